@@ -1,0 +1,1 @@
+"""Sums, factorisations, derivatives and threads. Knows arrays only."""

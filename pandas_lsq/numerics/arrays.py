@@ -1,0 +1,135 @@
+"""Array types, and the rows of a problem as the numerics see them."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+from typing import Any, Literal, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats: TypeAlias = NDArray[np.floating[Any]]
+Ints: TypeAlias = NDArray[np.integer[Any]]
+Bools: TypeAlias = NDArray[np.bool_]
+Doubled: TypeAlias = NDArray[np.complexfloating[Any, Any]]  # see `doubled`
+Kind: TypeAlias = Literal["equal", "weight", "count", "sigma"]
+
+EPS = float(np.finfo(float).eps)
+_SAMPLE = 256
+
+
+class UnfitRows(ArithmeticError):
+    """A sum met an infinite value or an illegal weight, or left the range of float64."""
+
+
+def exponent_of(size: Any) -> Any:
+    """The power of two that brings `size` near 1, kept where 2**±it is a normal number."""
+    return np.minimum(np.maximum(np.frexp(size)[1], -1020), 1020)
+
+
+def ratio(top: Any, bottom: Any) -> Any:
+    """`top / bottom`, and NaN where `bottom` is not positive."""
+    return top / np.where(bottom > 0, bottom, np.nan)
+
+
+def norm(matrix: Floats, axis: int = -1) -> Floats:
+    """Euclidean lengths whose squares need not fit in float64."""
+    exponent = exponent_of(np.abs(matrix).max(axis=axis, keepdims=True, initial=0.0))
+    squares = np.square(np.ldexp(matrix, -exponent)).sum(axis=axis)
+    return np.ldexp(np.sqrt(squares), exponent.squeeze(axis))
+
+
+@dataclass(frozen=True)
+class Table:
+    """Columns of numbers with their weights and groups. Arrays are views, and may hold NaN."""
+
+    columns: list[Floats]
+    kind: Kind = "equal"
+    weights: Floats | None = None  # weights, counts or standard errors, by `kind`
+    sigma: float = 1.0  # the standard error of every row, where `weights` is None
+    codes: Ints | None = None  # a row's group is `code - offset`; negative means none
+    offset: int = 0
+    groups: int = 1
+
+    def __len__(self) -> int:
+        return len(self.columns[0])
+
+    def take(self, rows: slice | Ints | Bools) -> Table:
+        return replace(
+            self,
+            columns=[column[rows] for column in self.columns],
+            weights=None if self.weights is None else self.weights[rows],
+            codes=None if self.codes is None else self.codes[rows],
+        )
+
+    def slots(self) -> Ints:
+        """The group of each row, from 0."""
+        if self.codes is None:
+            return np.zeros(len(self), dtype=np.intp)
+        return self.codes.astype(np.intp) - self.offset
+
+    def usable(self) -> Bools:
+        """The rows that take part: nothing missing, and a positive weight."""
+        mask = np.isfinite(self.columns[0])
+        for column in self.columns[1:]:
+            mask &= np.isfinite(column)
+        if self.weights is not None:
+            mask &= (self.weights > 0) & (self.weights < np.inf)
+        if self.codes is not None:
+            mask &= self.codes >= self.offset
+        return mask
+
+    def has_faults(self) -> bool:
+        """Whether any entry is illegal, as opposed to missing."""
+        if any(np.isinf(column).any() for column in self.columns):
+            return True
+        if self.weights is None:
+            return False
+        low = self.weights <= 0 if self.kind == "sigma" else self.weights < 0
+        return bool((low | np.isinf(self.weights)).any())
+
+    def sample(self) -> Table:
+        """A few hundred usable rows from all over the table, to choose shifts and scales by."""
+        few = self.take(slice(None, None, max(1, len(self) // _SAMPLE)))
+        mask = few.usable()
+        if mask.sum() >= _SAMPLE // 8 and all(column[mask].any() for column in few.columns):
+            return few.take(mask)
+        rows = np.flatnonzero(self.usable())
+        peaks = [rows[np.abs(c[rows]).argmax()] for c in self.columns] if len(rows) else []
+        spread = rows[:: max(1, len(rows) // _SAMPLE)]
+        return self.take(np.concatenate([spread, np.array(peaks, dtype=np.intp)]))
+
+    def unit(self) -> float:
+        """The standard error that we call unit weight, so that sums stay far from overflow.
+
+        A row's true weight is its scaled weight over the square of this. All rows must be usable.
+        """
+        if self.weights is None or self.kind == "count" or not len(self):
+            return self.sigma
+        if self.kind == "sigma":
+            return math.ldexp(1.0, int(exponent_of(self.weights.min())))
+        return math.ldexp(1.0, -(int(exponent_of(self.weights.max())) // 2))
+
+    def scaled_weights(self, unit: float) -> Floats:
+        if self.weights is None:
+            return np.ones(len(self))
+        if self.kind == "sigma":
+            return (unit / self.weights) ** 2
+        return self.weights * (unit * unit)
+
+    def given(self) -> Floats:
+        """The weights, counts or standard errors as the user gave them, one for each row."""
+        return np.full(len(self), self.sigma) if self.weights is None else self.weights
+
+    def root_weights(self) -> Floats:
+        """What reduces the error of one observation to unit weight."""
+        if self.weights is None or self.kind == "count":
+            return np.full(len(self), 1 / self.sigma)
+        return 1 / self.weights if self.kind == "sigma" else np.sqrt(self.weights)
+
+    def counts(self) -> Floats:
+        """How many observations each row stands for."""
+        if self.kind == "count" and self.weights is not None:
+            return self.weights
+        return np.ones(len(self))

@@ -1,0 +1,234 @@
+"""Counting errors into bins beside the normal law, in two passes whose results merge by `+`.
+
+Values recorded to a step lie on a lattice, and a bin holds a whole number of its points. So the
+expected counts move every edge to the nearest midpoint of the observation's own lattice.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from pandas_lsq.numerics.arrays import EPS, Floats, Ints, norm
+from pandas_lsq.numerics.components import root_between
+from pandas_lsq.numerics.distributions import normal_between, special
+
+UNCHECKED = 1e-9  # a residual with less redundancy than this tells nothing of its error
+_LOOKED_AT = 4096  # rows searched for a recording step
+_CHUNK = 4096
+
+
+@dataclass(frozen=True)
+class Errors:
+    """Residuals, each with what reduces it to an error of unit weight."""
+
+    residuals: Floats
+    root_weights: Floats
+    redundancy: Floats  # the share of an error's variance that is left in its residual
+    counts: Floats
+    gaps: Floats  # see `recorded_gaps`
+    paired: int = 0  # how many are one of a group of two, and so mirror each other
+
+    def reduced(self) -> Floats:
+        return self.residuals * self.root_weights / np.sqrt(self.redundancy)
+
+    def survey(self) -> Survey:
+        stretch = self.root_weights / np.sqrt(self.redundancy)
+        return Survey(
+            n=float(self.counts.sum()),
+            dof=float(self.counts @ self.redundancy),
+            scatter=float(norm(self.residuals * self.root_weights * np.sqrt(self.counts))),
+            heft=float(norm(self.root_weights * np.sqrt(self.counts))),
+            lowest=float(self.residuals.min(initial=np.inf)),
+            stretch=(float(stretch.min(initial=np.inf)), float(stretch.max(initial=0.0))),
+            gaps=self.gaps,
+            paired=self.paired,
+        )
+
+
+@dataclass(frozen=True)
+class Survey:
+    """What must be known of all the errors before any can be binned."""
+
+    n: float
+    dof: float
+    scatter: float  # √[pvv]
+    heft: float  # √[p]
+    lowest: float
+    stretch: tuple[float, float]  # least and greatest factor from residual to error
+    gaps: Floats
+    paired: int
+
+    def __add__(self, other: Survey) -> Survey:
+        return Survey(
+            self.n + other.n,
+            self.dof + other.dof,
+            math.hypot(self.scatter, other.scatter),
+            math.hypot(self.heft, other.heft),
+            min(self.lowest, other.lowest),
+            (min(self.stretch[0], other.stretch[0]), max(self.stretch[1], other.stretch[1])),
+            np.union1d(self.gaps, other.gaps)[:_LOOKED_AT],
+            self.paired + other.paired,
+        )
+
+
+def recorded_gaps(values: Floats, slots: Ints) -> Floats:
+    """The distinct gaps between neighbouring values of a group, among the first rows."""
+    values, slots = values[:_LOOKED_AT], slots[:_LOOKED_AT]
+    order = np.lexsort((values, slots))
+    gaps = np.diff(values[order])
+    return np.unique(
+        gaps[(np.diff(slots[order]) == 0) & (gaps > 8 * EPS * np.abs(values[order][1:]))]
+    )
+
+
+def recording_step(gaps: Floats) -> float:
+    """The largest step of which all `gaps` are multiples, or 0 if the values are not rounded."""
+    if not len(gaps):
+        return 0.0
+    gaps = gaps[gaps < 200 * gaps[0]]
+    tolerance = 2e-3 if len(gaps) > 8 else 1e-5
+    for parts in range(1, 6):
+        multiples = np.round(gaps / (gaps[0] / parts))
+        step = gaps.sum() / multiples.sum()
+        if (np.abs(gaps / step - multiples) < tolerance).all():
+            short = float(f"{step:.3g}")  # most steps are round; float32 storage blurs them
+            return short if abs(short / step - 1) < 1e-4 else float(f"{step:.10g}")
+    return 0.0
+
+
+@dataclass(frozen=True)
+class Tally:
+    observed: Floats
+    on_lattice: Floats  # expected counts that allow for the recording step
+    powers: Floats  # sums of the 0th to 4th powers of error / sigma
+
+    def __add__(self, other: Tally) -> Tally:
+        return Tally(
+            self.observed + other.observed,
+            self.on_lattice + other.on_lattice,
+            self.powers + other.powers,
+        )
+
+
+@dataclass(frozen=True)
+class Bins:
+    """Bins of errors of unit weight. The outer ones are open."""
+
+    inner: Floats  # the edges between bins
+    absolute: bool
+    sigma: float
+    step: float = 0.0  # the recording step, where it is coarse enough to matter
+    unrounded: float = 1.0  # the variance before rounding, as a share of sigma²
+
+    def limits(self) -> Floats:
+        return np.concatenate([[0.0 if self.absolute else -np.inf], self.inner, [np.inf]])
+
+    def shares(self) -> Floats:
+        """The law's share of each bin, for values that are not rounded."""
+        z = self.limits() / self.sigma
+        return normal_between(z[:-1], z[1:]) * (2 if self.absolute else 1)
+
+    def tally(self, errors: Errors) -> Tally:
+        reduced = errors.reduced()
+        places = np.searchsorted(self.inner, np.abs(reduced) if self.absolute else reduced, "right")
+        observed = np.bincount(places, errors.counts, len(self.inner) + 1)
+        expected = self._on_lattice(errors) if self.step else errors.counts.sum() * self.shares()
+        return Tally(observed, expected, power_sums(reduced / self.sigma, errors.counts))
+
+    def _on_lattice(self, errors: Errors) -> Floats:
+        rounding = self.step * errors.root_weights / self.sigma
+        spacing = rounding / np.sqrt(errors.redundancy)
+        # Sheppard: rounding adds step²/12 to the variance, as sharing out by cells does again.
+        spread = np.sqrt(np.maximum(self.unrounded + (rounding**2 - spacing**2) / 12, 0.01))
+        phase = np.round(errors.residuals / self.step % 1, 6) % 1
+        kinds, first, kind = np.unique(phase + 1j * spacing, return_index=True, return_inverse=True)
+        counts, spread = np.bincount(kind, errors.counts), spread[first]
+        limits = self.limits() / self.sigma
+        expected = np.zeros(len(limits) - 1)
+        for start in range(0, len(kinds), _CHUNK):
+            part = slice(start, start + _CHUNK)
+            origin, gap = kinds[part].real[:, None], kinds[part].imag[:, None]
+            for sign in (1, -1) if self.absolute else (1,):
+                edges = np.ceil(limits / gap - sign * origin) + sign * origin - 0.5
+                if sign < 0:  # an error of exactly 0 is counted on the positive side only
+                    edges[:, 0] = 0.5 - origin[:, 0]
+                z = edges * gap / spread[part, None]
+                expected += counts[part] @ normal_between(z[:, :-1], z[:, 1:])
+        return expected
+
+
+def choose_edges(
+    survey: Survey, sigma: float, step: float, absolute: bool, bins: int | None
+) -> Floats:
+    """Inner edges of equal bins that leave about two errors in each open tail."""
+    reach = -sigma * float(special().ndtri(min(2 / survey.n, 0.15)))
+    count = bins or int(np.clip(round(2 * survey.n**0.4 * (0.7 if absolute else 1)), 5, 60))
+    if count == 2 and not absolute:
+        return np.zeros(1)
+    edges = np.linspace(0, reach, count)[1:] if absolute else np.linspace(-reach, reach, count - 1)
+    if bins or not step:
+        return edges
+    spacing = step * survey.heft / math.sqrt(survey.dof)
+    width = spacing * max(1, round((edges[1] - edges[0]) / spacing))
+    origin = 0.0
+    if survey.stretch[1] <= survey.stretch[0] * (1 + 1e-9):  # one lattice: go between its points
+        origin = (round(survey.lowest / step % 1, 6) % 1 - 0.5) * spacing
+    side = max(round(reach / width), 2)
+    if absolute:  # mirrored, the lattice has its points either side of half steps, or on them
+        origin = -0.5 * spacing if abs(origin) > 0.25 * spacing else 0.0
+        return origin + width * np.arange(1, side + 2)
+    return origin + width * np.arange(-side, side + 1)
+
+
+def power_sums(values: Floats, counts: Floats) -> Floats:
+    squares = values * values
+    sums = [counts.sum(), counts @ values, counts @ squares]
+    return np.array([*sums, counts @ (squares * values), counts @ (squares * squares)])
+
+
+def shape(powers: Floats) -> tuple[float, float]:
+    """Skewness and excess kurtosis from `power_sums`."""
+    _, m1, m2, m3, m4 = powers / powers[0]
+    variance = m2 - m1**2
+    if not variance > 1e-6 * m2:  # beyond this the fourth moment has cancelled away
+        return np.nan, np.nan
+    third = m3 - 3 * m1 * m2 + 2 * m1**3
+    fourth = m4 - 4 * m1 * m3 + 6 * m1**2 * m2 - 3 * m1**4
+    return float(third / variance**1.5), float(fourth / variance**2 - 3)
+
+
+def pool(expected: Floats) -> Ints:
+    """Where each pooled bin starts. Cochran: none expected below 1, at most a fifth below 5."""
+    starts = np.arange(len(expected))
+    while len(starts) > 1:
+        sums = np.add.reduceat(expected, starts)
+        if sums.min() >= 1 and 5 * (sums < 5).sum() <= len(sums):
+            break
+        least = int(np.round(sums, 9).argmin())  # mirror bins tie; rounding must not choose
+        rightward = least == 0 or (least < len(sums) - 1 and sums[least + 1] < sums[least - 1])
+        starts = np.delete(starts, least + 1 if rightward else least)
+    return starts
+
+
+def sigma_from_counts(limits: Floats, counts: Floats) -> float:
+    """The sigma that makes binned counts most likely, or NaN if no finite one does."""
+    filled = counts > 0
+    lower, upper, counts = limits[:-1][filled], limits[1:][filled], counts[filled]
+    sizes = np.abs(limits[np.isfinite(limits) & (limits != 0)])
+    nearest = np.where(lower * np.sign(upper) > 0, np.minimum(abs(lower), abs(upper)), 0).max()
+
+    def pull(z: Floats) -> Floats:
+        z = np.clip(z, -100, 100)
+        return z * np.exp(-z * z / 2)
+
+    def slope(sigma: float) -> float:
+        a, b = lower / sigma, upper / sigma
+        return float(counts @ ((pull(a) - pull(b)) / normal_between(a, b)))
+
+    if not nearest:
+        return np.nan
+    low, high = nearest / 35, 1e4 * sizes.max()  # past 35 sigma a bin's share underflows
+    return root_between(slope, low, high) if slope(low) > 0 > slope(high) else np.nan

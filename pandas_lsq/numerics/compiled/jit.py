@@ -1,0 +1,177 @@
+"""How kernels are compiled, and the few machine operations that numba does not offer.
+
+Kernels release the GIL and are threaded by `threads.split`: numba's own `parallel=True` is unsafe
+under fork or under threads, depending on its back end. `fastmath` would undo compensated sums.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numba
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic, overload, register_jitable
+
+from pandas_lsq.numerics import doubled, wide
+from pandas_lsq.numerics.arrays import Floats, Ints, Table
+
+EQUAL, WEIGHT, SIGMA = range(3)
+_DOUBLE, _INT32 = ir.DoubleType(), ir.IntType(32)
+_OPTIONS = {"error_model": "numpy"}
+
+
+def kernel(function: Callable[..., Any]) -> Any:
+    """Compile on first use, and keep the code on disk if there is anywhere to keep it."""
+    try:
+        return numba.njit(function, nogil=True, cache=True, **_OPTIONS)
+    except RuntimeError:  # no writable cache folder
+        return numba.njit(function, nogil=True, **_OPTIONS)
+
+
+def helper(function: Callable[..., Any]) -> Any:
+    """Let kernels call a plain function."""
+    return register_jitable(**_OPTIONS)(function)
+
+
+def leaf(function: Callable[..., Any]) -> Any:
+    """A helper that creates no array, and so needs none of the costly reference counting."""
+    return register_jitable(_nrt=False, forceinline=True, **_OPTIONS)(function)
+
+
+def locate(columns: list[Floats]) -> Ints:
+    """The address and step of each column, for `peek`. The caller keeps the columns alive.
+
+    Passing these instead of arrays lets one compiled kernel serve any number of columns in any
+    layout, without a copy.
+    """
+    return np.array([(c.ctypes.data, c.strides[0] // 8) for c in columns], dtype=np.int64)
+
+
+def weighting(table: Table) -> tuple[int, Floats]:
+    """The rule for `weight_of`, and the column that it reads."""
+    if table.weights is None:
+        return EQUAL, table.columns[0]
+    return (SIGMA if table.kind == "sigma" else WEIGHT), table.weights
+
+
+def frozen(array: np.ndarray) -> np.ndarray:
+    """One array type for numba, whether or not pandas gave us a read-only view."""
+    view = np.ascontiguousarray(array).view()
+    view.flags.writeable = False
+    return view
+
+
+def aligned_zeros(*shape: int) -> Floats:
+    """Zeros that begin at the start of a cache line."""
+    size = math.prod(shape)
+    memory = np.zeros(size + 8)
+    return memory[-memory.ctypes.data % 64 // 8 :][:size].reshape(shape)
+
+
+@intrinsic
+def peek(_: Any, address: Any, position: Any) -> Any:
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        start = builder.inttoptr(args[0], _DOUBLE.as_pointer())
+        return builder.load(builder.gep(start, [args[1]]))
+
+    return types.float64(types.int64, types.int64), build
+
+
+@intrinsic
+def prefetch(_: Any, address: Any) -> Any:
+    """Ask for a cache line that will be written soon. Harmless at any address."""
+
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        pointer = builder.inttoptr(args[0], cgutils.voidptr_t)
+        shape = ir.FunctionType(ir.VoidType(), [pointer.type, _INT32, _INT32, _INT32])
+        function = cgutils.get_or_insert_function(builder.module, shape, "llvm.prefetch.p0")
+        builder.call(function, [pointer, _INT32(1), _INT32(3), _INT32(1)])
+
+    return types.void(types.int64), build
+
+
+@intrinsic
+def fma(_: Any, a: Any, b: Any, c: Any) -> Any:
+    """a · b + c, rounded once."""
+
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.fma(*args)
+
+    return types.float64(types.float64, types.float64, types.float64), build
+
+
+@intrinsic
+def add_in_any_order(_: Any, a: Any, b: Any) -> Any:
+    """An addition that the compiler may regroup, and so vectorise. No other may be."""
+
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.fadd(*args, flags=("reassoc",))
+
+    return types.float64(types.float64, types.float64), build
+
+
+@intrinsic
+def add_four(_: Any, address: Any, high: Any, low: Any) -> Any:
+    """Add four double-doubles at once to the four highs and four lows stored at `address`."""
+
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        four = ir.VectorType(_DOUBLE, 4)
+
+        def vector(values: Any) -> Any:
+            out = four(ir.Undefined)
+            for lane in range(4):
+                out = builder.insert_element(out, builder.extract_value(values, lane), _INT32(lane))
+            return out
+
+        highs = builder.inttoptr(args[0], four.as_pointer())
+        lows = builder.gep(highs, [_INT32(1)])
+        a, b = builder.load(highs, align=8), vector(args[1])
+        total = builder.fadd(a, b)
+        part = builder.fsub(total, a)
+        error = builder.fadd(builder.fsub(a, builder.fsub(total, part)), builder.fsub(b, part))
+        rest = builder.fadd(builder.load(lows, align=8), builder.fadd(error, vector(args[2])))
+        builder.store(total, highs, align=8)
+        builder.store(rest, lows, align=8)
+
+    quad = types.UniTuple(types.float64, 4)
+    return types.void(types.int64, quad, quad), build
+
+
+@leaf
+def weight_of(given: float, rule: int, unit: float) -> float:
+    """A row's scaled weight: positive and finite only if `given` is legal and not zero."""
+    if rule == SIGMA:
+        root = unit / given
+        return root * abs(root)
+    return given * (unit * unit) if rule == WEIGHT else 1.0
+
+
+@leaf
+def is_bad_weight(given: float, rule: int, unit: float) -> bool:
+    if rule == EQUAL or np.isnan(given) or (given == 0 and rule == WEIGHT):
+        return False
+    return not 0 < weight_of(given, rule, unit) < np.inf
+
+
+def _compile_as(function: Callable[..., Any], meaning: Callable[..., Any]) -> None:
+    overload(function, jit_options=_OPTIONS, strict=False)(lambda *args: meaning)
+
+
+for _shared in (
+    doubled.two_sum, doubled.join, doubled.tidy, doubled.add, doubled.sub, doubled.mul, doubled.div
+):  # fmt: skip
+    leaf(_shared)
+_compile_as(doubled.pack, lambda high, low: complex(high, low))
+_compile_as(doubled.two_product, lambda a, b: (a * b, fma(a, b, -(a * b))))
+_compile_as(wide.zeros, lambda rows, columns: np.zeros((rows, columns), np.complex128))
+_compile_as(wide.from_float, lambda value: complex(value, 0.0))
+_compile_as(wide.from_doubled, lambda value: value)
+_compile_as(wide.to_float, lambda value: value.real)
+_compile_as(wide.to_doubled, lambda value: value)
+_compile_as(wide.quotient, lambda a, b: doubled.div(a, b))
+_compile_as(wide.minus_product, lambda a, b, c: doubled.sub(a, doubled.mul(b, c)))

@@ -1,0 +1,121 @@
+"""[p], [pa] and [paa] of every group in one pass over the rows."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from pandas_lsq.numerics import doubled
+from pandas_lsq.numerics.arrays import Doubled, Floats, Ints, Table, UnfitRows
+from pandas_lsq.numerics.compiled import jit
+from pandas_lsq.numerics.moments import centred
+from pandas_lsq.numerics.threads import split, thread_count
+
+_LINE = 8  # a group's record is one cache line: [p], [pa], [paa], n; their remainders, dropped
+_AHEAD = 24  # rows between asking for a record and using it
+
+jit.leaf(centred)
+
+
+@jit.kernel
+def _accumulate(
+    where: Ints,
+    rule: int,
+    codes: Ints,
+    offset: int,
+    inverse_scale: float,
+    unit: float,
+    shift: Floats,
+    start: int,
+    stop: int,
+    records: Floats,
+) -> int:
+    values, value_step, weights, weight_step = where[0, 0], where[0, 1], where[1, 0], where[1, 1]
+    grouped, own_shifts = len(codes) > 0, len(shift) > 1
+    common, base, faults = shift[0], np.int64(records.ctypes.data), 0
+    for i in range(start, stop):
+        slot = 0
+        if grouped:
+            slot = codes[np.uint64(i)] - offset
+            jit.prefetch(base + 64 * (codes[np.uint64(min(i + _AHEAD, stop - 1))] - offset))
+        value, given = jit.peek(values, i * value_step), jit.peek(weights, i * weight_step)
+        p = jit.weight_of(given, rule, unit)
+        if p + (value * 0 + p * 0) > 0 and slot >= 0:  # NaN unless both are finite
+            centre = shift[np.uint64(slot)] if own_shifts else common
+            a, a_low = doubled.two_sum(value * inverse_scale, -centre)
+            pa = p * a
+            pa_low = jit.fma(p, a_low, jit.fma(p, a, -pa))
+            paa = pa * a
+            paa_low = jit.fma(pa, a_low, jit.fma(pa_low, a, jit.fma(pa, a, -paa)))
+            jit.add_four(base + 64 * slot, (p, pa, paa, 1.0), (0.0, pa_low, paa_low, 0.0))
+        else:
+            faults += np.isinf(value) or jit.is_bad_weight(given, rule, unit)
+            if slot >= 0:
+                records[slot, 7] += 1
+    return faults
+
+
+@jit.kernel
+def _finish(
+    records: Floats,
+    shift: Floats,
+    start: int,
+    stop: int,
+    n: Ints,
+    dropped: Ints,
+    weight: Floats,
+    mean: Doubled,
+    rss: Floats,
+) -> bool:
+    cancelled = False
+    for g in range(start, stop):
+        p = pa = paa = 0j
+        used = lost = 0.0
+        for t in range(len(records)):
+            p = doubled.add(p, doubled.join(records[t, g, 0], records[t, g, 4]))
+            pa = doubled.add(pa, doubled.join(records[t, g, 1], records[t, g, 5]))
+            paa = doubled.add(paa, doubled.join(records[t, g, 2], records[t, g, 6]))
+            used += records[t, g, 3]
+            lost += records[t, g, 7]
+        n[g], dropped[g], weight[g], mean[g], rss[g] = used, lost, p.real, 0j, 0.0
+        if used > 0:
+            mean[g], squares = centred(p, pa, paa, shift[g if len(shift) > 1 else 0])
+            if not np.isfinite(squares) or (paa.real < 1e-290 and pa.real != 0):
+                rss[g] = np.nan
+            elif used > 1:
+                rss[g] = max(squares, 0.0)
+                # At worst the remainders lose (n ε)² of the sum.
+                cancelled |= squares < paa.real * min(max(1e-14, 1e-17 * used * used), 1e-2)
+    return cancelled
+
+
+def sum_moments(
+    table: Table, scale: float, unit: float, shift: Floats
+) -> tuple[Ints, Ints, Floats, Doubled, Floats, bool]:
+    """n, dropped, [p], mean and [pvv] by group, and whether a [pvv] lost digits to the shift."""
+    rule, weights = jit.weighting(table)
+    where = jit.locate([table.columns[0], weights])
+    codes = jit.frozen(np.empty(0, np.int64) if table.codes is None else table.codes)
+    groups, rows = table.groups, len(table)
+    parts = max(1, min(thread_count(), rows // max(4 * groups, 20_000)))
+    spaced = groups + 8  # or the threads' prefetchers fight over neighbouring lines
+    records = jit.aligned_zeros(parts, spaced, _LINE)
+
+    def run(first: int, last: int) -> int:
+        return sum(
+            _accumulate(
+                where, rule, codes, table.offset, 1 / scale, unit, shift,
+                rows * part // parts, rows * (part + 1) // parts, records[part],
+            )
+            for part in range(first, last)
+        )  # fmt: skip
+
+    if any(split(run, parts)):
+        raise UnfitRows
+    n, dropped = np.empty(groups, np.int64), np.empty(groups, np.int64)
+    weight, mean, rss = np.empty(groups), np.empty(groups, complex), np.empty(groups)
+    cancelled = split(
+        lambda start, stop: _finish(records, shift, start, stop, n, dropped, weight, mean, rss),
+        groups,
+        grain=20_000,
+    )
+    return n, dropped, weight, mean, rss, any(cancelled)

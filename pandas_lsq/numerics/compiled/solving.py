@@ -1,0 +1,10 @@
+"""The solver, compiled."""
+
+from pandas_lsq.numerics import elimination
+from pandas_lsq.numerics.compiled.jit import helper, kernel, leaf
+
+leaf(elimination.unshift)
+leaf(elimination.subtract_column)
+leaf(elimination.measure)
+helper(elimination.constrain)
+eliminate = kernel(elimination.eliminate)

@@ -1,0 +1,139 @@
+"""Finding the minimum of a nonlinear sum of squares.
+
+SciPy's trust region gets near it. That judges by the sum itself, which is flat to half of
+float64's digits, so Gauss-Newton steps through our own solver finish the work.
+"""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from pandas_lsq.numerics.arrays import EPS, Bools, Floats, Table, UnfitRows, norm
+from pandas_lsq.numerics.gram import gram
+from pandas_lsq.numerics.solver import Solution, solve
+
+Linearised = Callable[[Floats], tuple[Floats, Floats]]
+_HUGE = 1e100  # stands for a residual outside the model's domain
+_POLISH_STEPS = 200
+
+
+@dataclass(frozen=True)
+class Stop:
+    """Where a search ended."""
+
+    x: Floats
+    scatter: float  # √[pvv]
+    converged: bool = False
+    solution: Solution | None = None  # of the equations linearised at `x`
+    held: Bools | None = None  # the unknowns that lie on a bound
+
+
+@dataclass(frozen=True)
+class Problem:
+    misfit: Linearised  # observed − model and the model's derivatives, of unit weight
+    size: float  # the length of the observations, which sets the rounding of the misfit
+    lower: Floats
+    upper: Floats
+    conditions: Linearised | None = None  # values that must be 0, and their derivatives
+
+    def approaches(self, start: Floats) -> Iterator[Floats]:
+        """Points near a minimum, by one scaling of the trust region after another."""
+        bounded = np.isfinite([self.lower, self.upper]).any()
+        for method, by_slopes in (("trf", False), ("trf", True), ("lm", True)):
+            if method == "lm" and (bounded or len(self.misfit(start)[0]) < len(start)):
+                continue
+            x = start
+            for stiffness in (1.0,) if self.conditions is None else (1.0, 1e2, 1e5):
+                x = self._descend(x, method, by_slopes, stiffness)
+            yield x
+            yield self._descend(x, method, by_slopes, stiffness)
+
+    def _descend(self, start: Floats, method: str, by_slopes: bool, stiffness: float) -> Floats:
+        from scipy.optimize import least_squares
+
+        misfit, slopes = self.misfit(start)
+        length = float(norm(misfit)) or self.size or 1.0
+        reach = norm(slopes, axis=0)
+        reach = np.divide(length, reach, out=np.ones(len(start)), where=reach > 0)
+        unit = np.exp2(
+            np.round(np.log2(np.where(np.abs(start) > 1e-8 * reach, np.abs(start), reach)))
+        )
+        if self.conditions is not None:
+            pull = norm(self.conditions(start)[1] * reach)
+            penalty = stiffness / np.where(pull > 0, pull, 1.0)
+        last: dict[bytes, tuple[Floats, Floats]] = {}
+
+        def both(scaled: Floats) -> tuple[Floats, Floats]:
+            if (key := scaled.tobytes()) not in last:
+                r, slopes = self.misfit(scaled * unit)
+                r, slopes = -r / length, slopes / length
+                if self.conditions is not None:
+                    values, rows = self.conditions(scaled * unit)
+                    r = np.concatenate([r, values * penalty])
+                    slopes = np.vstack([slopes, rows * penalty[:, None]])
+                if not (np.abs(r).max() < _HUGE and np.abs(slopes * unit).max() < _HUGE):
+                    r, slopes = np.full(len(r), _HUGE), np.zeros(slopes.shape)
+                last.clear()
+                last[key] = r, slopes * unit
+            return last[key]
+
+        with np.errstate(all="ignore"), warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            try:
+                result = least_squares(
+                    lambda x: both(x)[0].copy(), start / unit, lambda x: both(x)[1].copy(),
+                    bounds=(self.lower / unit, self.upper / unit), method=method,
+                    x_scale="jac" if by_slopes else 1.0, ftol=1e-14, xtol=1e-15, gtol=1e-15,
+                    max_nfev=1000 + 100 * len(start),
+                )  # fmt: skip
+            except np.linalg.LinAlgError:
+                return start
+        return result.x * unit
+
+    def polish(self, x: Floats, active: list[int], floor: float) -> Stop:
+        """Take Gauss-Newton steps while they shrink, holding the `active` conditions."""
+        best, least = Stop(x, np.inf), np.inf
+        for _ in range(_POLISH_STEPS):
+            misfit, slopes = self.misfit(x)
+            scatter = float(norm(misfit))
+            rows = np.empty((0, len(x) + 2))
+            if self.conditions is not None:
+                values, gradients = self.conditions(x)
+                rows = np.column_stack([np.zeros(len(values)), gradients, -values])[active]
+            if not (np.isfinite(scatter) and np.isfinite(slopes).all() and np.isfinite(rows).all()):
+                break
+            try:
+                solution, target, held = self._step(x, misfit, slopes, rows, floor)
+            except UnfitRows:
+                break
+            if solution.undetermined[0]:
+                return best if best.converged else Stop(x, scatter, False, solution)
+            move = float(norm(slopes @ solution.params[0, 1:]))
+            if move >= least:
+                break
+            rounding = EPS * (self.size + norm(slopes, axis=0) @ np.abs(x))
+            converged = move <= 1e-6 * scatter + 64 * rounding
+            best, least = Stop(np.where(held, target, x), scatter, converged, solution, held), move
+            x = target
+        return best
+
+    def _step(
+        self, x: Floats, misfit: Floats, slopes: Floats, rows: Floats, floor: float
+    ) -> tuple[Solution, Floats, Bools]:
+        """One step. An unknown that it would carry past a bound is held there, the nearest first."""
+        sums = gram(Table([*slopes.T, misfit]))
+        held, target = np.zeros(len(x), dtype=bool), x.copy()
+        while True:
+            pins = np.column_stack([np.zeros(len(x)), np.eye(len(x)), target - x])[held]
+            solution = solve(sums, False, np.vstack([rows, pins]), floor)
+            step = solution.params[0, 1:]
+            bounded = np.clip(x + step, self.lower, self.upper)
+            beyond = np.flatnonzero((bounded != x + step) & ~held & ~solution.undetermined)
+            if not len(beyond) or len(rows) + held.sum() == len(x):
+                return solution, np.where(held, target, bounded), held
+            first = beyond[((bounded - x)[beyond] / step[beyond]).argmin()]
+            held[first], target[first] = True, bounded[first]

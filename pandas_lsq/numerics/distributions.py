@@ -1,0 +1,46 @@
+"""Tail areas and quantiles. `scipy.special` is imported on first use; `scipy.stats` is slow."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+PROBABLE = 0.6744897501960817  # probable error / standard error
+
+
+def special() -> Any:
+    import scipy.special
+
+    return scipy.special
+
+
+def chi2_tail(chi2: Any, dof: Any) -> Any:
+    """The chance of a larger χ²; NaN with no degree of freedom."""
+    return special().chdtrc(np.where(dof > 0, dof, np.nan), chi2)
+
+
+def two_tails(t: Any, dof: float) -> Any:
+    """The chance of a larger |t|. Infinite `dof` gives the normal law."""
+    return 2 * (special().ndtr(-np.abs(t)) if dof == np.inf else special().stdtr(dof, -np.abs(t)))
+
+
+def coverage_factor(alpha: float, dof: float) -> float:
+    """The |t| that is exceeded with chance `alpha`."""
+    if dof == np.inf:
+        return -float(special().ndtri(alpha / 2))
+    return -float(special().stdtrit(dof, alpha / 2)) if dof > 0 else np.nan
+
+
+def normal_between(lower: Any, upper: Any) -> Any:
+    """The area of the standard normal law between two limits, accurate in either tail."""
+    flip = np.where(lower > 0, -1.0, 1.0)
+    return flip * (special().ndtr(flip * upper) - special().ndtr(flip * lower))
+
+
+def holm(p_values: Any) -> Any:
+    """Holm's adjustment, which bounds the chance of any false alarm among the tests."""
+    order = np.argsort(p_values)
+    out = np.empty(len(order))
+    out[order] = np.maximum.accumulate(p_values[order] * np.arange(len(order), 0, -1))
+    return np.minimum(out, 1.0)

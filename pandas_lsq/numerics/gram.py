@@ -1,0 +1,185 @@
+"""Gauss's sums [p], [pa], [paa], [pab], ... in double-double precision, for each group."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import lru_cache
+
+import numpy as np
+
+from pandas_lsq.numerics import doubled
+from pandas_lsq.numerics.arrays import Doubled, Floats, Ints, Table, UnfitRows, exponent_of, ratio
+from pandas_lsq.numerics.basis import Basis
+
+COMPILE_ABOVE = 600_000  # products; NumPy forms this many in some tens of milliseconds
+
+
+@lru_cache(maxsize=32)
+def pairs(size: int) -> tuple[Ints, Ints]:
+    """The two terms of each stored sum: the upper triangle, row by row."""
+    first, second = np.triu_indices(size)
+    return first, second
+
+
+def pad_groups(array: np.ndarray, positions: Ints) -> np.ndarray:
+    """The groups at `positions`, with zeros where a position is −1."""
+    return np.concatenate([array, np.zeros((1, *array.shape[1:]), array.dtype)])[positions]
+
+
+@dataclass(frozen=True)
+class Gram:
+    """Sums of weighted products of the terms of `basis`. Two of them merge by `+`."""
+
+    sums: Doubled  # groups × pairs
+    basis: Basis
+    unit: float  # see `Table.unit`
+    n: Ints
+    dropped: Ints
+
+    @classmethod
+    def of_matrix(cls, bordered: Floats, n: int) -> Gram:
+        """Ready-made sums of columns and a response, with no constant; `n` is −1 if unknown."""
+        exponents = exponent_of(np.sqrt(bordered.diagonal()))
+        scaled = np.pad(np.ldexp(bordered, -exponents - exponents[:, None]), (1, 0))
+        basis = Basis(np.zeros((1, len(bordered))), exponents)
+        sums = scaled[pairs(len(scaled))][None].astype(complex)
+        return cls(sums, basis, 1.0, np.array([n]), np.array([0]))
+
+    def square(self) -> Doubled:
+        first, second = pairs(self.basis.size)
+        out = np.empty((len(self.sums), self.basis.size, self.basis.size), dtype=complex)
+        out[:, first, second] = out[:, second, first] = self.sums
+        return out
+
+    def take(self, positions: Ints) -> Gram:
+        sums, shift, n, dropped = (
+            pad_groups(array, positions)
+            for array in (self.sums, self.basis.shift, self.n, self.dropped)
+        )
+        return Gram(sums, replace(self.basis, shift=shift), self.unit, n, dropped)
+
+    def _rescaled(self, exponents: Ints, unit: float) -> Gram:
+        old = self.basis
+        basis = Basis(np.ldexp(old.shift, old.exponents - exponents), exponents, old.degree)
+        change = old.term_exponents() - basis.term_exponents()
+        first, second = pairs(basis.size)
+        sums = doubled.ldexp(self.sums, change[first] + change[second])
+        sums = doubled.mul(sums, (unit / self.unit) ** 2)
+        return replace(self, sums=sums, basis=basis, unit=unit)
+
+    def _about(self, shift: Floats) -> Doubled:
+        first, second = pairs(self.basis.size)
+        step = doubled.join(self.basis.shift, -shift)
+        return self.basis.translate(self.square(), step)[:, first, second]
+
+    def __add__(self, other: Gram) -> Gram:
+        n, dropped = self.n + other.n, self.dropped + other.dropped
+        if not (self.n.any() and other.n.any()):  # the scales of an empty table mean nothing
+            return replace(self if self.n.any() else other, n=n, dropped=dropped)
+        exponents = np.maximum(self.basis.exponents, other.basis.exponents)
+        a, b = (gram._rescaled(exponents, min(self.unit, other.unit)) for gram in (self, other))
+        weight_a, weight_b = a.sums[:, :1].real, b.sums[:, :1].real
+        share = np.nan_to_num(ratio(weight_b, weight_a + weight_b))
+        gap = b.basis.shift - a.basis.shift
+        shift = np.where(
+            share < 0.5, a.basis.shift + share * gap, b.basis.shift - (1 - share) * gap
+        )
+        sums = np.ascontiguousarray(doubled.add(a._about(shift), b._about(shift)))
+        return Gram(sums, replace(a.basis, shift=shift), a.unit, n, dropped)
+
+
+def gram(table: Table, degree: int = 1, basis: Basis | None = None) -> Gram:
+    """Reduce the usable rows to their sums, in `basis` or else in one chosen to suit them."""
+    size = len(table.columns) + degree
+    with np.errstate(all="ignore"):
+        if len(table) * size * (size + 1) // 2 > COMPILE_ABOVE:
+            return compiled_gram(table, degree, basis)
+        return numpy_gram(table, degree, basis)
+
+
+def numpy_gram(table: Table, degree: int = 1, basis: Basis | None = None) -> Gram:
+    mask = table.usable()
+    dropped = np.zeros(table.groups, dtype=np.int64)
+    if not mask.all():
+        if table.has_faults():
+            raise UnfitRows
+        lost = table.slots()[~mask]
+        dropped = np.bincount(lost[lost >= 0], minlength=table.groups)
+        table = table.take(mask)
+    unit = table.unit()
+    weights = table.scaled_weights(unit)
+    if not weights.all():
+        raise UnfitRows
+    slots = None
+    starts = present = np.zeros(min(len(table), 1), dtype=np.intp)
+    if table.codes is not None:
+        order = np.lexsort((-weights, table.codes))
+        table, weights = table.take(order), weights[order]
+        slots = table.slots()
+        starts = np.flatnonzero(np.diff(slots, prepend=-1))
+        present = slots[starts]
+    if basis is None:
+        basis = Basis.around(table, degree)
+        if slots is not None:
+            shift = np.zeros((table.groups, len(table.columns)))
+            shift[present] = np.ldexp(np.array(table.take(starts).columns).T, -basis.exponents)
+            basis = replace(basis, shift=shift)
+
+    first, second = pairs(basis.size)
+    sums = np.zeros((table.groups, len(first)), dtype=complex)
+    n = np.zeros(table.groups, dtype=np.int64)
+    if len(table):
+        high, low = basis.terms(table.columns, slots)
+        heavy, light = high, low
+        if table.weights is not None:
+            heavy, light = doubled.two_product(high, weights)
+            light += low * weights
+        left, right = heavy[first], high[second]
+        product, error = doubled.two_product(left, right)
+        error += left * low[second] + light[first] * right
+        sums[present] = doubled.run_sums(product, error, starts).T
+        n[present] = np.add.reduceat(table.counts(), starts)
+    return _checked(Gram(sums, basis, unit, n, dropped))
+
+
+def compiled_gram(table: Table, degree: int = 1, basis: Basis | None = None) -> Gram:
+    from pandas_lsq.numerics.compiled.products import sum_products
+
+    sample = table.sample()
+    unit = sample.unit()
+    own_shifts = basis is None and table.codes is not None
+    basis = basis or Basis.around(sample, degree)
+    if own_shifts:
+        basis = replace(basis, shift=np.zeros((table.groups, len(table.columns))))
+    sums, n, dropped = sum_products(table, basis, unit, own_shifts)
+    if table.kind == "count":
+        n = sums[:, 0].real.astype(np.int64)
+    return _checked(Gram(sums, basis, unit, n, dropped))
+
+
+def whitened_gram(table: Table, degree: int, whiteners: list[tuple[Ints, Floats]]) -> Gram:
+    """The sums for correlated rows, given each group's rows and what makes them independent.
+
+    The terms are shifted before they are mixed, so that offsets cost no digits here either.
+    """
+    plain = gram(table, degree)
+    size = plain.basis.size
+    unshifted = Basis(np.zeros((1, size)), np.zeros(size, dtype=np.intc))
+    largest = max((np.abs(whitener).max() for _, whitener in whiteners), default=1.0)
+    unit = float(np.ldexp(1.0, -exponent_of(largest)))
+    sums = np.zeros_like(plain.sums)
+    for members, whitener in whiteners:
+        part = table.take(members)
+        terms, _ = plain.basis.terms(part.columns, part.slots())
+        mixed = gram(Table(list(terms @ whitener.T * unit)), basis=unshifted)
+        sums[part.slots()[0]] = mixed.sums[0, size + 1 :]  # less the products with its own 1
+    return replace(plain, sums=sums, unit=unit)
+
+
+def _checked(result: Gram) -> Gram:
+    """Refuse sums that overflowed, or whose squares vanished though their terms did not."""
+    size = result.basis.size
+    linear, squares = result.sums[:, size - 1].real, result.sums[:, -1].real
+    if not np.isfinite(result.sums.sum()) or ((squares < 1e-290) & (linear != 0)).any():
+        raise UnfitRows
+    return result
