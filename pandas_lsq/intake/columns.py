@@ -1,0 +1,100 @@
+"""Finding a column, and reading it as float64."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable
+from typing import Any, TypeAlias
+
+import numpy as np
+import pandas as pd
+
+from pandas_lsq.errors import LsqError, warn
+from pandas_lsq.intake.messages import in_rows, missing_column, show
+from pandas_lsq.intake.text import date_remedy, read_numbers
+from pandas_lsq.numerics.arrays import Floats
+
+Column: TypeAlias = Hashable | pd.Series  # a label, or a Series aligned by label
+
+
+def need_frame(frame: Any) -> None:
+    if not isinstance(frame, pd.DataFrame):
+        raise LsqError(f"the observations must be a pandas DataFrame, not {type(frame).__name__}")
+
+
+def is_label(frame: pd.DataFrame, label: Any) -> bool:
+    return pd.api.types.is_hashable(label) and label in frame.columns
+
+
+def label_of(column: Any) -> Hashable:
+    return column.name if isinstance(column, pd.Series) else column
+
+
+def find(frame: pd.DataFrame, column: Any, role: str) -> tuple[pd.Series, str]:
+    """The column in the order of the frame's rows, and what messages call it."""
+    if isinstance(column, pd.Series):
+        what = f"{role} Series" if column.name is None else f"{role} column {show(column.name)}"
+        return _align(column, frame.index, what), what
+    if not pd.api.types.is_hashable(column):
+        raise LsqError(
+            f"{role} must be a column label or a Series aligned by label, not "
+            f"{type(column).__name__}; wrap values as pd.Series(values, index=df.index)"
+        )
+    if column not in frame.columns:
+        raise missing_column(frame, column, role)
+    series = frame[column]
+    if not isinstance(series, pd.Series):
+        raise LsqError(
+            f"{role} label {show(column)} names {series.shape[1]} columns; "
+            "give the full label, or rename them apart"
+        )
+    return series, f"{role} column {show(column)}"
+
+
+def _align(series: pd.Series, index: pd.Index, what: str) -> pd.Series:
+    if series.index.equals(index):
+        return series
+    if not series.index.is_unique or series.index.nlevels != index.nlevels:
+        raise LsqError(
+            f"{what} cannot be aligned with the frame: its index differs, and has duplicate "
+            "labels or other levels; make it a column of the frame"
+        )
+    absent = series.index.get_indexer(index) < 0
+    if absent.any():
+        problem = f"{what} has no entry {in_rows(index, absent)}"
+        if absent.all():
+            raise LsqError(f"{problem}; it is aligned by label, so give it the frame's index")
+        warn(f"{problem}; these count as missing")
+    return series.reindex(index)
+
+
+def as_numbers(series: pd.Series, what: str) -> Floats:
+    """Float64 with NaN for missing; a view where the column already is that."""
+    dtype = series.dtype
+    if dtype == np.float64:
+        values = series.to_numpy()
+        return values if values.flags.aligned else values.copy()
+    if isinstance(dtype, pd.CategoricalDtype):
+        return as_numbers(series.astype(object), what)
+    if dtype.kind == "m":
+        raise LsqError(
+            f"{what} holds durations; divide by a unit, as in "
+            f"df[{show(series.name)}] / pd.Timedelta('1s')"
+        )
+    if dtype.kind == "M" or isinstance(dtype, pd.PeriodDtype):
+        raise LsqError(f"{what} holds dates; {date_remedy(series.name)}")
+    if dtype.kind == "c":
+        raise LsqError(f"{what} is complex; take its real and imaginary parts as two columns")
+    if dtype.kind not in "biuf":
+        return read_numbers(series, what)
+    values = series.to_numpy(dtype=float, na_value=np.nan)
+    if (
+        dtype.kind in "iu"
+        and max(np.fmax.reduce(values, initial=0), -np.fmin.reduce(values, initial=0)) > 2**53
+    ):
+        warn(f"{what} has integers beyond 2**53, which float64 rounds; subtract an offset first")
+    return values
+
+
+def numbers_of(frame: pd.DataFrame, column: Any, role: str) -> tuple[Floats, str]:
+    series, what = find(frame, column, role)
+    return as_numbers(series, what), what

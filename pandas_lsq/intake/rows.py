@@ -1,0 +1,196 @@
+"""The one intake of every method: values, weights and groups, under one row mask."""
+
+from __future__ import annotations
+
+import numbers
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from typing import Any, Literal, TypeAlias, TypeVar
+
+import numpy as np
+import pandas as pd
+
+from pandas_lsq.errors import LsqError
+from pandas_lsq.intake.columns import Column, as_numbers, find, is_label, need_frame
+from pandas_lsq.intake.groups import read_groups
+from pandas_lsq.intake.messages import number, one_of, refuse_rows
+from pandas_lsq.numerics.arrays import Bools, Floats, Ints, Kind, Table, UnfitRows
+from pandas_lsq.numerics.gram import Gram
+from pandas_lsq.numerics.moments import Moments, moments
+
+Scale: TypeAlias = Literal["apriori", "aposteriori"]
+Missing: TypeAlias = Literal["drop", "raise"]
+Sums = TypeVar("Sums", Moments, Gram)
+
+_COPY_ON_WRITE = int(pd.__version__.split(".")[0]) >= 3
+_WEIGHT_RULES = {
+    "weight": "weights must be finite and >= 0",
+    "count": "counts must be whole numbers >= 0 (for anything else use weight=)",
+    "sigma": "standard errors must be finite and > 0 (use NaN to leave a row out)",
+}
+
+
+class _Anchor(list[pd.Series]):
+    """Columns held so that pandas copies them before any later edit of the user's frame."""
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _Anchor, ()
+
+
+@dataclass(frozen=True)
+class Rows:
+    """A table of numbers, with the labels needed to speak of it."""
+
+    table: Table
+    index: pd.Index
+    names: list[str]  # what messages call each column, and last the weights
+    labels: pd.Index | None  # of the groups
+    spare: bool  # see `Groups.spare`
+    anchor: _Anchor
+
+    def verify(self, missing: str = "drop") -> None:
+        """Raise for the first illegal entry. The sums notice these, and call this to name them."""
+        table = self.table
+        for name, values in zip(self.names, table.columns, strict=False):
+            remedy = "correct it, or set it to NaN to leave the row out"
+            refuse_rows(f"{name} is infinite", self.index, np.isinf(values), values, remedy)
+        if (weights := table.weights) is not None:
+            faults = {"negative": weights < 0, "infinite": np.isinf(weights)}
+            if table.kind == "sigma":
+                faults["zero"] = weights == 0
+            if table.kind == "count":
+                faults["fractional"] = np.floor(weights) < weights
+                faults["beyond 2**53 in total"] = np.nancumsum(weights) > 2**53
+            for fault, bad in faults.items():
+                what = f"{self.names[-1]} is {fault}"
+                refuse_rows(what, self.index, bad, weights, _WEIGHT_RULES[table.kind])
+        if missing == "raise":
+            inputs = table.columns if weights is None else [*table.columns, weights]
+            for name, values in zip(self.names, inputs, strict=False):
+                remedy = "fill it in, or pass missing='drop'"
+                refuse_rows(f"{name} is missing", self.index, np.isnan(values), None, remedy)
+
+    def usable(self) -> Bools:
+        """The row mask, after checking every entry."""
+        self.verify()
+        return self.table.usable()
+
+    @contextmanager
+    def explained(self) -> Iterator[None]:
+        """Turn a failure of the sums into a message about the input."""
+        try:
+            yield
+        except UnfitRows:
+            self.verify()
+            raise out_of_range(", ".join(self.names)) from None
+
+    def moments(self) -> Moments:
+        with self.explained():
+            return moments(self.table)
+
+    def present(self, sums: Moments | Gram) -> Bools | slice:
+        """The groups to report: all but the slots that no row has."""
+        seen = (sums.n + sums.dropped) > 0
+        return seen if self.spare and not seen.all() else slice(None)
+
+    def occupied(self, sums: Sums) -> tuple[Sums, pd.Index | None]:
+        """The sums and labels of the groups that are `present`."""
+        present = self.present(sums)
+        if self.labels is None or isinstance(present, slice):
+            return sums, self.labels
+        return sums.take(np.flatnonzero(present)), self.labels[present]
+
+    def members(self) -> list[Ints]:
+        """The positions of the usable rows of each group that `occupied` lists."""
+        slots, groups = self.table.slots(), self.table.groups
+        used = np.flatnonzero(self.usable())
+        used = used[np.argsort(slots[used], kind="stable")]
+        parts = np.split(used, np.cumsum(np.bincount(slots[used], minlength=groups)))[:-1]
+        present = np.bincount(slots[slots >= 0], minlength=groups) > 0
+        return [part for part, seen in zip(parts, present, strict=True) if seen or not self.spare]
+
+    def kept(self) -> Rows:
+        """Rows that a result may keep: no later edit of the frame reaches them."""
+        if _COPY_ON_WRITE:
+            return replace(self, index=self.index.view())
+        table = self.table.take(np.arange(len(self.table)))
+        return replace(self, table=table, index=self.index.view(), anchor=_Anchor())
+
+    def with_columns(self, columns: list[Floats], names: list[str]) -> Rows:
+        own = len(self.table.columns)
+        table = replace(self.table, columns=columns)
+        return replace(self, table=table, names=[*names, *self.names[own:]])
+
+
+def out_of_range(names: str) -> LsqError:
+    return LsqError(
+        f"the magnitudes in {names} span more than float64 can square (about 1e140 from least to "
+        "greatest); look for placeholders such as 1e308, or change the units"
+    )
+
+
+def only_one(**given: Any) -> str | None:
+    """Which of these arguments is given, refusing more than one."""
+    chosen = [name for name, value in given.items() if value is not None]
+    if len(chosen) > 1:
+        raise LsqError(f"{'= and '.join(chosen)}= exclude each other; give one of them")
+    return chosen[0] if chosen else None
+
+
+def is_apriori(scale: Any, stated: bool) -> bool:
+    """Whether errors come from the stated `sigma` or `cov`, rather than from the scatter."""
+    if scale is None:
+        return stated
+    one_of("scale", scale, ("apriori", "aposteriori"))
+    if scale == "apriori" and not stated:
+        raise LsqError(
+            "scale='apriori' trusts stated errors, but none are given; "
+            "pass sigma=, or leave scale out to judge by the scatter"
+        )
+    return bool(scale == "apriori")
+
+
+def is_constant(frame: pd.DataFrame, sigma: Any) -> bool:
+    """Whether `sigma` is a number. An integer that labels a column means the column."""
+    if isinstance(sigma, numbers.Integral) and is_label(frame, sigma):
+        return False
+    return isinstance(sigma, numbers.Real)
+
+
+def read_rows(
+    frame: pd.DataFrame,
+    columns: Sequence[tuple[str, Column]],
+    *,
+    by: Any = None,
+    weight: Column | None = None,
+    sigma: Column | float | None = None,
+    count: Column | None = None,
+    missing: str = "drop",
+) -> Rows:
+    """Read `columns`, given as (role, column), with their weights and groups."""
+    need_frame(frame)
+    one_of("missing", missing, ("drop", "raise"))
+    given = {"weight": weight, "sigma": sigma, "count": count}
+    kind: Kind = only_one(**given) or "equal"  # type: ignore[assignment]
+    found = [find(frame, column, role) for role, column in columns]
+    arrays = [as_numbers(*pair) for pair in found]
+    weights, constant = None, 1.0
+    if kind == "sigma" and is_constant(frame, sigma):
+        constant = number("sigma", sigma, 0, strict=True)
+    elif kind != "equal":
+        found.append(find(frame, given[kind], kind))
+        weights = as_numbers(*found[-1])
+    table = Table(arrays, kind, weights, constant)
+    anchor = _Anchor(series for series, _ in found)
+    labels, spare = None, False
+    if by is not None:
+        groups = read_groups(frame, by, missing)
+        labels, spare = groups.labels, groups.spare
+        table = replace(table, codes=groups.codes, offset=groups.offset, groups=len(labels))
+        if groups.source is not None:
+            anchor.append(groups.source)
+    rows = Rows(table, frame.index, [what for _, what in found], labels, spare, anchor)
+    if missing == "raise" or kind == "count":
+        rows.verify(missing)
+    return rows
