@@ -1,0 +1,1 @@
+"""The same numbers from statsmodels, given plain data and sharing none of our numerics."""

@@ -1,0 +1,83 @@
+"""Linear models in statsmodels."""
+
+from __future__ import annotations
+
+import warnings
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pandas_lsq.crosscheck.comparison import Theirs, compare, refuse_large
+
+
+@dataclass
+class Problem:
+    """Observation equations as statsmodels takes them."""
+
+    design: Any
+    observed: Any
+    kind: str = "equal"  # what `weights` holds: "weight", "sigma", "count" or "cov"
+    weights: Any = None
+    constraints: Any = None  # rows of coefficients, then the right-hand side
+
+    def model(self) -> Any:
+        import statsmodels.api as sm
+
+        rows = self.weights.sum() if self.kind == "count" else len(self.observed)
+        refuse_large(rows * self.design.shape[1])
+        design, observed = self.design, self.observed
+        if self.kind == "cov":
+            return sm.GLS(observed, design, sigma=self.weights)
+        if self.kind == "count":
+            repeats = self.weights.astype(int)
+            return sm.OLS(np.repeat(observed, repeats), np.repeat(design, repeats, axis=0))
+        if self.kind == "equal":
+            return sm.OLS(observed, design)
+        return sm.WLS(observed, design, self.weights ** (-2.0 if self.kind == "sigma" else 1.0))
+
+    def solve(self, apriori: bool) -> dict[str, Any]:
+        """`params` and `se` as lists of `Theirs`; `sigma0` and `dof` as one each."""
+        import statsmodels.api as sm
+        from statsmodels.base._constraints import TransformRestriction
+
+        with warnings.catch_warnings(), np.errstate(all="ignore"):
+            warnings.simplefilter("ignore")  # it warns of what we report as NaN
+            model = self.model()
+            size = np.abs(model.wendog).max()
+            if self.constraints is None or not len(self.constraints):
+                fit = model.fit()
+                params, cofactors = fit.params, fit.normalized_cov_params
+            else:
+                change = TransformRestriction(self.constraints[:, :-1], self.constraints[:, -1])
+                rest = model.wendog - model.wexog @ change.constant.ravel()
+                fit = sm.OLS(rest, model.wexog @ change.transf_mat).fit()
+                params = change.expand(fit.params).ravel()
+                cofactors = change.transf_mat @ fit.normalized_cov_params @ change.transf_mat.T
+            sigma0 = np.sqrt(fit.ssr / fit.df_resid) if fit.df_resid > 0 else np.nan
+            unit = np.sqrt(np.abs(np.diag(cofactors)))
+        errors = unit * (1.0 if apriori else sigma0)
+        noise = 1e-13 * size  # the rounding of its residuals
+        floor = noise * unit + 1e-12 * np.nan_to_num(errors).max()
+        return {
+            "params": [
+                Theirs(value, 1e-6 * np.nan_to_num(error) + least, 1e-12)
+                for value, error, least in zip(params, errors, floor, strict=True)
+            ],
+            "se": [Theirs(error, least) for error, least in zip(errors, floor, strict=True)],
+            "sigma0": Theirs(sigma0, noise),
+            "dof": Theirs(fit.df_resid),
+        }
+
+
+def check_fit(
+    params: pd.Series, se: pd.Series, sigma0: float, dof: int, problem: Problem, apriori: bool
+) -> pd.DataFrame:
+    fit = problem.solve(apriori)
+    ours: dict[Any, Any] = {("sigma0", ""): sigma0, ("dof", ""): dof}
+    theirs = {}
+    for quantity, series in (("params", params), ("se", se)):
+        for (name, value), other in zip(series.items(), fit[quantity], strict=True):
+            ours[quantity, name], theirs[quantity, name] = value, other
+    return compare(ours, theirs | {("sigma0", ""): fit["sigma0"], ("dof", ""): fit["dof"]})

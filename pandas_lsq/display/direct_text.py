@@ -1,0 +1,118 @@
+"""Summaries of the results on direct observations."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+from pandas_lsq.display import phrases
+from pandas_lsq.display.rounding import beside, chance, figure, percent, plus_minus
+from pandas_lsq.display.summary import Report, Summary, label_text, table_of
+
+_FEW_GROUPS = 5
+
+
+def constant_error(result: Any, name: Any, *, stated: bool, given: bool) -> Summary:
+    """`stated`: the ordinary error is known. `given`: so is the constant error."""
+    groups, dof = result.groups, result.anova["dof"]
+    total = groups["weight"].sum()
+    report = Report(f"Constant error of {label_text(name)} between {len(groups):,} groups")
+    report.table = table_of(
+        groups,
+        ["n", "mean", "se", "discordance", "share"],
+        lambda n, mean, se, gap, weight: [
+            f"{n:,}", *beside(mean, se, gap), f"{100 * weight / total:.1f}%" if n else "",
+        ],
+    )  # fmt: skip
+    level = percent(1 - result.alpha)
+    mean, se, low, high = beside(result.mean, result.se, *result.mean_ci)
+    interval = f"{level}: {' to '.join(map(figure, result.between_ci))}; by {result.method}"
+    if stated:
+        test = phrases.chi2_test(result.statistic, dof["between"], result.p_value)
+    else:
+        degrees = f"{dof['between']:,} and {dof['within']:,}"
+        test = f"F = {figure(result.statistic)} on {degrees} dof, {chance(result.p_value)}"
+    airy = result.airy
+    discordance, pe, by_chance = beside(airy["mean_discordance"], airy["pe"], airy["by_chance"])
+    report.facts = {
+        "mean": f"{mean} ± {se} ({level}: {low} to {high})",
+        "between groups": f"{figure(result.between)} ({'given' if given else interval})",
+        "within groups": f"{figure(result.within)}, {phrases.scale_used(stated)}",
+        "test": test,
+        "mean discordance": f"{discordance}, pe {pe} (Airy); chance alone gives {by_chance}",
+        "observations": phrases.usage(result.n, result.dropped),
+    }
+    if result.detected:
+        report.say(
+            "The groups disagree beyond chance: a constant error is detected at the "
+            f"{percent(result.alpha)} level.",
+            alarm=True,
+        )
+    else:
+        report.say("No constant error is detected: the groups agree as well as chance allows.")
+    if result.between == 0 and not given:
+        report.say("The error between groups is estimated at its boundary, 0.")
+    if dof["between"] + 1 < _FEW_GROUPS:
+        report.say(
+            "With so few groups, heed Airy's caution (Art. 124): a run of luck can pass for a "
+            "constant error, and a real one can hide."
+        )
+    return report.render()
+
+
+def combination(result: Any, name: Any) -> Summary:
+    report = Report(f"Combination of {result.n:,} entangled measures of {label_text(name)}")
+    report.table = table_of(
+        result.to_frame(),
+        ["value", "se", "weight"],
+        lambda value, se, weight: [*beside(value, se), f"{round(weight, 4) + 0:.4f}"],
+    )
+    report.facts = {
+        "mean": plus_minus(result.mean, result.se),
+        "errors": phrases.scale_used(True),
+        "observations": phrases.usage(result.n, result.dropped),
+    }
+    phrases.judge_stated_errors(report, result.chi2, result.dof, result.p_value, "")
+    if result.efficiency < 1:
+        report.facts["efficiency"] = f"{100 * result.efficiency:.1f}% of the best weights"
+    if (result.weights < -1e-9).any():
+        report.say("A negative weight is no fault: it removes an error that measures share.")
+    if result.se == 0:
+        report.say("The shared errors cancel exactly in this combination.")
+    return report.render()
+
+
+def frequency(result: Any, *, stated: bool, pooled: int) -> Summary:
+    report = Report(f"Frequency of {result.n:,} errors against the normal law")
+    table, law = result.table, result.law
+    names = [f"{low:.4g} to {high:.4g}" for low, high in table[["lower", "upper"]].to_numpy()]
+    report.table = table_of(
+        table[["observed", "expected"]].set_axis(names).rename_axis("error"),
+        ["observed", "expected"],
+        lambda observed, expected: [f"{observed:,}", f"{expected:,.1f}"],
+    )
+    shape = {"skewness": result.skewness, "excess kurtosis": result.kurtosis}
+    report.facts = {
+        "sigma": f"{figure(law.sigma, 4)}, {phrases.scale_used(stated)}",
+        "probable error": figure(law.probable_error, 4),
+        **{name: f"{value:.2f}" for name, value in shape.items() if not math.isnan(value)},
+        "observations": phrases.usage(result.n, result.dropped),
+    }
+    if result.step:
+        report.facts["recording step"] = f"{result.step:.6g}"
+    if math.isnan(result.p_value):
+        report.say("There are too few errors, or too few bins, for a test of the law.")
+        return report.render()
+    test = phrases.chi2_test(result.chi2, result.dof, result.p_value)
+    report.facts["test"] = test + (f" ({pooled} bins after pooling)" if pooled < len(table) else "")
+    if result.p_value < phrases.ALARM_BELOW:
+        which = " of the stated sigma" if stated else ""
+        report.say(f"The errors depart from the normal law{which}.", alarm=True)
+    else:
+        report.say("The errors follow the normal law as closely as chance allows.")
+    return report.render()
+
+
+def error_law(law: Any) -> Summary:
+    facts = {name: f"{value:.7g}" for name, value in law.to_frame()["value"].items()}
+    return Report("Normal law of error", facts=facts).render()

@@ -1,0 +1,84 @@
+"""A plane network, with its error ellipses."""
+
+from __future__ import annotations
+
+import math
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from pandas_lsq.display import canvas
+from pandas_lsq.display.canvas import ALARM, DATA, GUIDE, literal
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_NAMED = 60  # points
+
+
+def _round_down(size: float) -> float:
+    """To 1, 2 or 5 times a power of ten."""
+    power = 10.0 ** math.floor(math.log10(size))
+    return power * max(step for step in (1, 2, 5) if step == 1 or step * power <= size)
+
+
+def network(
+    points: pd.DataFrame,
+    fixed: np.ndarray,
+    lines: np.ndarray,
+    doubtful: np.ndarray,
+    ax: Axes | None,
+) -> Axes:
+    """`lines` and `doubtful` hold pairs of positions in `points`."""
+    from matplotlib.collections import EllipseCollection, LineCollection
+    from matplotlib.lines import Line2D
+
+    ax = canvas.axes(ax, (6.4, 6.0))
+    places, many = points[["east", "north"]].to_numpy(), len(points) > 300
+    thin: dict[str, Any] = {"lw": 0.2 if many else 0.6, "rasterized": many}
+    ax.add_collection(LineCollection(list(places[lines]), colors=GUIDE, alpha=0.6, **thin))
+    entries: list[tuple[Any, str]] = []
+    if not fixed.all():
+        (dots,) = ax.plot(*places[~fixed].T, "o", color=DATA, ms=0.5 if many else 3)
+        entries.append((dots, "adjusted"))
+    if fixed.any():
+        entries.append((ax.plot(*places[fixed].T, "^", color="black", ms=7)[0], "fixed"))
+    if len(doubtful):
+        ax.add_collection(LineCollection(list(places[doubtful]), colors=ALARM, lw=1.6))
+        entries.append((Line2D([], [], color=ALARM), "discordant"))
+    for name, place in zip(points.index, places, strict=True) if len(points) <= _NAMED else ():
+        ax.annotate(literal(name, 20), place, (6, 6), textcoords="offset points", fontsize="small")
+
+    a, b, azimuth = points[["ellipse_a", "ellipse_b", "ellipse_azimuth"]].fillna(0).to_numpy().T
+    heading = "Network"
+    if a.max() > 0:
+        lengths = np.hypot(*(places[lines[:, 1]] - places[lines[:, 0]]).T)
+        times = _round_down(0.3 * float(np.median(lengths)) / a.max())
+        ellipses = EllipseCollection(
+            2 * times * a, 2 * times * b, 90 - azimuth, units="xy", offsets=places,
+            offset_transform=ax.transData, facecolors=DATA + "30", edgecolors=DATA,
+            linewidths=0.3 if many else 1.0, rasterized=many,
+        )  # fmt: skip
+        ax.add_collection(ellipses, autolim=False)
+        ax.update_datalim([*(places + times * a[:, None]), *(places - times * a[:, None])])
+        heading = f"Standard error ellipses, magnified {times:,.10g} times"
+        _scale_bar(ax, _round_down(a.max()), times)
+    ax.set(xlabel="east", ylabel="north")
+    ax.set_aspect("equal", adjustable="datalim")
+    ax.margins(0.08)
+    canvas.plain_numbers(ax.xaxis)
+    canvas.plain_numbers(ax.yaxis)
+    canvas.legend(ax, entries)
+    canvas.title(ax, heading)
+    return ax
+
+
+def _scale_bar(ax: Axes, error: float, times: float) -> None:
+    from mpl_toolkits.axes_grid1.anchored_artists import AnchoredSizeBar
+
+    bar = AnchoredSizeBar(
+        ax.transData, error * times, f"error of {error:g}", "lower right",
+        color=DATA, frameon=False, fontproperties={"size": "small"},
+    )  # fmt: skip
+    ax.add_artist(bar)
