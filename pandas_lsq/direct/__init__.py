@@ -1,0 +1,1 @@
+"""Direct observations of one quantity: one analysis a file, beside its result class."""

@@ -1,0 +1,318 @@
+"""Constant errors between groups (Airy §16-17, Vienna §16)."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Hashable
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any, Literal, TypeAlias
+
+import numpy as np
+import pandas as pd
+
+from pandas_lsq.direct import discordance
+from pandas_lsq.display import direct_text
+from pandas_lsq.display.summary import Shown, Summary
+from pandas_lsq.errors import LsqError
+from pandas_lsq.intake.columns import Column, label_of
+from pandas_lsq.intake.messages import level, number, one_of
+from pandas_lsq.intake.rows import Missing, Rows, read_rows
+from pandas_lsq.numerics import doubled
+from pandas_lsq.numerics.arrays import EPS, ratio
+from pandas_lsq.numerics.components import GroupMeans
+from pandas_lsq.numerics.distributions import PROBABLE, chi2_tail, coverage_factor, special
+from pandas_lsq.numerics.moments import Moments
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+Method: TypeAlias = Literal["reml", "paule-mandel", "dersimonian-laird", "excess"]
+_BY_MOMENTS = {
+    "paule-mandel": GroupMeans.paule_mandel,
+    "dersimonian-laird": GroupMeans.dersimonian_laird,
+    "excess": GroupMeans.excess,
+}
+
+
+@dataclass(frozen=True)
+class Settings:
+    """The checked arguments of `constant_error`."""
+
+    name: Hashable
+    stated: bool  # whether sigma= is given
+    method: str
+    alpha: float
+    between: float | None
+    within: float | None
+
+    @classmethod
+    def read(
+        cls, value: Any, sigma: Any, method: Any, alpha: Any, between: Any, within: Any
+    ) -> Settings:
+        one_of("method", method, ("reml", *_BY_MOMENTS))
+        if sigma is not None and within is not None:
+            raise LsqError("sigma= and within= both state the ordinary error; give one of them")
+        return cls(
+            label_of(value),
+            sigma is not None,
+            method,
+            level(alpha),
+            None if between is None else number("between", between, 0),
+            None if within is None else number("within", within, 0, strict=True),
+        )
+
+    @property
+    def known(self) -> float | None:
+        """The ordinary error of unit weight, if it need not be estimated."""
+        return 1.0 if self.stated else self.within
+
+
+class ConstantError(Shown):
+    """The result of `constant_error`.
+
+    Attributes
+    ----------
+    statistic, p_value, detected
+        The test for a constant error: F where the ordinary error is estimated, χ² where known.
+    anova : DataFrame
+        `dof, sum_sq, mean_sq`, `between` and `within` the groups.
+    between : float
+        The standard deviation of the constant errors; never negative.
+    between_ci : tuple
+        Its interval, from the profile of the χ² or F statistic.
+    within : float
+        The ordinary error of unit weight; with `sigma`, that of a row of average weight.
+    mean, se, pe : float
+        The result with Airy's weights, and its error were `between` exact (Art. 135).
+    mean_ci : tuple
+        Its interval by Knapp and Hartung, which allows for `between` being estimated. It is
+        never narrower than Student's t times `se`.
+    groups : DataFrame
+        `n, mean`, the `se` from ordinary errors alone, the `discordance` from the result, and
+        the `weight` 1/(between² + se²).
+    airy : Series
+        Art. 126-129: `mean_discordance`, its `pe`, the `probable_constant_error`, and the mean
+        discordance expected `by_chance`.
+    n, dropped : int
+        Observations used, and rows left out.
+    method, alpha
+        As given.
+    """
+
+    def __init__(
+        self, sums: Moments, labels: pd.Index, settings: Settings, rows: Rows | None = None
+    ) -> None:
+        self._settings, self._rows = settings, rows
+        self.method, self.alpha = settings.method, settings.alpha
+        self.n, self.dropped = int(sums.n.sum()), int(sums.dropped.sum())
+        used = sums.n > 0
+        k = int(used.sum())
+        if k < 2:
+            raise LsqError(
+                f"a constant error needs at least 2 groups with usable rows, and there "
+                f"{'is 1' if k else 'are none'}; for a single group use mean()"
+            )
+        within_dof, within_rss = self.n - k, float(sums.rss.sum())
+        ordinary = _ordinary_error(sums, settings, within_dof)
+
+        # From here the origin is the heaviest group's mean, and the unit is that mean's error.
+        p = sums.weight[used]
+        origin = sums.mean[used][p.argmax()]
+        unit = ordinary / math.sqrt(p.max())
+        means = GroupMeans(doubled.sub(sums.mean[used], origin).real / unit, p.max() / p)
+        size = unit * sums.scale
+        if not np.ptp(means.means) * means.variances.max() < 1e75:
+            raise LsqError(
+                "the groups' means or weights differ by more than 1e75 times their errors; "
+                "look for placeholder values and mixed units"
+            )
+        self._error_dof = within_dof if settings.known is None else np.inf
+        q = self._test(means, within_dof)
+        squares = np.array([q * ordinary * ordinary, within_rss])
+        with np.errstate(over="ignore"):
+            squares = np.square(np.sqrt(squares) * (sums.scale / sums.unit))
+        dof = np.array([k - 1, within_dof])
+        self.anova = pd.DataFrame(
+            {"dof": dof, "sum_sq": squares, "mean_sq": ratio(squares, dof)}, ["between", "within"]
+        )
+
+        variance, factor = self._estimate(means, size)
+        model = replace(means, variances=means.variances * factor)
+        weights, gaps = model.weigh(variance)
+        self.between = math.sqrt(variance) * size if settings.between is None else settings.between
+        typical = math.sqrt(self.n / p.sum()) if settings.stated else 1 / sums.unit
+        self.within = settings.within or ordinary * math.sqrt(factor) * sums.scale * typical
+        step = weights @ means.means / weights.sum() * unit
+        self.mean = float(origin.real + (origin.imag + step)) * sums.scale
+        self.se = size / math.sqrt(weights.sum())
+        self.pe = PROBABLE * self.se
+        if settings.between is None:
+            stretch = math.sqrt(max(1.0, model.q(variance) / (k - 1)))
+            half = self.se * stretch * coverage_factor(self.alpha, k - 1)
+        else:
+            half = self.se * coverage_factor(self.alpha, self._error_dof)
+        self.mean_ci = (self.mean - half, self.mean + half)
+
+        table = np.full((4, len(used)), np.nan)
+        table[3] = 0.0
+        with np.errstate(over="ignore"):
+            table[:, used] = (
+                sums.mean.real[used] * sums.scale,
+                np.sqrt(model.variances) * size,
+                gaps * size,
+                weights / size / size,
+            )
+        columns = dict(zip(["mean", "se", "discordance", "weight"], table, strict=True))
+        self.groups = pd.DataFrame({"n": sums.n, **columns}, index=labels)
+        blur = EPS * abs(origin.real) / unit
+        self.airy = discordance.airy_figures(means, blur) * size
+        self._compared = discordance.Compared(labels[used], means, size, self._error_dof)
+
+    def _test(self, means: GroupMeans, within_dof: int) -> float:
+        q, dof = means.q(0.0), len(means.means) - 1
+        if self._settings.known is None:
+            self.statistic = q / dof
+            self.p_value = float(special().fdtrc(dof, within_dof, self.statistic))
+        else:
+            self.statistic, self.p_value = q, float(chi2_tail(q, dof))
+        self.detected = self.p_value < self.alpha
+        return q
+
+    def _estimate(self, means: GroupMeans, size: float) -> tuple[float, float]:
+        """The variance between groups, and the factor by which REML revises the ordinary one."""
+        if (given := self._settings.between) is not None:
+            self.between_ci = (given, given)
+            return (given / size) ** 2, 1.0
+        dof, tails = len(means.means) - 1, np.array([self.alpha / 2, 1 - self.alpha / 2])
+        if self._settings.known is None:
+            targets = dof * special().fdtri(dof, self._error_dof, 1 - tails)
+        else:
+            targets = special().chdtri(dof, tails)
+        low, high = (math.sqrt(means.where_q_is(target)) * size for target in targets)
+        self.between_ci = (low, high)
+        if self.method == "reml":
+            return means.reml(self._error_dof)
+        return _BY_MOMENTS[self.method](means), 1.0
+
+    def differences(self) -> pd.DataFrame:
+        """Each pair of groups compared (Art. 131), by their ordinary errors.
+
+        Returns `difference` (first − second), `se`, `pe`, and a `p_value` that allows for the
+        number of pairs by Holm's rule.
+        """
+        return self._compared.pairs()
+
+    def offset(self, group: Hashable) -> pd.Series:
+        """One group against the plain mean of the others, taken as free of error (Art. 136).
+
+        Returns `offset`, `se`, `pe` and `p_value`. The p-value is for a group that was suspected
+        beforehand, not one picked for looking odd.
+        """
+        return self._compared.offset(group)
+
+    def to_frame(self) -> pd.DataFrame:
+        """The table of groups."""
+        return self.groups.copy()
+
+    def summary(self) -> Summary:
+        """The groups, the result and the verdict, rounded by their uncertainties."""
+        settings = self._settings
+        stated, given = settings.known is not None, settings.between is not None
+        return direct_text.constant_error(self, settings.name, stated=stated, given=given)
+
+    def plot(self, ax: Axes | None = None) -> Axes:
+        """Draw the groups against the result and the spread of the constant errors."""
+        from pandas_lsq.display import direct_plots
+
+        return direct_plots.constant_error(self, self._settings.name, ax)
+
+    def crosscheck(self) -> pd.DataFrame:
+        """The test beside statsmodels', and the estimates where it has the method.
+
+        It has REML only for unweighted rows (`MixedLM`), and Paule-Mandel and
+        DerSimonian-Laird (`combine_effects`).
+        """
+        from pandas_lsq.crosscheck import direct
+        from pandas_lsq.crosscheck.comparison import compare, no_rows
+
+        if self._rows is None:
+            raise no_rows()
+        table = self._rows.table.take(self._rows.table.usable())
+        method = self.method if self._settings.between is None else None
+        theirs = direct.constant_error(
+            table.columns[0], table.slots(), table.kind, table.given(), method, self._settings.known
+        )
+        return compare(vars(self), theirs)
+
+
+def _ordinary_error(sums: Moments, settings: Settings, dof: int) -> float:
+    """The ordinary error of unit weight, in the units of `sums`."""
+    if settings.known is not None:
+        return settings.known * sums.unit / sums.scale
+    if dof == 0:
+        raise LsqError(
+            "every group has a single observation, so the ordinary error cannot be told from "
+            "the constant one; state it with sigma= or within="
+        )
+    if not sums.rss.any():
+        raise LsqError(
+            "there is no scatter within any group, so the ordinary error is unknown; "
+            "state it with sigma= or within="
+        )
+    return math.sqrt(sums.rss.sum() / dof)
+
+
+def constant_error(
+    frame: pd.DataFrame,
+    value: Column,
+    *,
+    by: Any = None,
+    weight: Column | None = None,
+    sigma: Column | float | None = None,
+    count: Column | None = None,
+    method: Method = "reml",
+    alpha: float = 0.05,
+    between: float | None = None,
+    within: float | None = None,
+    missing: Missing = "drop",
+) -> ConstantError:
+    """Do the groups disagree beyond chance, and what is the result if they do?
+
+    The model is value = mean + constant error of the group + ordinary error, both errors normal
+    and independent (Airy Art. 123-136). Each group's mean gets the weight
+    1/(between² + within²/[p]).
+
+    Parameters
+    ----------
+    frame, value, weight, sigma, count, missing
+        As in `mean`.
+    by : optional
+        The groups. Without it each row is one group's result, and its error must be stated.
+    method : {"reml", "paule-mandel", "dersimonian-laird", "excess"}
+        How `between` is estimated. "excess" is Vienna §16, eq. 29.
+    alpha : float
+        The level of the test; the intervals cover 1 − `alpha`.
+    between, within : float, optional
+        Take the constant error, or the ordinary error of unit weight, as known (Airy §17).
+
+    Examples
+    --------
+    >>> michelson = pandas_lsq.datasets.load("michelson")
+    >>> result = michelson.lsq.constant_error("speed", by="experiment")
+    >>> result.detected, round(result.between, 2), round(result.se, 2)
+    (True, 30.1, 15.37)
+    """
+    settings = Settings.read(value, sigma, method, alpha, between, within)
+    rows = read_rows(
+        frame, [("value", value)], by=by, weight=weight, sigma=sigma, count=count, missing=missing
+    )
+    if by is None:
+        if settings.known is None:
+            raise LsqError(
+                "without by=, each row is one group's result and needs its standard error; "
+                "pass sigma=, or name the groups with by="
+            )
+        table = replace(rows.table, codes=np.arange(len(frame)), groups=len(frame))
+        rows = replace(rows, table=table, labels=frame.index.view())
+    sums, labels = rows.occupied(rows.moments())
+    return ConstantError(sums, labels, settings, rows.kept())

@@ -1,0 +1,86 @@
+"""Airy's own comparisons of groups: mean discordance, pairs, and one against the rest."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Hashable
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from pandas_lsq.errors import LsqError
+from pandas_lsq.intake.messages import listing, show, suggestion
+from pandas_lsq.numerics.components import GroupMeans
+from pandas_lsq.numerics.distributions import PROBABLE, holm, two_tails
+
+MAX_PAIRED = 2_000  # groups; two million pairs
+_AVERAGE = math.sqrt(2 / math.pi)  # average error / standard error
+
+
+def airy_figures(means: GroupMeans, blur: float) -> pd.Series:
+    """Art. 126-129. A discordance within `blur` of 0 is rounding, and counts on neither side."""
+    weights, gaps = means.weigh(0.0)
+    k = len(gaps)
+    sides = np.sign(gaps) * (np.abs(gaps) > min(blur + 1e-15 * np.ptp(gaps), 1e-6 * np.ptp(gaps)))
+    if sides.max() <= 0 or sides.min() >= 0:  # a dominant group is all but the mean itself
+        sides = np.sign(gaps)
+    # Art. 26: the mean of the average positive and the average negative discordance.
+    factors = sides / (2 * np.maximum(np.where(sides > 0, (sides > 0).sum(), (sides < 0).sum()), 1))
+    discordance = float(factors @ gaps)
+    pe = PROBABLE * math.sqrt(factors**2 @ means.variances) if sides.any() else np.nan
+    # Averaging each side apart exceeds the plain average whenever the sides are uneven.
+    uneven = 1 + (1 - 2 / math.pi) / k if k > 2 else 1.0
+    spreads = np.sqrt(np.maximum(means.variances - 1 / weights.sum(), 0))
+    return pd.Series(
+        {
+            "mean_discordance": discordance,
+            "pe": pe,
+            "probable_constant_error": discordance * PROBABLE / _AVERAGE,
+            "by_chance": _AVERAGE * spreads.mean() * uneven,
+        }
+    )
+
+
+@dataclass(frozen=True)
+class Compared:
+    """Group means in a unit of `size`, whose variances have `dof` degrees of freedom."""
+
+    labels: pd.Index
+    means: GroupMeans
+    size: float
+    dof: float
+
+    def pairs(self) -> pd.DataFrame:
+        if len(self.labels) > MAX_PAIRED:
+            raise LsqError(
+                f"{len(self.labels):,} groups are past the limit of {MAX_PAIRED:,} for comparing "
+                "every pair; use offset(group), or select fewer groups"
+            )
+        first, second = np.triu_indices(len(self.labels), 1)
+        gap = self.means.means[first] - self.means.means[second]
+        se = np.sqrt(self.means.variances[first] + self.means.variances[second])
+        flat = self.labels.to_flat_index()
+        return pd.DataFrame(
+            {
+                "difference": gap * self.size,
+                "se": se * self.size,
+                "pe": PROBABLE * se * self.size,
+                "p_value": holm(two_tails(gap / se, self.dof)),
+            },
+            pd.MultiIndex.from_arrays([flat[first], flat[second]], names=["first", "second"]),
+        )
+
+    def offset(self, group: Hashable) -> pd.Series:
+        own = np.zeros(len(self.labels), dtype=bool)
+        if pd.api.types.is_hashable(group) and group in self.labels:
+            own[self.labels.get_loc(group)] = True
+        if own.sum() != 1:
+            raise LsqError(
+                f"{show(group)} does not name exactly one of the groups with usable rows, "
+                f"{listing(self.labels)}{suggestion(group, self.labels)}"
+            )
+        factors = np.where(own, 1.0, -1 / (len(own) - 1))
+        gap, se = factors @ self.means.means, math.sqrt(factors**2 @ self.means.variances)
+        figures = {"offset": gap * self.size, "se": se * self.size, "pe": PROBABLE * se * self.size}
+        return pd.Series({**figures, "p_value": two_tails(gap / se, self.dof)}, name=group)

@@ -1,0 +1,270 @@
+"""The frequency of errors, set against the normal law (Airy's Appendix; Vienna §9)."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, Literal
+
+import numpy as np
+import pandas as pd
+
+from pandas_lsq.direct.error_law import ErrorLaw
+from pandas_lsq.display import direct_text
+from pandas_lsq.display.summary import Shown, Summary
+from pandas_lsq.errors import LsqError, warn
+from pandas_lsq.intake.columns import Column
+from pandas_lsq.intake.messages import number, one_of, whole
+from pandas_lsq.intake.rows import Missing, read_rows
+from pandas_lsq.numerics import binning
+from pandas_lsq.numerics.arrays import Floats, Table
+from pandas_lsq.numerics.binning import UNCHECKED, Bins, Errors, Survey, Tally
+from pandas_lsq.numerics.distributions import chi2_tail
+from pandas_lsq.numerics.moments import Moments
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+MAX_BINS = 2_000
+
+
+class Frequency(Shown):
+    """The result of `frequency` and `frequency_from_counts`.
+
+    Attributes
+    ----------
+    table : DataFrame
+        `lower, upper, observed, expected`. A bin includes its lower edge. The outer bins are
+        open, so the totals agree.
+    law : ErrorLaw
+        The law compared with, for errors of unit weight.
+    chi2, dof, p_value
+        Pearson's test, on bins pooled by Cochran's rule. `p_value` is NaN if no degree of
+        freedom is left. The two errors of a group of two mirror each other, so where there are
+        such groups `chi2` and `dof` are scaled down, and `dof` may be fractional.
+    skewness, kurtosis : float
+        Both are 0 for the normal law: `kurtosis` is the excess over 3.
+    step : float
+        The step to which the values were recorded, where it is coarse enough to matter; else 0.
+    n, dropped : int
+        Errors counted, and rows that gave none.
+    """
+
+    def __init__(
+        self,
+        bins: Bins,
+        observed: Floats,
+        expected: Floats,
+        shape: tuple[float, float],
+        *,
+        stated: bool,
+        ddof: int,
+        dropped: int = 0,
+        inflation: float = 1.0,
+        errors: Errors | None = None,
+    ) -> None:
+        limits = bins.limits()
+        counts = observed.round().astype(np.int64)
+        self.table = pd.DataFrame(
+            {"lower": limits[:-1], "upper": limits[1:], "observed": counts, "expected": expected}
+        )
+        self.law, self.step = ErrorLaw(sigma=bins.sigma), bins.step
+        self.n, self.dropped = int(counts.sum()), dropped
+        self.skewness, self.kurtosis = shape
+        self._pools = binning.pool(expected)
+        self._stated, self._ddof, self._inflation, self._errors = stated, ddof, inflation, errors
+        seen, due = self._pooled()
+        dof = max(len(due) - 1 - ddof, 0)
+        self.dof: float = dof if inflation == 1 else dof / inflation
+        self.chi2 = float(((seen - due) ** 2 / due).sum()) / inflation
+        self.p_value = float(chi2_tail(self.chi2, self.dof))
+
+    def _pooled(self) -> Floats:
+        return np.add.reduceat(self.table[["observed", "expected"]].to_numpy(float), self._pools).T
+
+    def smoothed(self) -> pd.Series:
+        """The observed counts, each averaged 1-2-1 with its neighbours as Airy did.
+
+        The first and last are left as they are. Smoothed counts are for the eye: they are not
+        independent, so no test applies to them.
+        """
+        counts = self.table["observed"].to_numpy(float, copy=True)
+        counts[1:-1] = (counts[:-2] + 2 * counts[1:-1] + counts[2:]) / 4
+        return pd.Series(counts, self.table.index, name="smoothed")
+
+    def to_frame(self) -> pd.DataFrame:
+        """The table of bins."""
+        return self.table.copy()
+
+    def summary(self) -> Summary:
+        """The table, the law and the verdict."""
+        return direct_text.frequency(self, stated=self._stated, pooled=len(self._pools))
+
+    def plot(
+        self, ax: Axes | None = None, *, kind: Literal["histogram", "rootogram"] = "histogram"
+    ) -> Axes:
+        """Draw the counts under the law's curve, or as a rootogram.
+
+        A rootogram hangs √observed from √expected, so each bar misses the axis by its
+        departure from the law, and chance gives about ± 0.5 in every bin.
+        """
+        from pandas_lsq.display import frequency_plots
+
+        one_of("kind", kind, ("histogram", "rootogram"))
+        draw = frequency_plots.histogram if kind == "histogram" else frequency_plots.rootogram
+        return draw(self, ax)
+
+    def crosscheck(self) -> pd.DataFrame:
+        """The test of our table, and the shape of the errors, beside statsmodels'."""
+        from pandas_lsq.crosscheck import direct
+        from pandas_lsq.crosscheck.comparison import compare, refuse_large
+
+        errors = None
+        if self._errors is not None:
+            refuse_large(self.n)
+            errors = np.repeat(self._errors.reduced(), self._errors.counts.astype(int))
+        seen, due = self._pooled()
+        return compare(vars(self), direct.frequency(seen, due, self._ddof, self._inflation, errors))
+
+
+@dataclass(frozen=True)
+class Request:
+    """How errors are to be compared with the law."""
+
+    bins: int | Floats | None  # a number, or the inner edges
+    absolute: bool
+    stated: bool  # whether the errors of unit weight have sigma 1
+    centred: bool  # whether their mean was estimated
+
+    @classmethod
+    def read(cls, bins: Any, absolute: bool, stated: bool, centred: bool) -> Request:
+        if bins is None or np.ndim(bins) == 0:
+            bins = None if bins is None else whole("bins", bins, 2, MAX_BINS)
+            return cls(bins, bool(absolute), stated, centred)
+        try:
+            edges = np.array(bins, dtype=float)
+        except (TypeError, ValueError):
+            edges = np.empty(0)
+        if edges.ndim != 1 or not 3 <= len(edges) <= MAX_BINS + 1:
+            raise LsqError(f"bins must be a number of bins, or 3 to {MAX_BINS + 1:,} edges")
+        if not (edges[1:] > edges[:-1]).all():
+            raise LsqError("the edges in bins must increase")
+        if absolute and edges[0] < 0:
+            raise LsqError("with absolute=True the errors have no sign; start the bins at 0")
+        return cls(edges[1:-1], bool(absolute), stated, centred)
+
+    def plan(self, survey: Survey) -> Bins:
+        if survey.n < 2:
+            raise LsqError(
+                "there are too few errors to compare with the law; "
+                "a group of one, or a fit with no redundancy, leaves none"
+            )
+        if not (self.stated or survey.scatter):
+            raise LsqError("there is no scatter: every error is 0, so no law can be fitted")
+        sigma = 1.0 if self.stated else survey.scatter / math.sqrt(survey.dof)
+        step = binning.recording_step(survey.gaps)
+        coarseness = step * (survey.heft / sigma) / math.sqrt(survey.n)
+        if coarseness * math.sqrt(survey.n) < 0.2:  # it could not move a count by half its error
+            step = coarseness = 0.0
+        edges = self.bins
+        if not isinstance(edges, np.ndarray):
+            edges = binning.choose_edges(survey, sigma, step, self.absolute, edges)
+        unrounded = 1.0 if self.stated else 1 - min(coarseness, 3.0) ** 2 / 12
+        return Bins(edges, self.absolute, sigma, step, unrounded)
+
+    def result(
+        self, survey: Survey, bins: Bins, tally: Tally, dropped: int, errors: Errors | None = None
+    ) -> Frequency:
+        expected = tally.on_lattice
+        if isinstance(self.bins, np.ndarray):  # the user's own edges get the law as it stands
+            expected = survey.n * bins.shares()
+            if (np.square(tally.on_lattice - expected) / np.maximum(expected, 1)).sum() > 3:
+                warn(
+                    f"the values are recorded to a step of {bins.step:g}, which these bins do not "
+                    "follow, so rounding may pass for a departure from the law; leave bins= out"
+                )
+        # Mirrored pairs widen the spread of χ² (Rao and Scott's correction).
+        share = survey.paired / survey.n
+        return Frequency(
+            bins,
+            tally.observed,
+            expected,
+            binning.shape(tally.powers),
+            stated=self.stated,
+            ddof=(not self.stated) + (self.centred and not self.absolute),
+            dropped=dropped,
+            inflation=1 + (share if self.absolute else share**2),
+            errors=errors,
+        )
+
+    def compare(self, errors: Errors, rows: int) -> Frequency:
+        """The whole comparison, for errors that are all at hand, from so many `rows`."""
+        survey = errors.survey()
+        bins = self.plan(survey)
+        return self.result(survey, bins, bins.tally(errors), rows - len(errors.counts), errors)
+
+
+def errors_of(table: Table, about: Moments | float) -> Errors:
+    """The errors of the usable rows about a known centre, or about the means of their groups."""
+    table = table.take(table.usable())
+    values, slots = table.columns[0], table.slots()
+    gaps = binning.recorded_gaps(values, slots)
+    if not isinstance(about, Moments):
+        return Errors(
+            values - about, table.root_weights(), np.ones(len(table)), table.counts(), gaps
+        )
+    redundancy = 1 - np.square(table.root_weights() * about.unit) / about.weight[slots]
+    keep = (redundancy > UNCHECKED) & (about.n[slots] > 1)
+    table, slots = table.take(keep), slots[keep]
+    residuals = about.residuals(table.columns[0], slots)
+    paired = int((about.n[slots] == 2).sum())
+    return Errors(residuals, table.root_weights(), redundancy[keep], table.counts(), gaps, paired)
+
+
+def frequency(
+    frame: pd.DataFrame,
+    value: Column,
+    *,
+    by: Any = None,
+    weight: Column | None = None,
+    sigma: Column | float | None = None,
+    center: float | None = None,
+    bins: int | Sequence[float] | np.ndarray | None = None,
+    absolute: bool = False,
+    missing: Missing = "drop",
+) -> Frequency:
+    """Do the errors follow the normal law?
+
+    The errors of all groups are pooled, as Airy pooled five years of Polaris (Appendix). Each is
+    reduced to unit weight. A residual from a group's mean is smaller than the error behind it,
+    so it is also divided by √(1 − p/[p]).
+
+    Parameters
+    ----------
+    frame, value, by, weight, missing
+        As in `mean`.
+    sigma : label, Series or number, optional
+        Known standard errors. The errors are then in units of these, and the law has sigma 1.
+        Otherwise its sigma is √([pvv]/dof).
+    center : float, optional
+        The true value, if known. Otherwise each group's mean is taken.
+    bins : int or sequence, optional
+        A number of bins, or their edges in errors of unit weight. Unless edges are given, the
+        expected counts allow for the step to which the values were recorded.
+    absolute : bool
+        Fold negative errors onto positive ones.
+
+    Examples
+    --------
+    >>> michelson = pandas_lsq.datasets.load("michelson")
+    >>> result = michelson.lsq.frequency("speed", by="experiment")
+    >>> round(result.law.sigma, 2), result.step, result.p_value > 0.05
+    (74.23, 10.0, True)
+    """
+    request = Request.read(bins, absolute, sigma is not None, center is None)
+    rows = read_rows(frame, [("value", value)], by=by, weight=weight, sigma=sigma, missing=missing)
+    if center is not None:
+        rows.verify()
+    about = rows.moments() if center is None else number("center", center)
+    return request.compare(errors_of(rows.table, about), len(frame))

@@ -1,0 +1,210 @@
+"""Weighted means, by group."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from pandas_lsq.errors import LsqError, warn
+from pandas_lsq.intake.columns import Column, label_of
+from pandas_lsq.intake.messages import listing, plural
+from pandas_lsq.intake.rows import Missing, Rows, Scale, is_apriori, read_rows
+from pandas_lsq.numerics.arrays import ratio
+from pandas_lsq.numerics.distributions import PROBABLE, chi2_tail
+from pandas_lsq.numerics.moments import Moments
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+def mean(
+    frame: pd.DataFrame,
+    value: Column | list[Column],
+    *,
+    by: Any = None,
+    weight: Column | None = None,
+    sigma: Column | float | None = None,
+    count: Column | None = None,
+    scale: Scale | None = None,
+    missing: Missing = "drop",
+) -> pd.DataFrame | pd.Series:
+    """The weighted mean of each group, with its error.
+
+    The mean is [pa]/[p]. Its standard error is `sigma0`/√[p], where `sigma0` = √([pvv]/(n − 1)),
+    or 1/√[p] from stated errors (Airy Art. 68-70; Vienna §11-15). The errors are taken to be
+    independent: if the rows of a night share an error, use `constant_error`.
+
+    Parameters
+    ----------
+    frame : DataFrame
+        One observation a row.
+    value : label or list of labels
+        The observed quantity. With a list, a row missing in one column is dropped from all.
+    by : optional
+        Whatever `DataFrame.groupby` takes.
+    weight, sigma, count : label or Series, optional
+        At most one of: relative weights; known standard errors (or one number); how many
+        identical observations the row stands for.
+    scale : {"apriori", "aposteriori"}, optional
+        Trust `sigma` (its default), or judge by the scatter.
+    missing : {"drop", "raise"}
+        What to do with rows that lack an input.
+
+    Returns
+    -------
+    DataFrame or Series
+        `mean, se, pe, sigma0, weight, n, dof, dropped`, and `chi2, p_value` with `sigma`: a row
+        per group, or a Series without `by`. A list of values adds an outer level of columns.
+
+    Examples
+    --------
+    >>> df = pd.DataFrame({"y": [10, 12, 14], "p": [1, 1, 2]})
+    >>> df.lsq.mean("y", weight="p")[["mean", "se"]].round(6).tolist()
+    [12.5, 1.172604]
+    """
+    apriori = is_apriori(scale, sigma is not None)
+    parts = read_values(
+        frame, value, by=by, weight=weight, sigma=sigma, count=count, missing=missing
+    )
+    tables = [
+        mean_table(*rows.occupied(rows.moments()), sigma is not None, apriori) for rows in parts
+    ]
+    return side_by_side(tables, value)
+
+
+def read_values(frame: pd.DataFrame, value: Any, **options: Any) -> list[Rows]:
+    """The rows of each value column, all under one mask."""
+    values = value if isinstance(value, list) else [value]
+    if not values:
+        raise LsqError("the list of value columns is empty; name at least one")
+    rows = read_rows(frame, [("value", column) for column in values], **options)
+    if len(values) == 1:
+        return [rows]
+    columns = rows.table.columns
+    absent = sum(np.isnan(column).astype(np.int32) for column in columns)
+    partly = np.count_nonzero((absent > 0) & (absent < len(columns)))
+    if partly:
+        rows.verify()
+        warn(
+            f"{plural(partly, 'row')} with only some of {listing(_keys(values))} left out of all "
+            "their means; take the columns one at a time to use every value"
+        )
+        columns = [np.where(absent, np.nan, column) for column in columns]
+    return [rows.with_columns([c], [name]) for c, name in zip(columns, rows.names, strict=False)]
+
+
+def _keys(values: list[Any]) -> list[Any]:
+    return [label_of(value) for value in values]
+
+
+def side_by_side(tables: list[Any], value: Any) -> pd.DataFrame | pd.Series:
+    if not isinstance(value, list):
+        return tables[0]
+    return pd.concat(tables, axis=1, keys=pd.Index(_keys(value), tupleize_cols=False))
+
+
+def mean_table(
+    sums: Moments, labels: pd.Index | None, stated: bool, apriori: bool
+) -> pd.DataFrame | pd.Series:
+    dof = np.maximum(sums.n - 1, 0)
+    scatter = np.sqrt(ratio(sums.rss, dof)) * sums.scale
+    se = ratio(sums.unit if apriori else scatter, np.sqrt(sums.weight))
+    with np.errstate(over="ignore"):  # a weight may be past float64 while its error is not
+        columns = {
+            "mean": np.where(sums.n > 0, sums.mean.real * sums.scale, np.nan),
+            "se": se,
+            "pe": PROBABLE * se,
+            "sigma0": scatter / sums.unit,
+            "weight": sums.weight / sums.unit / sums.unit,
+            "n": sums.n.copy(),
+            "dof": dof,
+            "dropped": sums.dropped.copy(),
+        }
+        if stated:
+            chi2 = np.square(np.sqrt(sums.rss) * sums.scale / sums.unit)
+            columns["chi2"] = np.where(sums.n > 0, chi2, np.nan)
+            columns["p_value"] = chi2_tail(chi2, dof)
+    if labels is None:
+        return pd.Series([column[0] for column in columns.values()], list(columns), dtype=float)
+    return pd.DataFrame(columns, index=labels, copy=False)
+
+
+def crosscheck_mean(
+    frame: pd.DataFrame,
+    value: Column | list[Column],
+    *,
+    by: Any = None,
+    weight: Column | None = None,
+    sigma: Column | float | None = None,
+    count: Column | None = None,
+    scale: Scale | None = None,
+    missing: Missing = "drop",
+) -> pd.DataFrame:
+    """Our means beside those of statsmodels' `WLS`, fitted group by group.
+
+    Takes the arguments of `mean`.
+
+    Returns
+    -------
+    DataFrame
+        `ours, statsmodels, difference, agrees` for each group's `mean`, `se` and `sigma0`.
+
+    Examples
+    --------
+    >>> michelson = pandas_lsq.datasets.load("michelson")
+    >>> bool(michelson.lsq.crosscheck_mean("speed", by="experiment")["agrees"].all())
+    True
+    """
+    from pandas_lsq.crosscheck import direct
+    from pandas_lsq.crosscheck.comparison import compare
+
+    apriori = is_apriori(scale, sigma is not None)
+    checks = []
+    for rows in read_values(
+        frame, value, by=by, weight=weight, sigma=sigma, count=count, missing=missing
+    ):
+        ours = mean_table(*rows.occupied(rows.moments()), sigma is not None, apriori)
+        found = [
+            compare(
+                ours if by is None else ours.iloc[place],
+                direct.mean(part.columns[0], part.kind, part.given(), apriori),
+            )
+            for place, part in enumerate(map(rows.table.take, rows.members()))
+        ]
+        if not found:
+            raise LsqError("no cross-check: there are no groups")
+        checks.append(found[0] if by is None else pd.concat(found, keys=ours.index))
+    return pd.concat(checks, keys=_keys(value)) if isinstance(value, list) else checks[0]
+
+
+def plot_mean(
+    frame: pd.DataFrame,
+    value: Column,
+    *,
+    by: Any = None,
+    weight: Column | None = None,
+    sigma: Column | float | None = None,
+    count: Column | None = None,
+    scale: Scale | None = None,
+    missing: Missing = "drop",
+    ax: Axes | None = None,
+) -> Axes:
+    """Draw each group's mean with its standard error, and return the Axes.
+
+    Takes the arguments of `mean`, and the Axes to draw on.
+
+    Examples
+    --------
+    >>> ax = pandas_lsq.datasets.load("michelson").lsq.plot_mean("speed", by="experiment")
+    """
+    from pandas_lsq.display import direct_plots
+
+    values = value if isinstance(value, list) else [value]
+    result = mean(
+        frame, values, by=by, weight=weight, sigma=sigma, count=count, scale=scale, missing=missing
+    )
+    if by is None:
+        return direct_plots.means({"mean": result.T}, ax)
+    return direct_plots.means({key: result[key] for key in _keys(values)}, ax)
