@@ -1,0 +1,1 @@
+"""Observation and condition equations: one analysis a file, all giving one `Fit`."""

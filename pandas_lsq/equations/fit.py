@@ -1,0 +1,104 @@
+"""Linear least squares."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any, overload
+
+import numpy as np
+import pandas as pd
+
+from pandas_lsq.equations.grouped import GroupedFit, linear_constraints
+from pandas_lsq.equations.linear import Source, fit_rows, refined, solve_design
+from pandas_lsq.equations.result import Fit
+from pandas_lsq.intake.columns import Column
+from pandas_lsq.intake.rows import Missing, Scale, is_apriori
+
+
+@overload
+def fit(
+    frame: pd.DataFrame, model: Column, regressors: Any = None, *, by: None = None, **options: Any
+) -> Fit: ...
+@overload
+def fit(
+    frame: pd.DataFrame, model: Column, regressors: Any = None, *, by: Any, **options: Any
+) -> GroupedFit: ...
+def fit(  # type: ignore[misc]
+    frame: pd.DataFrame,
+    model: Column,
+    regressors: Column | Sequence[Column] | None = None,
+    *,
+    intercept: bool = True,
+    degree: int | None = None,
+    by: Any = None,
+    weight: Column | None = None,
+    sigma: Column | float | None = None,
+    count: Column | None = None,
+    cov: pd.DataFrame | np.ndarray | None = None,
+    scale: Scale | None = None,
+    constraints: str | Sequence[str] | None = None,
+    missing: Missing = "drop",
+) -> Fit | GroupedFit:
+    """Fit a linear model: find the unknowns that make [pvv] least.
+
+    The normal equations are formed and solved in about 32 digits (Airy Art. 87-97; Vienna
+    §23-33; Jordan §16-17). The regressors are taken to be free of error; where they are not,
+    see `fit_nonlinear`.
+
+    Parameters
+    ----------
+    frame : DataFrame
+        One observation equation a row.
+    model : str or label
+        A formula such as `"y ~ a + b"`, or the label of the observed column. A formula with more
+        than a sum of columns goes to formulaic, which runs it as Python: pass labels, never a
+        formula, when the text comes from someone you do not trust.
+    regressors : label or list of labels, optional
+        With a label as `model`, the columns of coefficients.
+    intercept : bool
+        With a label as `model`, whether to fit a constant, named `Intercept`.
+    degree : int, optional
+        Fit a polynomial in the one regressor x, with unknowns `x`, `x**2`, ...
+    by : optional
+        Fit each group apart. A group that cannot be fitted gets NaN and a `status`.
+    weight, sigma, count, scale, missing
+        As in `mean`.
+    cov : DataFrame or array, optional
+        Instead of weights, the covariance of the rows. With `by`, each group uses its own block.
+    constraints : list of str, optional
+        Equations in the unknowns that must hold exactly, such as `"a + b = 1"` (Zbrożek 14).
+        Each independent one adds a degree of freedom. With `by` they must be linear.
+
+    Returns
+    -------
+    Fit, or GroupedFit with `by`
+
+    Examples
+    --------
+    >>> df = pd.DataFrame({"t": [0, 1, 2, 3], "y": [1.0, 3.1, 4.9, 7.0]})
+    >>> result = df.lsq.fit("y ~ t")
+    >>> result.params.round(3).to_dict(), round(result.sigma0, 4)
+    ({'Intercept': 1.03, 't': 1.98}, 0.0949)
+    """
+    apriori = is_apriori(scale, sigma is not None or cov is not None)
+    source = Source.read(
+        frame, model, regressors, intercept, degree,
+        by=by, weight=weight, sigma=sigma, count=count, cov=cov, missing=missing,
+    )  # fmt: skip
+    sums = source.sums()
+    if by is None:
+        return fit_rows(source, sums, constraints, apriori)
+    rows = linear_constraints(source.design, constraints)
+    solution = refined(source, solve_design(source.design, sums, rows))
+    shown = source.rows.present(sums)
+    return GroupedFit(
+        source.design,
+        sums,
+        solution,
+        source.rows.labels,
+        shown,
+        source.stated,
+        apriori,
+        rows,
+        source,
+    )

@@ -1,0 +1,137 @@
+"""One linear model fitted to each of many groups."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from pandas_lsq.display import fit_text
+from pandas_lsq.display.summary import Shown, Summary
+from pandas_lsq.equations.conditions import Conditions
+from pandas_lsq.equations.linear import Source, unknowns_index
+from pandas_lsq.errors import LsqError
+from pandas_lsq.intake.design import Design
+from pandas_lsq.numerics.arrays import Bools, Floats, ratio
+from pandas_lsq.numerics.distributions import PROBABLE, chi2_tail
+from pandas_lsq.numerics.gram import Gram
+from pandas_lsq.numerics.solver import Solution
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_STATUS = ["ok", "no redundancy", "undetermined", "too few rows", "no usable rows"]
+
+
+def linear_constraints(design: Design, constraints: Any) -> Floats | None:
+    conditions = Conditions(constraints, design.unknowns)
+    if not conditions.linear:
+        raise LsqError("with by=, constraints must be linear; fit the groups one at a time")
+    return conditions.linear_rows() if len(conditions) else None
+
+
+class GroupedFit(Shown):
+    """The result of `fit` with `by`. Every table has a row per group.
+
+    Attributes
+    ----------
+    params, se : DataFrame
+        The unknowns and their standard errors.
+    stats : DataFrame
+        `n, dof, sigma0`, and a `status`: "ok"; "no redundancy" where the unknowns are found but
+        the scatter is not; or, with NaN for the unknowns, "undetermined" (dependent columns),
+        "too few rows" or "no usable rows".
+    dropped : Series
+        Rows left out.
+    scale : str
+        "apriori" or "aposteriori".
+    """
+
+    def __init__(
+        self,
+        design: Design,
+        sums: Gram,
+        solution: Solution,
+        labels: pd.Index,
+        shown: Bools | slice,
+        stated: bool,
+        apriori: bool,
+        constraints: Floats | None,
+        source: Source | None = None,
+    ) -> None:
+        self._title, self._stated = design.title, stated
+        self._source, self._constraints = source, constraints
+        self.scale = "apriori" if apriori else "aposteriori"
+        labels, n, failed = labels[shown], sums.n[shown], solution.undetermined[shown]
+        dof = np.where(failed, 0, solution.dof[shown])
+        self._scatter = solution.scatter[shown]
+        sigma0 = ratio(self._scatter, np.sqrt(dof))
+        errors = solution.errors[shown, design.fitted]
+        if not apriori:
+            errors = np.where(errors == 0, 0.0, errors * sigma0[:, None])
+        names = unknowns_index(design)
+        self.params = pd.DataFrame(solution.params[shown, design.fitted], labels, names, copy=False)
+        self.se = pd.DataFrame(errors, labels, names, copy=False)
+        needed = len(names) - (0 if constraints is None else len(constraints))
+        codes = np.where(failed, 2 + (n < needed) + (n == 0), dof == 0)
+        status = pd.Index(_STATUS).take(codes)
+        self.stats = pd.DataFrame({"n": n, "dof": dof, "sigma0": sigma0, "status": status}, labels)
+        self.dropped = pd.Series(sums.dropped[shown], labels, name="dropped")
+
+    @property
+    def pe(self) -> pd.DataFrame:
+        """The probable errors of the unknowns."""
+        return PROBABLE * self.se
+
+    @property
+    def chi2(self) -> pd.Series:
+        """Each group's [pvv] where errors were stated, else NaN."""
+        return pd.Series(
+            self._scatter**2 if self._stated else np.nan, self.stats.index, name="chi2"
+        )
+
+    @property
+    def p_value(self) -> pd.Series:
+        """The chance of so large a `chi2`, if the model and the stated errors are right."""
+        chances = chi2_tail(self.chi2.to_numpy(), self.stats["dof"].to_numpy())
+        return pd.Series(chances, self.stats.index, name="p_value")
+
+    def to_frame(self) -> pd.DataFrame:
+        """`params`, `se` and `stats` side by side, under those names."""
+        return pd.concat({"params": self.params, "se": self.se, "stats": self.stats}, axis=1)
+
+    def summary(self) -> Summary:
+        """The unknowns of each group, rounded by their errors."""
+        return fit_text.grouped(self, self._title)
+
+    def plot(self, ax: Axes | None = None, *, unknown: Any = None) -> Axes:
+        """Draw one unknown, by default the last, across the groups with its standard errors."""
+        from pandas_lsq.display import direct_plots
+        from pandas_lsq.intake.messages import listing, show
+
+        unknown = self.params.columns[-1] if unknown is None else unknown
+        if unknown not in self.params.columns:
+            raise LsqError(f"{show(unknown)} is not among the unknowns {listing(self.params)}")
+        table = pd.DataFrame({"mean": self.params[unknown], "se": self.se[unknown]})
+        return direct_plots.means({unknown: table}, ax)
+
+    def crosscheck(self) -> pd.DataFrame:
+        """Each group that could be fitted, beside statsmodels' fit of it."""
+        from pandas_lsq.crosscheck.comparison import no_rows
+        from pandas_lsq.crosscheck.regression import check_fit
+
+        if self._source is None:
+            raise no_rows()
+        fitted = np.flatnonzero(self.params.notna().all(axis=1) & (self.stats["n"] > 0))
+        if not len(fitted):
+            raise LsqError("no cross-check: no group could be fitted")
+        members = self._source.rows.members()
+        checks = [
+            check_fit(
+                self.params.iloc[g], self.se.iloc[g], *self.stats.iloc[g][["sigma0", "dof"]],
+                self._source.problem(members[g], self._constraints), self.scale == "apriori",
+            )
+            for g in fitted
+        ]  # fmt: skip
+        return pd.concat(checks, keys=self.params.index[fitted].to_flat_index())

@@ -1,0 +1,251 @@
+"""Linear observation equations: from a frame to their sums, and from the sums to a `Fit`."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from pandas_lsq.equations.conditions import Conditions
+from pandas_lsq.equations.model import Model, Observed, Root, standardize, standardize_correlated
+from pandas_lsq.equations.result import Estimate, Fit
+from pandas_lsq.errors import LsqError
+from pandas_lsq.intake.covariance import Covariance, read_square, refuse_dense
+from pandas_lsq.intake.design import Design, read_design
+from pandas_lsq.intake.messages import listing, plural
+from pandas_lsq.intake.rows import Rows, only_one, out_of_range
+from pandas_lsq.numerics.arrays import Floats, Ints, Table, UnfitRows, norm
+from pandas_lsq.numerics.basis import Basis
+from pandas_lsq.numerics.gram import Gram, gram, whitened_gram
+from pandas_lsq.numerics.solver import SUMS_FLOOR, Solution, solve
+
+if TYPE_CHECKING:
+    from pandas_lsq.crosscheck.regression import Problem
+
+_CHUNK = 1 << 14
+
+
+@dataclass(frozen=True)
+class Source:
+    """The rows of a linear model."""
+
+    design: Design
+    rows: Rows
+    cov: Floats | None = None
+
+    @classmethod
+    def read(cls, frame: pd.DataFrame, *model: Any, cov: Any = None, **options: Any) -> Source:
+        """`model` and `options` are as for `read_design`."""
+        only_one(**{name: options.get(name) for name in ("weight", "sigma", "count")}, cov=cov)
+        design, rows = read_design(frame, *model, **options)
+        if cov is not None:
+            refuse_dense(len(frame), "cov=", "use sigma= for independent errors")
+            cov = read_square(cov, frame.index, "cov")
+        return cls(design, rows.kept(), cov)
+
+    @property
+    def stated(self) -> bool:
+        return self.cov is not None or self.rows.table.kind == "sigma"
+
+    @cached_property
+    def whiteners(self) -> list[tuple[Ints, Floats]]:
+        """With `cov`: each group's usable rows, and what makes their errors independent."""
+        assert self.cov is not None
+        found = []
+        for members in filter(len, self.rows.members()):
+            block = Covariance(self.cov[np.ix_(members, members)], self.rows.index[members])
+            block.need_regular()
+            found.append((members, block.whitener()))
+        return found
+
+    def sums(self) -> Gram:
+        with self.rows.explained():
+            if self.cov is None:
+                return gram(self.rows.table, self.design.degree)
+            return whitened_gram(self.rows.table, self.design.degree, self.whiteners)
+
+    def problem(self, members: Ints, constraints: Floats | None) -> Problem:
+        from pandas_lsq.crosscheck.comparison import refuse_large
+        from pandas_lsq.crosscheck.regression import Problem
+
+        refuse_large(len(members) * len(self.design.unknowns))
+        table = self.rows.table.take(members)
+        matrix = self.design.matrix(table.columns)
+        if self.cov is None:
+            return Problem(matrix, table.columns[-1], table.kind, table.given(), constraints)
+        return Problem(
+            matrix, table.columns[-1], "cov", self.cov[np.ix_(members, members)], constraints
+        )
+
+
+def solve_design(
+    design: Design, sums: Gram, rows: Floats | None, floor: float = SUMS_FLOOR
+) -> Solution:
+    """Solve under linear constraints `rows` on the design's own unknowns."""
+    if rows is not None and not design.intercept:
+        rows = np.column_stack([np.zeros(len(rows)), rows])
+    try:
+        return solve(sums, design.intercept, rows, floor)
+    except UnfitRows:
+        raise out_of_range(listing([design.response, *design.regressors])) from None
+
+
+def solve_single(
+    design: Design, sums: Gram, constraints: Any, floor: float = SUMS_FLOOR
+) -> tuple[Solution, Floats | None]:
+    """The solution for one group, and the rows of the constraints; None if they are nonlinear."""
+    if constraints is None:
+        return _determined(design, sums, solve_design(design, sums, None, floor)), np.empty((0, 0))
+    conditions = Conditions(constraints, design.unknowns)
+    if conditions.linear:
+        rows = conditions.linear_rows()
+        return _determined(design, sums, solve_design(design, sums, rows, floor)), rows
+
+    solution = solve_design(design, sums, None, floor)
+    start = (
+        np.ones(len(design.unknowns))
+        if solution.undetermined[0]
+        else solution.params[0, design.fitted]
+    )
+
+    def step(values: Floats, slopes: Floats, x: Floats) -> tuple[Floats, Floats]:
+        nonlocal solution
+        rows = np.column_stack([slopes, slopes @ x - values])
+        solution = _determined(design, sums, solve_design(design, sums, rows, floor))
+        size = solution.scatter[0] / np.sqrt(max(solution.dof[0], 1))
+        return solution.params[0, design.fitted], solution.errors[0, design.fitted] * size
+
+    conditions.settle(start, step)
+    return solution, None
+
+
+def _determined(design: Design, sums: Gram, solution: Solution) -> Solution:
+    if not solution.undetermined[0]:
+        return solution
+    names = design.unknowns
+    involved = [
+        name for name, bad in zip(names, solution.involved[design.fitted], strict=True) if bad
+    ]
+    if 0 <= sums.n[0] < len(names):
+        raise LsqError(
+            f"{plural(int(sums.n[0]), 'usable observation')} cannot determine the unknowns "
+            f"{listing(involved or names)} ({plural(int(sums.dropped[0]), 'row')} dropped as "
+            "missing or of zero weight); add observations or constraints"
+        )
+    if len(involved) == 1:
+        raise LsqError(f"the data cannot determine {listing(involved)}: its column is 0; drop it")
+    raise LsqError(
+        f"the data cannot separate the unknowns {listing(involved or names)}: their columns are "
+        "linearly dependent, to within rounding; drop one, or tie them with constraints="
+    )
+
+
+def as_fit(model: LinearModel, sums: Gram, stated: bool, apriori: bool) -> Fit:
+    solution, own = model.solution, model.design.fitted
+    estimate = Estimate(
+        names=unknowns_index(model.design),
+        values=solution.params[0, own],
+        cofactors=Root(solution.root[own], solution.errors[0, own]),
+        scatter=float(solution.scatter[0]),
+        n=max(int(sums.n[0]), 0),
+        dof=int(solution.dof[0]),
+        dropped=int(sums.dropped[0]),
+        stated=stated,
+        apriori=apriori,
+    )
+    return Fit(estimate, model)
+
+
+def unknowns_index(design: Design) -> pd.Index:
+    return pd.Index(design.unknowns, tupleize_cols=False)
+
+
+class LinearModel(Model):
+    """A solved linear model that has only sums: it can predict, but has no residuals."""
+
+    def __init__(self, design: Design, solution: Solution) -> None:
+        self.design, self.solution = design, solution
+        self.title, self.response = f"Least squares: {design.title}", design.response
+
+    def _errors(self, table: Table) -> Floats:
+        """The error of each row's fitted value."""
+        out = np.empty(len(table))
+        for start in range(0, len(table), _CHUNK):
+            part = slice(start, start + _CHUNK)
+            out[part] = norm(self._hat_root(table.take(part)))
+        return out
+
+    def _hat_root(self, table: Table) -> Floats:
+        return self.solution.basis.terms(table.columns)[0][:-1].T @ self.solution.term_root
+
+    def predict(self, frame: pd.DataFrame) -> tuple[Floats, Floats]:
+        table = Table([*self.design.columns(frame), np.zeros(len(frame))])
+        with np.errstate(all="ignore"):
+            return 0 - self.solution.residuals(table), self._errors(table)
+
+
+class LinearRows(LinearModel):
+    """A solved linear model with its rows."""
+
+    def __init__(self, source: Source, solution: Solution, constraints: Floats | None) -> None:
+        super().__init__(source.design, refined(source, solution))
+        self.source, self.constraints = source, constraints
+        self.independent = source.cov is None
+
+    def observed(self) -> Observed:
+        rows = self.source.rows
+        used = rows.table.usable()
+        table = rows.table if used.all() else rows.table.take(used)
+        return Observed(rows.index, used, table, self.solution.residuals(table))
+
+    def reliability(self, observed: Observed) -> tuple[Floats, Floats]:
+        if not self.independent:
+            whitener = self.source.whiteners[0][1]
+            return standardize_correlated(
+                observed.residuals, whitener, self._hat_root(observed.table)
+            )
+        root_weights = observed.table.root_weights()
+        leverage = np.square(self._errors(observed.table) * root_weights)
+        return standardize(observed.residuals * root_weights, leverage)
+
+    def abscissa(self, observed: Observed) -> tuple[Hashable, Floats] | None:
+        formula = self.design.formula
+        if formula is not None:
+            return (
+                None
+                if formula.abscissa is None
+                else (next(iter(formula.regressors)), formula.abscissa)
+            )
+        if len(self.design.regressors) != 1:
+            return None
+        return self.design.regressors[0], observed.table.columns[0]
+
+    def problem(self) -> Problem:
+        from pandas_lsq.crosscheck.comparison import unavailable
+
+        if self.constraints is None:
+            raise unavailable("nonlinear constraints")
+        return self.source.problem(
+            np.flatnonzero(self.source.rows.table.usable()), self.constraints
+        )
+
+
+def refined(source: Source, solution: Solution) -> Solution:
+    """With [pvv] taken from the residuals where a near-perfect fit cancelled it away."""
+    table = source.rows.table
+    if source.cov is None or not solution.cancelled.any():
+        return solution.refined(table)
+    scatter = np.zeros(table.groups)
+    for members, whitener in source.whiteners:
+        part = table.take(members)
+        scatter[part.slots()[0]] = norm(whitener @ solution.residuals(part))
+    return solution.with_scatter(scatter)
+
+
+def fit_rows(source: Source, sums: Gram, constraints: Any, apriori: bool) -> Fit:
+    solution, rows = solve_single(source.design, sums, constraints)
+    return as_fit(LinearRows(source, solution, rows), sums, source.stated, apriori)

@@ -1,0 +1,114 @@
+"""What a `Fit` asks of the analysis that made it."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Protocol
+
+import numpy as np
+import pandas as pd
+
+from pandas_lsq.errors import LsqError
+from pandas_lsq.numerics.arrays import Bools, Floats, Ints, Table, norm, ratio
+from pandas_lsq.numerics.binning import UNCHECKED
+
+if TYPE_CHECKING:
+    from pandas_lsq.crosscheck.regression import Problem
+
+
+class Cofactors(Protocol):
+    """The covariance of the unknowns, for an error of unit weight of 1."""
+
+    errors: Floats  # square roots of the diagonal
+
+    def matrix(self) -> Floats: ...
+
+    def root(self, positions: Ints) -> Floats:
+        """R with R Rᵀ = the cofactors of these unknowns."""
+
+
+@dataclass
+class Root:
+    """Cofactors held as a square root, from which no error is got by cancellation."""
+
+    factor: Floats
+    errors: Floats = field(default_factory=lambda: np.empty(0))
+
+    def __post_init__(self) -> None:
+        if not len(self.errors):
+            self.errors = norm(self.factor)
+
+    def matrix(self) -> Floats:
+        return self.factor @ self.factor.T
+
+    def root(self, positions: Ints) -> Floats:
+        return self.factor[positions]
+
+
+@dataclass(frozen=True)
+class Observed:
+    """The rows that were used, and their residuals."""
+
+    index: pd.Index  # of all the rows
+    used: Bools
+    table: Table  # its last column holds the observed values
+    residuals: Floats
+
+    def on_index(self, values: np.ndarray, name: str) -> pd.Series:
+        full = np.full(len(self.used), np.nan)
+        full[self.used] = values
+        return pd.Series(full, self.index, name=name)
+
+
+class Model:
+    """The default answers are those of a fit from sums alone, which has no rows."""
+
+    title = "Normal equations"
+    response: Hashable = None
+    independent = True  # whether the rows' errors are
+    rounded = True  # whether all the observed values may share one recording step
+
+    def observed(self) -> Observed:
+        raise LsqError(
+            "this fit was solved from sums, and holds no rows; for residuals, "
+            "subtract fit.predict(batch)['value'] from the values of each batch"
+        )
+
+    def reliability(self, observed: Observed) -> tuple[Floats, Floats]:
+        """Each row's redundancy, and its residual over that residual's error of unit weight."""
+        raise NotImplementedError
+
+    def predict(self, frame: pd.DataFrame) -> tuple[Floats, Floats]:
+        """The model's values for new rows, and their errors for an error of unit weight of 1."""
+        raise LsqError("this fit has no model of columns to predict from; use derive()")
+
+    def abscissa(self, observed: Observed) -> tuple[Hashable, Floats] | None:
+        """The name and values of the regressor, if there is just one."""
+        return None
+
+    def problem(self) -> Problem:
+        """The same problem, for statsmodels."""
+        from pandas_lsq.crosscheck.comparison import no_rows
+
+        raise no_rows()
+
+
+def standardize(reduced: Floats, leverage: Floats) -> tuple[Floats, Floats]:
+    """`Model.reliability` for independent rows, from their residuals of unit weight."""
+    redundancy = np.where(leverage < 1 - 1e-14, np.minimum(1 - leverage, 1), 0.0)
+    return redundancy, ratio(reduced, np.sqrt(redundancy) * (redundancy > UNCHECKED))
+
+
+def standardize_correlated(
+    residuals: Floats, whitener: Floats, hat_root: Floats
+) -> tuple[Floats, Floats]:
+    """The same for correlated rows, by Baarda's test of an error in one row alone.
+
+    `hat_root` times its transpose is the cofactor matrix of the fitted values.
+    """
+    weighted = whitener.T @ (whitener @ hat_root)
+    own = np.square(whitener).sum(axis=0)
+    spread = own - np.square(weighted).sum(axis=1)
+    spread = np.sqrt(np.where(spread > UNCHECKED * own, spread, np.nan))
+    return 1 - (hat_root * weighted).sum(axis=1), whitener.T @ (whitener @ residuals) / spread

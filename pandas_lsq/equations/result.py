@@ -1,0 +1,260 @@
+"""`Fit`: the unknowns of an adjustment, their errors, and what follows from them."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from pandas_lsq.direct.frequency import Frequency, Request
+from pandas_lsq.display import fit_text
+from pandas_lsq.display.summary import Shown, Summary
+from pandas_lsq.equations import derived, diagnostics
+from pandas_lsq.equations.model import Cofactors, Model, Observed
+from pandas_lsq.intake.covariance import refuse_dense
+from pandas_lsq.intake.messages import level
+from pandas_lsq.numerics.arrays import Floats
+from pandas_lsq.numerics.distributions import PROBABLE, chi2_tail, coverage_factor
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """What every kind of adjustment arrives at."""
+
+    names: pd.Index
+    values: Floats
+    cofactors: Cofactors
+    scatter: float  # √[pvv]
+    n: int
+    dof: int
+    dropped: int
+    stated: bool  # whether the errors of the rows were given
+    apriori: bool  # whether they are trusted
+
+
+class Fit(Shown):
+    """The result of a least-squares adjustment.
+
+    Attributes
+    ----------
+    sigma0 : float
+        The error of unit weight, √([pvv]/dof) (Jordan §16); NaN with no degree of freedom.
+    rss : float
+        [pvv].
+    n, dof, dropped : int
+        Observations used, degrees of freedom, and rows left out.
+    scale : str
+        "apriori" if the errors rest on the stated ones, "aposteriori" if on the scatter.
+    """
+
+    def __init__(self, estimate: Estimate, model: Model) -> None:
+        self._estimate, self._model = estimate, model
+        self.n, self.dof, self.dropped = estimate.n, estimate.dof, estimate.dropped
+        self.rss = estimate.scatter * estimate.scatter
+        self.sigma0 = estimate.scatter / math.sqrt(self.dof) if self.dof else math.nan
+        self.scale = "apriori" if estimate.apriori else "aposteriori"
+        self._unit = 1.0 if estimate.apriori else self.sigma0
+        self._error_dof = math.inf if estimate.apriori else self.dof
+
+    def _scaled(self, errors: Floats) -> Floats:
+        """Standard errors from those for a unit weight of error 1. What is exact stays exact."""
+        return np.where(errors == 0, 0.0, errors * self._unit)
+
+    def _series(self, values: Floats, name: str) -> pd.Series:
+        return pd.Series(values, self._estimate.names, name=name, copy=True)
+
+    @cached_property
+    def params(self) -> pd.Series:
+        """The most probable values of the unknowns."""
+        return self._series(self._estimate.values, "value")
+
+    @cached_property
+    def se(self) -> pd.Series:
+        """Their standard errors."""
+        return self._series(self._scaled(self._estimate.cofactors.errors), "se")
+
+    @property
+    def pe(self) -> pd.Series:
+        """Their probable errors."""
+        return (PROBABLE * self.se).rename("pe")
+
+    @property
+    def param_weights(self) -> pd.Series:
+        """Their weights, 1/cofactor; infinite for one that is held fixed."""
+        return self._series(derived.weights_from(self._estimate.cofactors.errors), "weight")
+
+    @property
+    def cofactor(self) -> pd.DataFrame:
+        """The inverse of the normal matrix: the covariance for an error of unit weight of 1."""
+        names = self._estimate.names
+        remedy = "use se, or derive() for the error of any function of the unknowns"
+        refuse_dense(len(names), "the covariance of the unknowns", remedy)
+        return pd.DataFrame(self._estimate.cofactors.matrix(), names, names)
+
+    @property
+    def cov(self) -> pd.DataFrame:
+        """The covariance of the unknowns."""
+        return self.cofactor * self._unit * self._unit
+
+    @property
+    def chi2(self) -> float:
+        """[pvv] where errors were stated, else NaN."""
+        return self.rss if self._estimate.stated else math.nan
+
+    @property
+    def p_value(self) -> float:
+        """The chance of so large a `chi2`, if the model and the stated errors are right."""
+        return float(chi2_tail(self.chi2, self.dof))
+
+    @cached_property
+    def _observed(self) -> Observed:
+        return self._model.observed()
+
+    @property
+    def residuals(self) -> pd.Series:
+        """Observed − fitted, on the frame's index; NaN for dropped rows."""
+        return self._observed.on_index(self._observed.residuals, "residual")
+
+    @property
+    def corrections(self) -> pd.Series:
+        """Adjusted − observed: the books' v."""
+        return self._observed.on_index(0 - self._observed.residuals, "correction")
+
+    @property
+    def fitted(self) -> pd.Series:
+        """The adjusted observations."""
+        observed = self._observed
+        return observed.on_index(observed.table.columns[-1] - observed.residuals, "fitted")
+
+    def predict(self, frame: pd.DataFrame) -> pd.DataFrame:
+        """The model's `value` for each row of `frame`, with its `se` and `pe`.
+
+        The error is that of the fitted value. A new observation would add its own.
+        """
+        values, errors = self._model.predict(frame)
+        se = np.where(np.isnan(values), np.nan, self._scaled(errors))
+        return pd.DataFrame({"value": values, "se": se, "pe": PROBABLE * se}, frame.index)
+
+    def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
+        """`lower` and `upper` limits that cover each unknown with chance 1 − `alpha`.
+
+        They use Student's t on the a posteriori scale, and the normal law on the a priori one.
+        """
+        half = self.se * coverage_factor(level(alpha), self._error_dof)
+        return pd.DataFrame({"lower": self.params - half, "upper": self.params + half})
+
+    def derive(self, /, **functions: str) -> pd.DataFrame:
+        """Functions of the unknowns, with errors that allow for their covariance.
+
+        A function with gradient g has the weight 1/(gᵀQg), Q being `cofactor` (Vienna §35;
+        Zbrożek 11 and 13). A warning tells where this linear rule fails.
+
+        Returns
+        -------
+        DataFrame
+            `value, se, pe, weight` for each keyword.
+
+        Examples
+        --------
+        >>> equations = pandas_lsq.NormalEquations.from_matrix([[7, 4], [4, 5]], [12, -3])
+        >>> equations.solve().derive(total="a + b")[["value", "weight"]].round(4)
+                value  weight
+        total  0.1579    4.75
+        """
+        estimate = self._estimate
+        values, errors = derived.evaluate(
+            functions, estimate.names, estimate.values, estimate.cofactors, self._unit
+        )
+        se = self._scaled(errors)
+        columns = {"value": values, "se": se, "pe": PROBABLE * se}
+        return pd.DataFrame({**columns, "weight": derived.weights_from(errors)}, list(functions))
+
+    def diagnostics(self, *, alpha: float = 0.05) -> pd.DataFrame:
+        """How well each row is checked by the others, and whether it disagrees with them.
+
+        Nothing is removed: large errors do occur, and only a known cause justifies erasing an
+        observation (Airy Art. 34). One gross error can also drag other rows over the limit, so
+        look at the largest first.
+
+        Returns
+        -------
+        DataFrame
+            `residual`; `redundancy`, the share of an error in the row that shows in its
+            residual; `standardized`, the residual over its own standard error; `p_value` for
+            that row alone; and `discordant`, judged so that errors which follow the law raise an
+            alarm anywhere in the table with chance `alpha`.
+
+        Examples
+        --------
+        >>> df = pd.DataFrame({"y": [10.0, 12.0, 11.0], "p": [1, 1, 8]})
+        >>> df.lsq.fit("y ~ 1", weight="p").diagnostics()["redundancy"].round(3).tolist()
+        [0.9, 0.9, 0.2]
+        """
+        return diagnostics.table(
+            self._model, self._observed, self._unit, self._error_dof, level(alpha)
+        )
+
+    def frequency(
+        self, *, bins: int | Sequence[float] | np.ndarray | None = None, absolute: bool = False
+    ) -> Frequency:
+        """Compare the residuals with the normal law, as `frequency` does errors.
+
+        Each is reduced to unit weight and divided by the root of its redundancy. The test takes
+        them as independent, so it is only a guide where the unknowns are many.
+        """
+        request = Request.read(bins, absolute, self._estimate.apriori, True)
+        return request.compare(
+            diagnostics.errors(self._model, self._observed), len(self._observed.used)
+        )
+
+    def to_frame(self) -> pd.DataFrame:
+        """`value, se, pe, weight` of each unknown."""
+        return pd.DataFrame(
+            {s.name: s for s in (self.params, self.se, self.pe, self.param_weights)}
+        )
+
+    def summary(self) -> Summary:
+        """The unknowns, rounded by their errors, and the verdict on any stated errors."""
+        return fit_text.fit(self, self._model.title).render()
+
+    def plot(self, ax: Axes | None = None) -> Axes:
+        """Draw the data, curve and 95% band above the residuals; for many regressors, the
+        residuals alone. Discordant rows are marked. Returns the upper Axes."""
+        from pandas_lsq.display import fit_plots
+
+        observed, model = self._observed, self._model
+        rows = self.diagnostics()[observed.used].assign(observed=observed.table.columns[-1])
+        if observed.table.kind == "sigma":
+            rows["sigma"] = observed.table.given()
+        abscissa = model.abscissa(observed)
+        if abscissa is None:
+            return fit_plots.residuals(rows, model.title, ax)
+        name, x = abscissa
+        grid = np.linspace(x.min(), x.max(), 400)
+        curve = self.predict(pd.DataFrame({name: grid})).set_axis(grid)
+        curve["half"] = curve["se"] * coverage_factor(0.05, self._error_dof)
+        return fit_plots.curve(rows.assign(x=x), curve, (name, model.response, model.title), ax)
+
+    def crosscheck(self) -> pd.DataFrame:
+        """The unknowns, their errors, `sigma0` and `dof` beside statsmodels' `WLS` or `GLS`.
+
+        On an ill-conditioned model it is statsmodels that loses digits first.
+        """
+        from pandas_lsq.crosscheck.regression import check_fit
+
+        return check_fit(
+            self.params,
+            self.se,
+            self.sigma0,
+            self.dof,
+            self._model.problem(),
+            self._estimate.apriori,
+        )

@@ -1,0 +1,176 @@
+"""The classical working on normal equations, in decimals that neither overflow nor cancel."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from decimal import Decimal
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pandas_lsq.display import fit_text
+from pandas_lsq.display.summary import Shown, Summary
+from pandas_lsq.equations.linear import Source
+from pandas_lsq.errors import LsqError
+from pandas_lsq.intake.printed import letters
+from pandas_lsq.numerics import wide
+from pandas_lsq.numerics.arrays import Floats
+from pandas_lsq.numerics.gram import Gram
+
+MAX_WORKED = 200  # unknowns; Gauss's table then has 1.4 million brackets
+_CHUNK = 1 << 13
+
+
+def _digits(sums: Gram) -> int:
+    """Undoing a shift costs up to 32 digits for each power."""
+    return 48 + 32 * sums.basis.degree
+
+
+def refuse_large(unknowns: int) -> None:
+    if unknowns > MAX_WORKED:
+        raise LsqError(
+            f"{unknowns:,} unknowns are past the limit of {MAX_WORKED} for showing the working; "
+            "use solve()"
+        )
+
+
+def unshifted(sums: Gram) -> np.ndarray:
+    """The sums of products of 1, the user's own columns and the response."""
+    basis = sums.basis
+    with wide.context(_digits(sums)):
+        matrix = np.frompyfunc(wide.from_doubled, 1, 1)(sums.square()[0])
+        shift = np.array([Decimal(c) for c in basis.shift[0]], dtype=object)
+        sizes = np.array([Decimal(2) ** int(e) for e in basis.term_exponents()], dtype=object)
+        for _ in range(2):
+            for lowest in range(1, basis.degree + 1):
+                matrix[lowest : basis.degree + 1] += matrix[lowest - 1 : basis.degree] * shift[0]
+            matrix[basis.degree + 1 :] += np.outer(shift[1:], matrix[0])
+            matrix = (matrix * sizes[:, None] / Decimal(sums.unit)).T
+    return matrix
+
+
+def _precision_of(matrix: np.ndarray) -> int:
+    return max(80, *(len(entry.as_tuple().digits) for entry in matrix.diagonal()))
+
+
+def gauss_table(bordered: np.ndarray, has_ll: bool) -> pd.Series:
+    symbols = [*letters(len(bordered) - 1), "l"]
+    names: list[str] = []
+    values: list[float] = []
+    with wide.context(_precision_of(bordered)):
+        for stage in range(len(bordered)):
+            first, second = np.triu_indices(len(bordered))
+            mark = f".{stage}" if stage else ""
+            names += [
+                f"[{symbols[stage + i]}{symbols[stage + j]}{mark}]"
+                for i, j in zip(first, second, strict=True)
+            ]
+            values += list(bordered[first, second].astype(float))
+            values[-1] = max(values[-1], 0.0) if has_ll else np.nan
+            bordered = bordered[1:, 1:] - np.outer(
+                bordered[1:, 0], bordered[0, 1:] / bordered[0, 0]
+            )
+    return pd.Series(values, pd.Index(names, name="bracket"), name="value")
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Determinants(Shown):
+    """Zbrożek's solution of the normal equations.
+
+    Determinants soon outgrow float64. Where one would, `sigma`, `S` and `minors` are all
+    `decimal.Decimal`; the other attributes are always floats.
+
+    Attributes
+    ----------
+    sigma : float
+        σ, the determinant of the matrix.
+    S : float
+        The determinant of the matrix bordered by rhs and [pll].
+    minors : DataFrame
+        The signed minors of σ: σ_aa, σ_ab, ...
+    params : Series
+        The unknowns, minors · rhs / σ (eq. 12).
+    weights : Series
+        Their weights, σ/σ_aa (eq. 14).
+    rss : float
+        [pvv] = S/σ (eq. 17).
+    """
+
+    sigma: Any
+    S: Any
+    minors: pd.DataFrame
+    params: pd.Series
+    weights: pd.Series
+    rss: float
+
+    def summary(self) -> Summary:
+        """The determinants and what follows from them."""
+        return fit_text.determinants(self)
+
+
+def determinants(bordered: np.ndarray, names: pd.Index, has_ll: bool) -> Determinants:
+    size = len(names)
+    with wide.context(_precision_of(bordered)):
+        swept, sigma = bordered.copy(), Decimal(1)
+        for j in range(size):  # Gauss-Jordan in place: the matrix becomes its inverse
+            pivot, column = swept[j, j], swept[:, j].copy()
+            sigma *= pivot
+            swept[:, j], swept[j, j], column[j] = 0, 1, 0
+            swept[j] /= pivot
+            swept -= np.outer(column, swept[j])
+        minors = swept[:size, :size] * sigma
+        big_s = sigma * max(swept[-1, -1], Decimal(0)) if has_ll else Decimal("nan")
+        params = (minors @ bordered[:size, -1] / sigma).astype(float)
+        weights, rss = (sigma / minors.diagonal()).astype(float), float(big_s / sigma)
+    kept: list[Any] = [sigma, big_s, minors]
+    if all(abs(d.adjusted()) < 300 for d in (sigma, big_s, *minors.diagonal()) if d):
+        kept = [float(sigma), float(big_s), minors.astype(float)]
+    else:
+        with wide.context(17):
+            kept = [+item for item in kept]
+    return Determinants(
+        kept[0],
+        kept[1],
+        pd.DataFrame(kept[2], names, names),
+        pd.Series(params, names, name="value"),
+        pd.Series(weights, names, name="weight"),
+        rss,
+    )
+
+
+def check_sums(source: Source) -> Floats:
+    """[as], [bs], ..., [ls], formed from the rows with nothing in common with the main sums."""
+    design, table = source.design, source.rows.table
+    total = np.zeros(len(design.unknowns) + 1)
+    with np.errstate(all="ignore"):
+        if source.cov is not None:
+            for members, whitener in source.whiteners:
+                columns = table.take(members).columns
+                terms = whitener @ np.column_stack([design.matrix(columns), columns[-1]])
+                total += terms[:, :-1].sum(axis=1) @ terms
+            return total
+        for start in range(0, len(table), _CHUNK):
+            part = table.take(slice(start, start + _CHUNK))
+            if not (used := part.usable()).all():
+                part = part.take(used)
+            terms = design.matrix(part.columns)
+            weighted = terms.sum(axis=1) * part.root_weights() ** 2 * part.counts()
+            total += np.append(weighted @ terms, weighted @ part.columns[-1])
+    return total
+
+
+def sum_check(matrix: Floats, rhs: Floats, ll: float, separate: Floats) -> pd.DataFrame:
+    row_sums = np.vstack([matrix, rhs]).sum(axis=1)
+    lengths = np.sqrt(np.abs(np.append(matrix.diagonal(), ll)))
+    bound = np.maximum(lengths * lengths[:-1].sum(), np.abs(row_sums))  # Cauchy-Schwarz
+    difference = row_sums - separate
+    return pd.DataFrame(
+        {
+            "row_sum": row_sums,
+            "separate": separate,
+            "difference": difference,
+            "agrees": np.abs(difference) <= 1e-11 * bound,
+        },
+        pd.Index([f"[{letter}s]" for letter in (*letters(len(rhs)), "l")], name="bracket"),
+    )
