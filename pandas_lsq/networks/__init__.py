@@ -1,0 +1,1 @@
+"""Networks: many unknowns, each tied to a few others, and a datum that the observations lack."""

@@ -1,0 +1,201 @@
+"""Observed differences between points: personal equations and levelling (Airy Art. 99)."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from pandas_lsq.equations.model import Observed
+from pandas_lsq.equations.result import Estimate, Fit
+from pandas_lsq.errors import LsqError
+from pandas_lsq.intake.columns import Column, find, label_of
+from pandas_lsq.intake.messages import listing, number, plural, refuse_rows, show
+from pandas_lsq.intake.points import Register, gather, read_free, refuse_absent
+from pandas_lsq.intake.rows import Missing, Scale, is_apriori, out_of_range, read_rows
+from pandas_lsq.networks import model
+from pandas_lsq.networks.cofactors import NetworkCofactors
+from pandas_lsq.numerics.arrays import Bools, Floats, Ints, norm
+from pandas_lsq.numerics.sparse import Equations, Normal
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+    from pandas_lsq.crosscheck.regression import Problem
+
+
+@dataclass(frozen=True)
+class _Datum:
+    parts: Ints
+    fixed: Bools
+    free: Bools  # the points that are to move least, in the parts with no fixed one
+    start: Floats
+
+    @classmethod
+    def read(cls, names: pd.Index, ends: Ints, fixed: Any, free: Any) -> _Datum:
+        register = Register(names, "the net of usable rows")
+        if not (fixed is None or isinstance(fixed, Mapping | pd.Series)):
+            raise LsqError("fixed must map points to their values, as in fixed={'A': 0.0}")
+        start = np.zeros(len(names))
+        valued = isinstance(free, Mapping) or (
+            isinstance(free, pd.Series) and free.dtype.kind == "f" and free.name != names.name
+        )
+        chosen = read_free(list(free.keys()) if valued else free, register)
+        held = np.zeros(len(names), dtype=bool)
+        for role, given in (("free", free if valued else None), ("fixed", fixed)):
+            if given is not None:
+                places = register.of_labels(list(given.keys()), f"{role}=")
+                if len(set(places)) < len(places):
+                    raise LsqError(f"{role}= names a point twice; keep one value for each")
+                start[places] = [
+                    number(f"the {role} value of {show(k)}", v) for k, v in given.items()
+                ]
+                held[places] = role == "fixed"
+        parts = model.connected_parts(len(names), *ends)
+        floating = np.bincount(parts, held) == 0
+        if (adrift := (floating & (np.bincount(parts, chosen) == 0))[parts]).any():
+            link = "" if adrift.all() else ", which no observation links with the others"
+            raise LsqError(
+                f"differences alone cannot place {listing(names[adrift])}{link}; hold a point of "
+                f"each part, as with fixed={{{show(names[adrift][0])}: 0.0}}, or pass free=True"
+            )
+        model.review_free(names, parts, floating, chosen.any())
+        return cls(parts, held, chosen & floating[parts], start)
+
+    def anchors(self, merit: Floats) -> Bools:
+        """The points to hold while solving: the fixed ones, and one of each free part."""
+        held = self.fixed.copy()
+        best = model.best_of_parts(self.parts, np.where(self.free, merit, -1.0))
+        held[best] |= self.free[best]
+        return held
+
+    def shift(self, values: Floats) -> Floats:
+        """What must be added so that the free points move least."""
+        count = np.maximum(np.bincount(self.parts, self.free), 1)
+        return (np.bincount(self.parts, (self.start - values) * self.free) / count)[self.parts]
+
+
+@dataclass
+class _Levelling(model.NetworkModel):
+    datum: _Datum
+
+    def problem(self) -> Problem:
+        from pandas_lsq.crosscheck.comparison import refuse_large
+        from pandas_lsq.crosscheck.regression import Problem
+
+        table, datum, ends = self.rows.table, self.datum, self.normal.equations.columns
+        points = np.arange(len(datum.parts))
+        refuse_large(max(len(table), len(points)) * len(points) * 10)  # its SVD is slow
+        design = 1.0 * (ends[:, 1:] == points) - (ends[:, :1] == points)
+        sums = (np.unique(datum.parts[datum.free])[:, None] == datum.parts) & datum.free
+        rows = 1.0 * np.vstack([points[datum.fixed, None] == points, sums])
+        constraints = np.column_stack([rows, rows @ datum.start])
+        return Problem(design, table.columns[0], table.kind, table.given(), constraints)
+
+
+class _Differences(Fit):
+    def plot(self, ax: Axes | None = None) -> Axes:
+        """Draw each point's value with its standard error."""
+        from pandas_lsq.display import direct_plots
+
+        table = pd.DataFrame({"mean": self.params, "se": self.se})
+        return direct_plots.means({"value": table}, ax)
+
+
+def differences(
+    frame: pd.DataFrame,
+    value: Column,
+    *,
+    station: Column = "station",
+    target: Column = "target",
+    weight: Column | None = None,
+    sigma: Column | float | None = None,
+    fixed: Mapping[Any, float] | None = None,
+    free: bool | Sequence[Hashable] | Mapping[Any, float] = False,
+    scale: Scale | None = None,
+    missing: Missing = "drop",
+) -> Fit:
+    """Find the value at each point from observed differences, target − station.
+
+    This serves the personal equations of observers compared in pairs (Airy Art. 99), and nets of
+    levels. Differences leave a constant open in each connected part, which `fixed` or `free` must
+    settle. Differences between points, and their errors, do not depend on that choice.
+
+    Parameters
+    ----------
+    frame, value, weight, sigma, scale, missing
+        As in `fit`. For levelling, the weight is usually 1/length.
+    station, target : label
+        The columns that name the two points.
+    fixed : mapping, optional
+        Points whose values are known exactly.
+    free : bool, list or mapping
+        In each part with no fixed point, take the solution that moves these points least (True:
+        all of them). They start from 0, or from the values in a mapping.
+
+    Returns
+    -------
+    Fit
+        With `params` indexed by point.
+
+    Examples
+    --------
+    >>> df = pd.DataFrame({"a": list("ABC"), "b": list("BCA"), "rise": [1.0, 2.0, -2.97]})
+    >>> result = df.lsq.differences("rise", station="a", target="b", fixed={"A": 0.0})
+    >>> result.params.round(3).to_dict()
+    {'A': 0.0, 'B': 0.99, 'C': 2.98}
+    """
+    apriori = is_apriori(scale, sigma is not None)
+    rows = read_rows(frame, [("value", value)], weight=weight, sigma=sigma, missing=missing)
+    found = [find(frame, station, "station"), find(frame, target, "target")]
+    names, ends = gather([series for series, _ in found])
+    for (_, what), codes in zip(found, ends, strict=True):
+        refuse_absent(what, frame.index, codes < 0, missing)
+    used = rows.usable() & (ends >= 0).all(axis=0)
+    if not used.any():
+        raise LsqError(f"no row has a station, a target and all of {', '.join(rows.names)}")
+    same = used & (ends[0] == ends[1])
+    refuse_rows("station and target are the same", frame.index, same, None, "correct the names")
+    table, ends = rows.table.take(used), ends[:, used]
+    seen = np.bincount(ends.ravel(), minlength=len(names)) > 0  # the others went with their rows
+    names, ends = names[seen], (np.cumsum(seen) - 1)[ends]
+    datum = _Datum.read(names, ends, fixed, free)
+
+    root_weights = table.root_weights()
+    if not 1e-140 < root_weights.min() <= root_weights.max() < 1e140:
+        raise out_of_range(rows.names[-1])
+    held = datum.anchors(np.bincount(ends.ravel(), np.tile(root_weights, 2)))
+    slopes = root_weights[:, None] * [-1.0, 1.0]
+    normal = model.factorise(Equations(ends.T.copy(), slopes, held, np.arange(len(names))), names)
+    model.review_strength(normal)
+    values, residuals = _solve(normal, table.columns[0], root_weights, datum.start * datum.fixed)
+    dof = len(table) - int((~held).sum())
+    residuals *= dof > 0
+    motions = np.ones((len(names), int(datum.free.any())))
+    motions[np.bincount(datum.parts, datum.free)[datum.parts] == 0] = 0.0
+    estimate = Estimate(
+        names, values + datum.shift(values), NetworkCofactors(normal, datum.parts, motions, datum.free),
+        float(norm(residuals * root_weights)), len(table), dof, int((~used).sum()),
+        sigma is not None, apriori,
+    )  # fmt: skip
+    levelling = _Levelling(Observed(frame.index.view(), used, table, residuals), normal, datum)
+    levelling.title = f"Differences of {label_of(value)} among {plural(len(names), 'point')}"
+    return _Differences(estimate, levelling)
+
+
+def _solve(
+    normal: Normal, observed: Floats, root_weights: Floats, x: Floats
+) -> tuple[Floats, Floats]:
+    """The values and residuals, refined until rounding alone is left."""
+    station, target = normal.equations.columns.T
+    before = np.inf
+    while True:
+        misfit = observed - (x[target] - x[station])
+        step = normal.correct(misfit * root_weights)
+        size = np.abs(step).max()
+        if not 1e-15 * np.abs(x).max() < size < before / 2:
+            return x + step, misfit - (step[target] - step[station])
+        x, before = x + step, size

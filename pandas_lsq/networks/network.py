@@ -1,0 +1,201 @@
+"""Plane networks of distances, directions, angles and azimuths (Airy Art. 100-107)."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Sequence
+from contextlib import suppress
+from functools import cached_property
+from typing import TYPE_CHECKING, Literal
+
+import numpy as np
+import pandas as pd
+
+from pandas_lsq.display import fit_text
+from pandas_lsq.display.summary import Summary
+from pandas_lsq.equations.model import Observed
+from pandas_lsq.equations.result import Estimate, Fit
+from pandas_lsq.errors import LsqError, warn
+from pandas_lsq.intake.messages import in_rows, plural
+from pandas_lsq.intake.rows import Missing, Scale, is_apriori, out_of_range
+from pandas_lsq.intake.survey import KINDS, read_points, read_sightings
+from pandas_lsq.networks import model
+from pandas_lsq.networks.approximate import approximate
+from pandas_lsq.networks.cofactors import NetworkCofactors
+from pandas_lsq.networks.datum import Datum
+from pandas_lsq.networks.plane import Plane, Settled
+from pandas_lsq.numerics.arrays import ratio
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+class Network(Fit):
+    """The result of `network`: a `Fit` whose unknowns are `east_A`, `north_A`, ..., and an
+    `orientation_A` (the azimuth of the circle's zero) for each set of directions.
+
+    Attributes
+    ----------
+    points : DataFrame
+        `east, north, se_east, se_north`, and the standard error ellipse: its half axes
+        `ellipse_a` ≥ `ellipse_b`, and the `ellipse_azimuth` of the longer in the unit of the
+        angles. It holds the true place with chance 39%; 2.45 times its size, 95%.
+    defect : int
+        How many shifts, turns and changes of scale were settled by `free`.
+    """
+
+    def __init__(
+        self,
+        estimate: Estimate,
+        rows: model.NetworkModel,
+        plane: Plane,
+        cofactors: NetworkCofactors,
+    ) -> None:
+        super().__init__(estimate, rows)
+        self._plane, self.defect = plane, plane.datum.defect
+        east = 2 * np.arange(len(plane.points.names))
+        errors = cofactors.errors[east], cofactors.errors[east + 1]
+        cross = cofactors.entries(east, east + 1) * (errors[0] * errors[1] > 0)
+        mean, skew = (errors[0] ** 2 + errors[1] ** 2) / 2, (errors[1] ** 2 - errors[0] ** 2) / 2
+        spread = np.hypot(skew, cross)
+        azimuth = np.arctan2(cross, skew) / 2 * plane.per_radian % (plane.sightings.circle / 2)
+        columns = {
+            "east": estimate.values[east],
+            "north": estimate.values[east + 1],
+            "se_east": self._scaled(errors[0]),
+            "se_north": self._scaled(errors[1]),
+            "ellipse_a": self._scaled(np.sqrt(mean + spread)),
+            "ellipse_b": self._scaled(np.sqrt(np.maximum(mean - spread, 0))),
+            "ellipse_azimuth": np.where(mean > 0, azimuth % (plane.sightings.circle / 2), np.nan),
+        }
+        self.points = pd.DataFrame(columns, plane.points.names)
+
+    @cached_property
+    def kinds(self) -> pd.DataFrame:
+        """For each kind of observation: `n`, its share of the `redundancy` and of `rss`, and the
+        `sigma0` that these give. Far from 1, it says that this kind's errors are misstated."""
+        observed, kind = self._observed, self._plane.sightings.kind
+        redundancy = np.bincount(kind, self._model.reliability(observed)[0], len(KINDS))
+        rss = np.bincount(kind, (observed.residuals / observed.table.given()) ** 2, len(KINDS))
+        columns = {
+            "n": np.bincount(kind, minlength=len(KINDS)),
+            "redundancy": redundancy,
+            "rss": rss,
+            "sigma0": np.sqrt(ratio(rss, redundancy * (redundancy > 1e-6))),
+        }
+        return pd.DataFrame(columns, pd.Index(KINDS, name="kind"))[columns["n"] > 0]
+
+    def summary(self) -> Summary:
+        """The points with their errors, and the verdict on the stated errors."""
+        return fit_text.network(self, self._model.title, self._plane.points.fixed)
+
+    def plot(self, ax: Axes | None = None) -> Axes:
+        """Draw the points, the lines and the error ellipses. Discordant lines are marked."""
+        from pandas_lsq.display import network_plots
+
+        rows = self._plane.sightings
+        lines = np.column_stack([np.tile(rows.station, 2), np.append(rows.target, rows.backsight)])
+        lines = np.sort(lines, axis=1)
+        doubtful = np.tile(self.diagnostics()["discordant"].to_numpy()[rows.used], 2)
+        points = self.points.assign(
+            ellipse_azimuth=self.points["ellipse_azimuth"] * 360 / rows.circle
+        )
+        fixed = self._plane.points.fixed
+        return network_plots.network(points, fixed, np.unique(lines, axis=0), lines[doubtful], ax)
+
+
+def network(
+    frame: pd.DataFrame,
+    points: pd.DataFrame,
+    *,
+    angle_unit: Literal["deg", "gon", "rad"] = "deg",
+    free: bool | Sequence[Hashable] = False,
+    scale: Scale | None = None,
+    missing: Missing = "drop",
+) -> Network:
+    """Adjust a plane network, and give every point's error ellipse.
+
+    Parameters
+    ----------
+    frame : DataFrame
+        One observation a row: `kind` ("distance", "direction", "angle" or "azimuth"), `station`,
+        `target`, `value`, and `sigma` in the unit of the value. Azimuths run clockwise from
+        north. An angle runs clockwise from its `backsight` to its target. Directions of one
+        station share a zero, unless a column `set` parts them.
+    points : DataFrame
+        Indexed by name, with `east`, `north` and `fixed`. The coordinates of other points are
+        approximate, or missing and then found from the observations.
+    angle_unit : {"deg", "gon", "rad"}
+    free : bool or list of points
+        Where the fixed points leave the net free to shift, turn or change scale, take the
+        solution that moves these points least (True: all of them).
+    scale, missing
+        As in `fit`. Surveying programs mostly report `scale="aposteriori"`.
+
+    Examples
+    --------
+    >>> points = pd.DataFrame(
+    ...     {"east": [0, 100, None], "north": [0, 0, None], "fixed": [True, True, False]},
+    ...     index=["A", "B", "P"],
+    ... )
+    >>> rays = pd.DataFrame(
+    ...     {"kind": "azimuth", "station": ["A", "B"], "target": "P", "value": [45, 315], "sigma": 0.001}
+    ... )
+    >>> rays.lsq.network(points).points.loc["P", ["east", "north", "se_east"]].round(4).tolist()
+    [50.0, 50.0, 0.0012]
+    """
+    apriori = is_apriori(scale, True)
+    known = read_points(points)
+    sightings = read_sightings(frame, known, angle_unit, missing)
+    table = sightings.table
+    sizes = np.abs(
+        np.concatenate([table.columns[0], table.given(), 1 / table.given(), known.places])
+    )
+    if np.nanmax(sizes) > 1e30:
+        raise out_of_range("the observations and points")
+    plane = Plane(known, sightings, Datum.read(known, sightings, free))
+    settled = _best(plane)
+    model.review_strength(settled.normal)
+    if settled.gross.any():
+        bad = np.zeros(len(frame), dtype=bool)
+        bad[sightings.used] = settled.gross
+        warn(
+            f"the adjusted net misses the observed value by over 1% (or 0.6°) {in_rows(frame.index, bad)}; "
+            "look for a blunder, a wrong angle_unit=, or coordinates that are far out or swapped"
+        )
+    datum, orientations = plane.datum, np.zeros(len(plane.set_stations), dtype=bool)
+    motions = datum.motions(settled.places, plane.set_stations, plane.per_radian)
+    in_datum = np.append(datum.free.repeat(2), orientations)
+    cofactors = NetworkCofactors(settled.normal, datum.parts[plane.owners], motions, in_datum)
+    dof = len(table) - len(settled.normal.moving)
+    estimate = Estimate(
+        plane.unknowns, plane.values(settled.places, settled.orientations), cofactors,
+        settled.scatter * (dof > 0), len(table), dof, len(frame) - len(table), True, apriori,
+    )  # fmt: skip
+    observed = Observed(sightings.index, sightings.used, table, settled.residuals * (dof > 0))
+    title = f"{'Free' if datum.defect else 'Plane'} network of {plural(len(known.names), 'point')}"
+    rows = model.NetworkModel(observed, settled.normal)
+    rows.title, rows.rounded = title, False
+    return Network(estimate, rows, plane, cofactors)
+
+
+def _best(plane: Plane) -> Settled:
+    """Adjust from the given coordinates; if they lead astray, from the fixed ones alone."""
+
+    def start_from(places: np.ndarray) -> Settled:
+        return plane.adjust(approximate(plane.sightings, places, plane.datum, plane.points.names))
+
+    bare = np.where(plane.points.fixed, plane.given, np.nan)
+    first: Settled | LsqError
+    try:
+        first = start_from(plane.given)
+    except LsqError as error:
+        first = error
+    astray = isinstance(first, LsqError) or first.gross.any()
+    if astray and not plane.datum.defect and not np.array_equal(bare, plane.given, equal_nan=True):
+        with suppress(LsqError):
+            second = start_from(bare)
+            if isinstance(first, LsqError) or second.scatter < first.scatter:
+                return second
+    if isinstance(first, LsqError):
+        raise first
+    return first
