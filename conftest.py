@@ -1,0 +1,22 @@
+"""What the doctests take for granted, and settings for every test."""
+
+import matplotlib
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import settings
+
+import pandas_lsq
+
+matplotlib.use("Agg")
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(autouse=True)
+def _names_and_figures(doctest_namespace):
+    import matplotlib.pyplot as plt
+
+    doctest_namespace.update(np=np, pd=pd, pandas_lsq=pandas_lsq)
+    yield
+    plt.close("all")

@@ -1,0 +1,140 @@
+"""Importing this gives Dask DataFrames the accessor `ddf.lsq`.
+
+Its methods compute at once, and return what those of a pandas frame do. No row leaves its
+partition, so the results hold no residuals and have no `crosscheck()`.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+try:
+    from dask.dataframe.extensions import register_dataframe_accessor
+except ImportError as error:
+    raise ImportError("pandas_lsq.dask needs Dask: pip install 'pandas-lsq[dask]'") from error
+
+from pandas_lsq.direct.constant_error import ConstantError, Method, Settings
+from pandas_lsq.direct.frequency import Frequency, Request
+from pandas_lsq.equations.grouped import GroupedFit
+from pandas_lsq.equations.normal import NormalEquations
+from pandas_lsq.equations.result import Fit
+from pandas_lsq.intake.rows import Missing, Scale
+from pandas_lsq.partitions import direct, equations
+
+__all__: list[str] = []
+
+
+@register_dataframe_accessor("lsq")
+class _Accessor:
+    """The theory of errors on a Dask frame. Columns are given by label.
+
+    `progress=True` shows a bar for each pass over the data.
+    """
+
+    def __init__(self, frame: Any) -> None:
+        self._frame = frame
+
+    def mean(
+        self,
+        value: Hashable | list[Hashable],
+        *,
+        by: Any = None,
+        weight: Hashable = None,
+        sigma: Hashable = None,
+        count: Hashable = None,
+        scale: Scale | None = None,
+        missing: Missing = "drop",
+        progress: bool = False,
+    ) -> pd.DataFrame | pd.Series:
+        """As `pandas_lsq.mean`, in one pass."""
+        return direct.mean(
+            self._frame, value, scale, progress,
+            by=by, weight=weight, sigma=sigma, count=count, missing=missing,
+        )  # fmt: skip
+
+    def constant_error(
+        self,
+        value: Hashable,
+        *,
+        by: Any = None,
+        weight: Hashable = None,
+        sigma: Hashable = None,
+        count: Hashable = None,
+        method: Method = "reml",
+        alpha: float = 0.05,
+        between: float | None = None,
+        within: float | None = None,
+        missing: Missing = "drop",
+        progress: bool = False,
+    ) -> ConstantError:
+        """As `pandas_lsq.constant_error`, in one pass. It needs `by`."""
+        settings = Settings.read(value, sigma, method, alpha, between, within)
+        return direct.constant_error(
+            self._frame, value, settings, progress,
+            by=by, weight=weight, sigma=sigma, count=count, missing=missing,
+        )  # fmt: skip
+
+    def frequency(
+        self,
+        value: Hashable,
+        *,
+        by: Any = None,
+        weight: Hashable = None,
+        sigma: Hashable = None,
+        center: float | None = None,
+        bins: int | Sequence[float] | np.ndarray | None = None,
+        absolute: bool = False,
+        missing: Missing = "drop",
+        progress: bool = False,
+    ) -> Frequency:
+        """As `pandas_lsq.frequency`, in three passes; in two with `center`."""
+        request = Request.read(bins, absolute, sigma is not None, center is None)
+        return direct.frequency(
+            self._frame, value, center, request, progress,
+            by=by, weight=weight, sigma=sigma, missing=missing,
+        )  # fmt: skip
+
+    def normal_equations(
+        self,
+        model: Hashable,
+        regressors: Hashable | Sequence[Hashable] = None,
+        *,
+        intercept: bool = True,
+        degree: int | None = None,
+        weight: Hashable = None,
+        sigma: Hashable = None,
+        count: Hashable = None,
+        missing: Missing = "drop",
+        progress: bool = False,
+    ) -> NormalEquations:
+        """As `pandas_lsq.normal_equations`, in one pass; categories need another."""
+        return equations.normal_equations(
+            self._frame, (model, regressors, intercept, degree), progress,
+            weight=weight, sigma=sigma, count=count, missing=missing,
+        )  # fmt: skip
+
+    def fit(
+        self,
+        model: Hashable,
+        regressors: Hashable | Sequence[Hashable] = None,
+        *,
+        intercept: bool = True,
+        degree: int | None = None,
+        by: Any = None,
+        weight: Hashable = None,
+        sigma: Hashable = None,
+        count: Hashable = None,
+        scale: Scale | None = None,
+        constraints: str | Sequence[str] | None = None,
+        missing: Missing = "drop",
+        progress: bool = False,
+    ) -> Fit | GroupedFit:
+        """As `pandas_lsq.fit`, in one pass; categories need another, as does an all but exact fit."""
+        return equations.fit(
+            self._frame, (model, regressors, intercept, degree), scale, constraints, progress,
+            by=by, weight=weight, sigma=sigma, count=count, missing=missing,
+        )  # fmt: skip

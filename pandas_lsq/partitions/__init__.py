@@ -1,0 +1,1 @@
+"""Dask frames: each partition is reduced to its sums, and the sums are merged in a tree."""

@@ -1,0 +1,67 @@
+"""Refusing arguments that would not mean the same in every partition."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Iterable
+from typing import Any
+
+import pandas as pd
+
+from pandas_lsq.errors import LsqError
+from pandas_lsq.intake.columns import find, is_label
+from pandas_lsq.intake.messages import show
+from pandas_lsq.intake.rows import is_constant
+
+
+def flat(given: Any) -> list[Any]:
+    if given is None:
+        return []
+    return list(given) if isinstance(given, list | pd.Index | range) else [given]
+
+
+def _refuse_series(given: Any, role: str) -> None:
+    if hasattr(given, "dask") or hasattr(given, "__array__") and pd.api.types.is_list_like(given):
+        raise LsqError(
+            f"on a Dask frame, {role} must be a column label; assign it as a column first"
+        )
+
+
+def numeric(meta: pd.DataFrame, columns: Iterable[Any], role: str) -> list[Hashable]:
+    """These labels, checked. Whether "1,234" has a decimal comma is a matter of the whole column."""
+    labels = []
+    for label in columns:
+        _refuse_series(label, role)
+        series, what = find(meta, label, role)
+        if series.dtype.kind in "OUT" and not str(series.dtype).startswith("decimal"):
+            raise LsqError(
+                f"{what} holds text or categories, which partitions could read differently; "
+                "convert it first, as with astype(float) or read_csv(decimal=',')"
+            )
+        labels.append(label)
+    return labels
+
+
+def common(meta: pd.DataFrame, options: dict[str, Any]) -> list[Hashable]:
+    """The columns that the weights and groups in `options` need."""
+    labels = []
+    for role in ("weight", "sigma", "count"):
+        given = options.get(role)
+        if given is not None and not (role == "sigma" and is_constant(meta, given)):
+            labels += numeric(meta, [given], role)
+    for key in flat(options.get("by")):
+        _refuse_series(key, "by")
+        if isinstance(key, pd.Grouper):
+            if key.freq is not None:
+                raise LsqError(
+                    f"by={show(key.freq)} would start its bins afresh in each partition; "
+                    "assign the bin as a column, as with ddf['t'].dt.floor('1D')"
+                )
+            key = key.key
+        if is_label(meta, key):
+            labels.append(key)
+    return labels
+
+
+def narrowed(frame: Any, labels: Iterable[Hashable]) -> Any:
+    """So that Dask reads no other column."""
+    return frame[list(dict.fromkeys(labels))]

@@ -1,0 +1,101 @@
+"""Means, constant errors and frequencies over partitions."""
+
+from __future__ import annotations
+
+import operator
+from typing import Any
+
+import pandas as pd
+
+from pandas_lsq.direct.constant_error import ConstantError, Settings
+from pandas_lsq.direct.frequency import Frequency, Request, errors_of
+from pandas_lsq.direct.mean import mean_table, read_values, side_by_side
+from pandas_lsq.errors import LsqError
+from pandas_lsq.intake.messages import number
+from pandas_lsq.intake.rows import is_apriori
+from pandas_lsq.numerics.binning import Bins, Errors, Survey
+from pandas_lsq.numerics.moments import Moments
+from pandas_lsq.partitions import arguments
+from pandas_lsq.partitions.tree import Labelled, Partitions, recoded
+
+
+class _Each(list[Any]):
+    """Several results, added one by one."""
+
+    def __add__(self, other: Any) -> _Each:  # type: ignore[override]
+        return _Each(map(operator.add, self, other))
+
+
+def _open(frame: Any, value: Any, options: dict[str, Any], progress: bool) -> Partitions:
+    meta = frame._meta
+    labels = arguments.numeric(meta, arguments.flat(value), "value") + arguments.common(
+        meta, options
+    )
+    read_values(meta, value, **options)  # a wrong argument fails here, before any data is read
+    return Partitions(arguments.narrowed(frame, labels), progress)
+
+
+def _moments(part: pd.DataFrame, value: Any, options: dict[str, Any]) -> _Each:
+    every = read_values(part, value, **options)
+    return _Each(Labelled(*rows.occupied(rows.moments())) for rows in every)
+
+
+def _single(value: Any) -> None:
+    if isinstance(value, list):
+        raise LsqError("value must be one column label, not a list")
+
+
+def mean(frame: Any, value: Any, scale: Any, progress: bool, **options: Any) -> Any:
+    stated = options["sigma"] is not None
+    apriori = is_apriori(scale, stated)
+    totals = _open(frame, value, options, progress).total(_moments, value, options)
+    tables = [mean_table(t.sums, t.labels, stated, apriori) for t in map(Labelled.sorted, totals)]
+    return side_by_side(tables, value)
+
+
+def constant_error(
+    frame: Any, value: Any, settings: Settings, progress: bool, **options: Any
+) -> ConstantError:
+    _single(value)
+    if options["by"] is None:
+        raise LsqError(
+            "on a Dask frame, constant_error needs by=; if each row is one group's result, "
+            "use ddf.compute().lsq.constant_error(...)"
+        )
+    total = _open(frame, value, options, progress).total(_moments, value, options)[0].sorted()
+    return ConstantError(total.sums, total.labels, settings)
+
+
+def _errors(
+    part: pd.DataFrame, value: Any, options: dict[str, Any], about: Labelled[Moments] | float
+) -> Errors:
+    (rows,) = read_values(part, value, **options)
+    if isinstance(about, Labelled):
+        return errors_of(recoded(rows, about.labels), about.sums)
+    rows.verify()
+    return errors_of(rows.table, about)
+
+
+def _survey(part: pd.DataFrame, *how: Any) -> Survey:
+    return _errors(part, *how).survey()
+
+
+def _tally(part: pd.DataFrame, bins: Bins, *how: Any) -> _Each:
+    errors = _errors(part, *how)
+    return _Each([bins.tally(errors), len(part) - len(errors.counts)])
+
+
+def frequency(
+    frame: Any, value: Any, center: Any, request: Request, progress: bool, **options: Any
+) -> Frequency:
+    _single(value)
+    parts = _open(frame, value, options, progress)
+    about = (
+        parts.total(_moments, value, options)[0].sorted()
+        if center is None
+        else number("center", center)
+    )
+    survey = parts.total(_survey, value, options, about)
+    bins = request.plan(survey)
+    tally, dropped = parts.total(_tally, bins, value, options, about)
+    return request.result(survey, bins, tally, dropped)

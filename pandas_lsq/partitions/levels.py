@@ -1,0 +1,78 @@
+"""The categories of a formula, found over all partitions so that each codes them alike."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+from pandas_lsq.errors import LsqError
+from pandas_lsq.intake.design import MAX_UNKNOWNS, formula_rows
+from pandas_lsq.intake.formula import Formula
+from pandas_lsq.intake.groups import review_labels
+from pandas_lsq.intake.messages import show
+from pandas_lsq.intake.text import holds_labels
+
+
+@dataclass(frozen=True)
+class Levels:
+    """For each coded column: its categories in order of appearance, and whether any row uses each."""
+
+    found: dict[str, dict[Any, bool]]
+
+    def __post_init__(self) -> None:
+        for name, levels in self.found.items():
+            if sum(levels.values()) > MAX_UNKNOWNS:
+                raise LsqError(
+                    f"formula column {show(name)} has more categories than the limit of "
+                    f"{MAX_UNKNOWNS:,} unknowns; use by= or constant_error"
+                )
+
+    def __add__(self, other: Levels) -> Levels:
+        merged = {name: dict(levels) for name, levels in self.found.items()}
+        for name, levels in other.found.items():
+            merged[name].update(
+                {k: used or merged[name].get(k, False) for k, used in levels.items()}
+            )
+        return Levels(merged)
+
+    def categories(self, meta: pd.DataFrame, every: bool) -> dict[str, pd.Index]:
+        """As pandas has them: sorted, unless the column is categorical. `every` keeps the unused."""
+        out = {}
+        for name, levels in self.found.items():
+            kept = pd.Index([level for level, used in levels.items() if used or every])
+            out[name] = (
+                kept if isinstance(meta[name].dtype, pd.CategoricalDtype) else kept.sort_values()
+            )
+            review_labels(out[name])
+        return out
+
+
+def scan(text: str, meta: pd.DataFrame) -> Formula:
+    """The formula, with every text column taken for labels."""
+    texts = [name for name, dtype in meta.dtypes.items() if dtype.kind in "OUT"]
+    return Formula.scan(text, meta.astype(dict.fromkeys(texts, "category")))
+
+
+def levels_in(part: pd.DataFrame, formula: Formula, options: dict[str, Any]) -> Levels:
+    data, rows = formula_rows(part, formula, options)
+    used, found = rows.usable(), {}
+    own = Formula.scan(formula.text, part).numbers
+    for name in formula.labels.keys() - formula.numbers.keys():
+        if name in own and data[name].notna().any() and not holds_labels(part[name]):
+            raise LsqError(
+                f"formula column {show(name)} holds numbers as text, which partitions could read "
+                f"differently; convert it with astype(float), or write C({name}) for categories"
+            )
+        seen = set(data[name][used].unique())
+        found[name] = {level: level in seen for level in data[name].cat.categories}
+    return Levels(found)
+
+
+def coded(part: pd.DataFrame, categories: dict[str, pd.Index]) -> pd.DataFrame:
+    columns = {
+        name: pd.Categorical.from_codes(levels.get_indexer(part[name]), levels)
+        for name, levels in categories.items()
+    }
+    return part.assign(**columns) if columns else part
