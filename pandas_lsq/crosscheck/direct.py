@@ -61,7 +61,10 @@ def constant_error(
             variance = fit.scale * unit**2
         elif method in ("paule-mandel", "dersimonian-laird"):
             unit = np.sqrt(np.median(variance * cofactors))
-            options = {"atol": 1e-10, "maxiter": 500} if method == "paule-mandel" else {}
+            # Any tighter, and its last step may overshoot by rounding, on which it returns 0.
+            options = (
+                {"atol": 1e-7 * len(means), "maxiter": 500} if method == "paule-mandel" else {}
+            )
             fit = combine_effects(
                 means / unit, variance * cofactors / unit**2,
                 method_re="pm" if method == "paule-mandel" else "dl", **options,
