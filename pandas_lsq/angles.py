@@ -21,7 +21,8 @@ _MAX_LENGTH = 100
 _MARKS = str.maketrans("º˚′’‘´″”“−–,", "°°''''\"\"\"--.")
 _UNITS = {"°": 0, "deg": 0, "d": 0, "'": 1, "min": 1, "m": 1, '"': 2, "sec": 2, "s": 2}
 _FIELD = re.compile(
-    r"""([0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:\ ?(deg|min|sec|[°'"dms])(\.[0-9]+)?\ ?|\ ?[:-]\ ?(?=[0-9])|\ |$)"""
+    r"""([0-9]+(?:\.[0-9]*)?|\.[0-9]+)"""
+    r"""(?: ?(deg|min|sec|[°'"dms])(\.[0-9]+)? ?| ?[:-] ?(?=[0-9])| |$)"""
 )
 
 
@@ -68,7 +69,7 @@ def _each(given: Any, convert: Callable[[Any], Any], dtype: type) -> Any:
     if not pd.api.types.is_list_like(given):
         return convert(given)
     series = given if isinstance(given, pd.Series) else pd.Series(list(given), dtype=object)
-    values = np.empty(len(series), dtype=dtype)
+    values: np.ndarray = np.empty(len(series), dtype=dtype)
     for place, (label, item) in enumerate(series.items()):
         try:
             values[place] = convert(item)

@@ -133,7 +133,7 @@ class _Accessor:
         missing: Missing = "drop",
         progress: bool = False,
     ) -> Fit | GroupedFit:
-        """As `pandas_lsq.fit`, in one pass; categories need another, as does an all but exact fit."""
+        """As `pandas_lsq.fit`, in one pass; categories or a near-exact fit need another."""
         return equations.fit(
             self._frame, (model, regressors, intercept, degree), scale, constraints, progress,
             by=by, weight=weight, sigma=sigma, count=count, missing=missing,

@@ -67,7 +67,7 @@ def test_published_consensus_values(path):
         ours["se_knapp_hartung"] = (r.mean_ci[1] - r.mean) / stats.t.ppf(0.975, len(df) - 1)
         for name, figure in figures.items():
             if (path.stem, name) == ("newton_g", "tau"):
-                # Quoted at second hand as 0.00056; the formula gives 0.00055495, in statsmodels too.
+                # Quoted at second hand as 0.00056; the formula and statsmodels give 0.00055495.
                 close(
                     ours[name], combine_effects(df["value"], u**2, method_re="dl").tau2 ** 0.5, 1e-8
                 )

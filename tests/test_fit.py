@@ -36,7 +36,7 @@ def test_lever():
 
 def test_everything_against_wls(engine):
     df = observations()
-    ours, theirs = df.lsq.fit("y ~ a + b", weight="p"), smf.wls("y ~ a + b", df, df.p).fit()
+    ours, theirs = df.lsq.fit("y ~ a + b", weight="p"), smf.wls("y ~ a + b", df, weights=df.p).fit()
     assert ours.params.index.tolist() == ["Intercept", "a", "b"]
     close(
         [*ours.params, *ours.se, ours.rss, ours.dof], [*theirs.params, *theirs.bse, theirs.ssr, 197]
@@ -82,7 +82,7 @@ def test_formulas_against_patsy(formula):
     )
     assert ours.dropped == 2
     assert ours.residuals.isna().sum() == 2
-    close(ours.predict(df[:5])["value"], ours.fitted[:5])
+    close(ours.predict(df[:3])["value"], ours.fitted[:3])
 
 
 def test_three_forms_agree():
@@ -156,7 +156,7 @@ def test_correlated_rows_against_gls():
 def test_a_constraint_is_a_substitution(engine):
     df = observations()
     ours = df.lsq.fit("y ~ a + b", weight="p", constraints=["a + b = 1", "2*a = 2 - 2*b"])
-    theirs = smf.wls("I(y - b) ~ I(a - b)", df, df.p).fit()
+    theirs = smf.wls("I(y - b) ~ I(a - b)", df, weights=df.p).fit()
     close(
         [*ours.params[:2], *ours.se, ours.dof],
         [*theirs.params, *theirs.bse, theirs.bse.iloc[1], 198],

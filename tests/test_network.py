@@ -33,7 +33,8 @@ def test_gama(path, engine):
     close(fit.kinds[["redundancy", "rss"]].sum(), [fit.dof, fit.rss], 1e-6)
 
 
-@pytest.mark.parametrize("path", [p for p in PLANE if p.id not in ("Ghilani14_5_Distance_fix",)])
+# Distances from just two fixed points fit their mirror image as well.
+@pytest.mark.parametrize("path", [p for p in PLANE if p.id != "Ghilani14_5_Distance_fix"])
 def test_gama_without_approximate_coordinates(path):
     df, points, expected = read(path)
     points.loc[~points.fixed, ["east", "north"]] = np.nan
@@ -68,7 +69,8 @@ def test_gama_without_approximate_coordinates(path):
         (rows("direction", "PA PB PQ QA QB QP"), "AB"),
         (rows("distance", "AP PQ QC") + rows("angle", "PQA QCP"), "AC"),
         (rows("distance", "PA PB QC QD PQ"), "ABCD"),
-        (rows("direction", "AP AQ PA PQ PB QA QP QB") + rows("distance", "QB") + rows("azimuth", "PB"), "A"),
+        (rows("direction", "AP AQ PA PQ PB QA QP QB") + rows("distance", "QB")
+         + rows("azimuth", "PB"), "A"),
     ],
     ids=[
         "polar", "intersection", "resection", "resection by angles", "side intersection", "arcs",
@@ -259,7 +261,8 @@ def test_circles_that_do_not_meet():
 
 def test_a_blunder_is_conspicuous():
     places, df = triangulation(4, "direction distance")
-    df.loc[20, "value"] += 10
+    row = df.index[df.kind == "direction"][20]
+    df.loc[row, "value"] += 10
     with pytest.warns(LsqWarning, match="blunder"):
         fit = df.lsq.network(points_of(places, [0, 15]))
-    assert fit.diagnostics()["standardized"].abs().idxmax() == 20
+    assert fit.diagnostics()["standardized"].abs().idxmax() == row

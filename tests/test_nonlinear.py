@@ -110,8 +110,9 @@ def test_unknowns_that_act_alike_are_named():
 
 
 def test_no_minimum_raises_with_the_estimate():
+    """A growth that bends upwards is approached, but never best fitted, as k falls to 0."""
     with pytest.raises(ConvergenceError) as error:
-        DECAY.assign(y=2 * T).lsq.fit_nonlinear("y", "a*(1 - exp(-k*t)) + 1e-3*t**2", start=START)
+        DECAY.assign(y=T**1.2).lsq.fit_nonlinear("y", "a*(1 - exp(-k**2*t))", start=START)
     assert error.value.estimate.index.tolist() == ["a", "k"]
 
 

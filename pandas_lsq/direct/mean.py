@@ -84,7 +84,7 @@ def read_values(frame: pd.DataFrame, value: Any, **options: Any) -> list[Rows]:
         return [rows]
     columns = rows.table.columns
     absent = sum(np.isnan(column).astype(np.int32) for column in columns)
-    partly = np.count_nonzero((absent > 0) & (absent < len(columns)))
+    partly = int(np.count_nonzero((absent > 0) & (absent < len(columns))))
     if partly:
         rows.verify()
         warn(

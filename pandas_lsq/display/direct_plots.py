@@ -31,7 +31,11 @@ class Forest:
             margin = 0.6 + 0.01 * len(labels)
             ax.set_ylim(len(labels) - 1 + margin, -margin)
         elif numeric:
-            keys.get_major_locator().set_params(integer=labels.dtype.kind != "f")
+            from matplotlib.ticker import MaxNLocator
+
+            keys.set_major_locator(
+                MaxNLocator("auto", steps=[1, 2, 5], integer=labels.dtype.kind != "f")
+            )
         else:
             from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 
@@ -43,8 +47,8 @@ class Forest:
 
     def draw(self, values: Any, errors: Any, color: str = DATA, nudge: float = 0.0) -> Any:
         values, errors = np.asarray(values, dtype=float), np.asarray(errors, dtype=float)
-        style = {"color": color, "elinewidth": 1.2 if len(values) < 100 else 0.6, "zorder": 3}
-        style |= canvas.dots(len(values))
+        style = canvas.dots(len(values))
+        style |= {"color": color, "elinewidth": 1.2 if len(values) < 100 else 0.6, "zorder": 3}
         bars = errors if len(values) <= canvas.DENSE and np.isfinite(errors).any() else None
         if self.along:
             return self.ax.errorbar(self.places, values, yerr=bars, **style)

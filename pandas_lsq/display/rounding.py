@@ -20,8 +20,8 @@ def figure(value: float, digits: int = 3) -> str:
 def beside(value: float, error: float, *others: float) -> list[str]:
     """`value`, `error` and `others`, all to the place of the error's second digit."""
     if not (math.isfinite(value) and math.isfinite(error) and error > 0):
-        text = "unknown" if math.isnan(value) else f"{value:.12g}"
-        return [text, *(figure(other) for other in (error, *others))]
+        shown = "unknown" if math.isnan(value) else f"{value:.12g}"
+        return [shown, *(figure(other) for other in (error, *others))]
     place = Decimal(f"{error:.1e}").adjusted() - 1
     leading = Decimal(max(abs(value), error)).adjusted()
     if place < leading - 15:  # finer than float64 can hold

@@ -35,7 +35,7 @@ def evaluate(
         positions = np.array([place[name] for name in used], dtype=np.intp)
         root = cofactors.root(positions)
         at = dict(zip(used, params[positions], strict=True))
-        found = propagate(expression, at, used, size * root.any(axis=1)[:, None], root)
+        found = propagate(expression, at, used, size * np.any(root, axis=1, keepdims=True), root)
         values[row], errors[row] = found.value[0], found.error[0] / size
         if not np.isfinite(values[row]):
             raise LsqError(f"{label} = {show(text)} is not finite at the fitted values")

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any, overload
+from typing import Any, TypedDict, Unpack, overload
 
 import numpy as np
 import pandas as pd
@@ -15,15 +15,39 @@ from pandas_lsq.intake.columns import Column
 from pandas_lsq.intake.rows import Missing, Scale, is_apriori
 
 
+class _Options(TypedDict, total=False):
+    """The keywords of `fit`, so that editors see them through its overloads."""
+
+    intercept: bool
+    degree: int | None
+    weight: Column | None
+    sigma: Column | float | None
+    count: Column | None
+    cov: pd.DataFrame | np.ndarray | None
+    scale: Scale | None
+    constraints: str | Sequence[str] | None
+    missing: Missing
+
+
 @overload
 def fit(
-    frame: pd.DataFrame, model: Column, regressors: Any = None, *, by: None = None, **options: Any
+    frame: pd.DataFrame,
+    model: Column,
+    regressors: Any = None,
+    *,
+    by: None = None,
+    **options: Unpack[_Options],
 ) -> Fit: ...
 @overload
 def fit(
-    frame: pd.DataFrame, model: Column, regressors: Any = None, *, by: Any, **options: Any
+    frame: pd.DataFrame,
+    model: Column,
+    regressors: Any = None,
+    *,
+    by: Any,
+    **options: Unpack[_Options],
 ) -> GroupedFit: ...
-def fit(  # type: ignore[misc]
+def fit(
     frame: pd.DataFrame,
     model: Column,
     regressors: Column | Sequence[Column] | None = None,

@@ -127,9 +127,10 @@ class GroupedFit(Shown):
         if not len(fitted):
             raise LsqError("no cross-check: no group could be fitted")
         members = self._source.rows.members()
+        sigma0, dof = self.stats["sigma0"].to_numpy(), self.stats["dof"].to_numpy()
         checks = [
             check_fit(
-                self.params.iloc[g], self.se.iloc[g], *self.stats.iloc[g][["sigma0", "dof"]],
+                self.params.iloc[g], self.se.iloc[g], sigma0[g], dof[g],
                 self._source.problem(members[g], self._constraints), self.scale == "apriori",
             )
             for g in fitted

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Hashable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -19,7 +19,6 @@ from pandas_lsq.intake.design import Design, read_design
 from pandas_lsq.intake.messages import listing, plural
 from pandas_lsq.intake.rows import Rows, only_one, out_of_range
 from pandas_lsq.numerics.arrays import Floats, Ints, Table, UnfitRows, norm
-from pandas_lsq.numerics.basis import Basis
 from pandas_lsq.numerics.gram import Gram, gram, whitened_gram
 from pandas_lsq.numerics.solver import SUMS_FLOOR, Solution, solve
 

@@ -105,9 +105,8 @@ class Curve:
             stride = np.where(better, np.minimum(1.25 * stride, 1.0), stride / 2)
         distance, effective, step, cost = state
         distance = np.where(norm(step) < 1e-4, distance, np.copysign(np.sqrt(cost), distance))
-        return distance, self.evaluate(x, moved(shifts), len(table), self.unknowns)[1] / effective[
-            :, None
-        ]
+        _, slopes = self.evaluate(x, moved(shifts), len(table), self.unknowns)
+        return distance, slopes / effective[:, None]
 
 
 class NonlinearModel(Model):

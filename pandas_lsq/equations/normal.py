@@ -18,7 +18,6 @@ from pandas_lsq.equations.linear import (
     Source,
     as_fit,
     fit_rows,
-    solve_design,
     solve_single,
     unknowns_index,
 )

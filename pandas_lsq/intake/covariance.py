@@ -25,20 +25,19 @@ def refuse_dense(size: int, what: str, remedy: str) -> None:
 
 def read_square(matrix: Any, index: pd.Index, what: str) -> Floats:
     """A DataFrame aligned with `index` by label, or an array taken in order."""
-    if isinstance(matrix, pd.DataFrame):
-        if not (matrix.index.equals(index) and matrix.columns.equals(index)):
-            if not (index.is_unique and matrix.index.is_unique and matrix.columns.is_unique):
-                raise LsqError(
-                    f"{what} cannot be aligned by label, as there are duplicate labels; "
-                    "pass an array in the order of the rows"
-                )
-            absent = index[~(index.isin(matrix.index) & index.isin(matrix.columns))]
-            if len(absent):
-                raise LsqError(
-                    f"{what} has no row or no column for {listing(absent)}; "
-                    "label both of its axes alike, or pass an array"
-                )
-            matrix = matrix.loc[index, index]
+    if isinstance(matrix, pd.DataFrame) and not all(axis.equals(index) for axis in matrix.axes):
+        if not (index.is_unique and matrix.index.is_unique and matrix.columns.is_unique):
+            raise LsqError(
+                f"{what} cannot be aligned by label, as there are duplicate labels; "
+                "pass an array in the order of the rows"
+            )
+        absent = index[~(index.isin(matrix.index) & index.isin(matrix.columns))]
+        if len(absent):
+            raise LsqError(
+                f"{what} has no row or no column for {listing(absent)}; "
+                "label both of its axes alike, or pass an array"
+            )
+        matrix = matrix.loc[index, index]
     try:
         values = np.array(matrix, dtype=float)
     except (TypeError, ValueError):

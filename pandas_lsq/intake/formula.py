@@ -139,10 +139,10 @@ class Formula:
             data[name] = data[name].cat.remove_unused_categories()
         with self._explained():
             both = model_matrix(self.text, data, context=_CONTEXT, na_action="ignore")
-            left, right = getattr(both, "lhs", None), getattr(both, "rhs", None)
+            left: Any = getattr(both, "lhs", None)
+            right: Any = getattr(both, "rhs", None)
         if np.ndim(left) != 2 or np.shape(left)[1] != 1 or not hasattr(right, "columns"):
             raise LsqError(f"the formula {show(self.text)} must be one numeric response ~ terms")
-        assert left is not None and right is not None
         self.spec = right.model_spec
         if len(self.regressors) == 1 and not self.labels:
             self.abscissa = data[next(iter(self.regressors))].to_numpy(copy=True)

@@ -93,7 +93,7 @@ def _factorize(keys: pd.Series) -> tuple[Ints, pd.Index]:
     """Sorted labels and their codes. Long columns are hashed in parts, on several threads."""
     if len(keys) < 2 * _THREADED_ABOVE:
         return pd.factorize(keys, sort=True)
-    codes = np.empty(len(keys), dtype=np.int32 if len(keys) < 2**31 else np.int64)
+    codes: np.ndarray = np.empty(len(keys), dtype=np.int32 if len(keys) < 2**31 else np.int64)
 
     def encode(start: int, stop: int) -> tuple[slice, pd.Index]:
         part = keys.iloc[start:stop]

@@ -38,9 +38,12 @@ def gather(columns: Sequence[pd.Series]) -> tuple[pd.Index, Ints]:
     both = pd.concat([column.reset_index(drop=True) for column in columns], ignore_index=True)
     if both.dtype.kind == "f" and (both.dropna() % 1 == 0).all() and not both.abs().max() > 2**53:
         both = both.astype("Int64")
-    elif both.dtype == object and pd.api.types.infer_dtype(both) in ("mixed", "mixed-integer"):
-        if any(isinstance(item, str) for item in both):
-            both = both.map(spelled, na_action="ignore")
+    elif (
+        both.dtype == object
+        and pd.api.types.infer_dtype(both) in ("mixed", "mixed-integer")
+        and any(isinstance(item, str) for item in both)
+    ):
+        both = both.map(spelled, na_action="ignore")
     coded = as_categories(both.rename("point")).remove_unused_categories()
     return coded.categories.rename("point"), coded.codes.astype(np.intp).reshape(len(columns), -1)
 
@@ -73,7 +76,7 @@ class Register:
     def of_labels(self, labels: Sequence[Any], what: str) -> Ints:
         places = self._find(labels)
         if (places < 0).any():
-            raise self._unknown(what, [labels[at] for at in np.flatnonzero(places < 0)])
+            raise self._unknown(what, [labels[at] for at in np.flatnonzero(places < 0).tolist()])
         return places
 
     def of_column(self, series: pd.Series, what: str, needed: Bools) -> Ints:

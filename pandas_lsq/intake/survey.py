@@ -87,7 +87,7 @@ def read_sightings(frame: pd.DataFrame, points: Points, angle_unit: str, missing
     rows = read_rows(frame, [("value", "value")], sigma="sigma", missing=missing)
     kind = _read_kinds(frame, missing)
     used = rows.usable() & (kind >= 0)
-    ends = []
+    ends: list[Ints] = []
     for name in ("station", "target", "backsight"):
         needed = used & (kind == ANGLE) if name == "backsight" else used
         if name == "backsight" and not needed.any():

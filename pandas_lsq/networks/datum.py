@@ -59,9 +59,10 @@ class Datum:
             raise LsqError(
                 f"the datum is missing: the points {listing(names[parts == part])}{link} can "
                 f"{' and '.join(way for way, can in ways.items() if can)} together; mark "
-                f"{needed[part]} more of them as fixed, or pass free=True or at least as many in free="
+                f"{needed[part]} more of them as fixed, or pass free=True, "
+                "or name at least as many in free="
             )
-        model.review_free(names, parts, floating, chosen.any())
+        model.review_free(names, parts, floating, bool(chosen.any()))
         datum = cls(parts, fixed, chosen & floating[parts], degree, shifts, turns, stretches)
         if (adrift := ~datum._is_tied(points.places)[parts]).any():
             warn(
@@ -90,7 +91,7 @@ class Datum:
         return (self._total(np.where(about, z, 0)) / count)[self.parts]
 
     def anchors(self, z: np.ndarray) -> Bools:
-        """Points × (east, north): the fixed coordinates, and the fewest more that stop all motion."""
+        """Points × (east, north): those fixed, and the fewest more that stop all motion."""
         held = np.column_stack([self.fixed, self.fixed])
         first = model.best_of_parts(
             self.parts, np.where(self.fixed, np.inf, self.degree * self.free)

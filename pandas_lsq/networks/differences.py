@@ -62,10 +62,10 @@ class _Datum:
                 f"differences alone cannot place {listing(names[adrift])}{link}; hold a point of "
                 f"each part, as with fixed={{{show(names[adrift][0])}: 0.0}}, or pass free=True"
             )
-        model.review_free(names, parts, floating, chosen.any())
+        model.review_free(names, parts, floating, bool(chosen.any()))
         return cls(parts, held, chosen & floating[parts], start)
 
-    def anchors(self, merit: Floats) -> Bools:
+    def anchors(self, merit: np.ndarray) -> Bools:
         """The points to hold while solving: the fixed ones, and one of each free part."""
         held = self.fixed.copy()
         best = model.best_of_parts(self.parts, np.where(self.free, merit, -1.0))
@@ -176,8 +176,9 @@ def differences(
     residuals *= dof > 0
     motions = np.ones((len(names), int(datum.free.any())))
     motions[np.bincount(datum.parts, datum.free)[datum.parts] == 0] = 0.0
+    cofactors = NetworkCofactors(normal, datum.parts, motions, datum.free)
     estimate = Estimate(
-        names, values + datum.shift(values), NetworkCofactors(normal, datum.parts, motions, datum.free),
+        names, values + datum.shift(values), cofactors,
         float(norm(residuals * root_weights)), len(table), dof, int((~used).sum()),
         sigma is not None, apriori,
     )  # fmt: skip

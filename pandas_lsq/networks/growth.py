@@ -152,15 +152,17 @@ class Frame:
         """The least misfit of the next few points, were `point` at `z`."""
         marks = len(self.at), len(self.facing)
         total, torn = self.grow(self.put({point: z}), _LOOK_AHEAD)
+        total += sum(places(self._loci(p))[1] for p in torn)  # both places may fit badly
         if guesses and len(self.at) < marks[0] + _LOOK_AHEAD:
             costs = [
                 min((self._trial(p, w, guesses - 1) for w in places(self._loci(p))[0]), default=0.0)
                 for p in torn[:2]
             ]
             total += max(costs, default=0.0)
-        for grown, mark in zip((self.at, self.facing), marks, strict=True):
-            while len(grown) > mark:
-                grown.popitem()
+        while len(self.at) > marks[0]:
+            self.at.popitem()
+        while len(self.facing) > marks[1]:
+            self.facing.popitem()
         return total
 
     def complete(self, woken: Iterable[int]) -> None:

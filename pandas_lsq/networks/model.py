@@ -60,7 +60,8 @@ def factorise(equations: Equations, owners: pd.Index) -> Normal:
     if (loose := equations.loose()).any():
         raise LsqError(
             f"the observations do not determine {listing(owners[loose].unique())}: they allow "
-            "a movement that changes none of them; add observations there, or fix or drop the points"
+            "a movement that changes none of them; add observations there, "
+            "or fix or drop the points"
         )
     raise LsqError(f"the normal equations cannot be solved: {_UNEVEN}")
 

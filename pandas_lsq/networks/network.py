@@ -137,9 +137,8 @@ def network(
     ...     {"east": [0, 100, None], "north": [0, 0, None], "fixed": [True, True, False]},
     ...     index=["A", "B", "P"],
     ... )
-    >>> rays = pd.DataFrame(
-    ...     {"kind": "azimuth", "station": ["A", "B"], "target": "P", "value": [45, 315], "sigma": 0.001}
-    ... )
+    >>> rays = pd.DataFrame({"station": ["A", "B"], "target": "P", "value": [45, 315]})
+    >>> rays = rays.assign(kind="azimuth", sigma=0.001)
     >>> rays.lsq.network(points).points.loc["P", ["east", "north", "se_east"]].round(4).tolist()
     [50.0, 50.0, 0.0012]
     """
@@ -159,7 +158,8 @@ def network(
         bad = np.zeros(len(frame), dtype=bool)
         bad[sightings.used] = settled.gross
         warn(
-            f"the adjusted net misses the observed value by over 1% (or 0.6°) {in_rows(frame.index, bad)}; "
+            f"the adjusted net misses the observed value by over 1% (or 0.6°) "
+            f"{in_rows(frame.index, bad)}; "
             "look for a blunder, a wrong angle_unit=, or coordinates that are far out or swapped"
         )
     datum, orientations = plane.datum, np.zeros(len(plane.set_stations), dtype=bool)

@@ -158,8 +158,8 @@ class Plane:
             del normal  # or two factorisations are held at once
         worst = self.points.names[np.argsort(-np.abs(moves))[:3]]
         raise ConvergenceError(
-            f"the network did not converge, least of all at {listing(worst)}; check the approximate "
-            "coordinates and the observations there, and angle_unit=",
+            f"the network did not converge, least of all at {listing(worst)}; check the "
+            "approximate coordinates and the observations there, and angle_unit=",
             pd.Series(self.values(z, orientations), self.unknowns),
         )
 

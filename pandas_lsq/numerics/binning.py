@@ -134,7 +134,7 @@ class Bins:
     def tally(self, errors: Errors) -> Tally:
         reduced = errors.reduced()
         places = np.searchsorted(self.inner, np.abs(reduced) if self.absolute else reduced, "right")
-        observed = np.bincount(places, errors.counts, len(self.inner) + 1)
+        observed: np.ndarray = np.bincount(places, errors.counts, len(self.inner) + 1)
         expected = self._on_lattice(errors) if self.step else errors.counts.sum() * self.shares()
         return Tally(observed, expected, power_sums(reduced / self.sigma, errors.counts))
 

@@ -124,7 +124,7 @@ class Problem:
     def _step(
         self, x: Floats, misfit: Floats, slopes: Floats, rows: Floats, floor: float
     ) -> tuple[Solution, Floats, Bools]:
-        """One step. An unknown that it would carry past a bound is held there, the nearest first."""
+        """One step. Unknowns that it would carry past a bound are held there, nearest first."""
         sums = gram(Table([*slopes.T, misfit]))
         held, target = np.zeros(len(x), dtype=bool), x.copy()
         while True:

@@ -19,7 +19,7 @@ def estimates(errors: Floats, slots: Ints, bessel: Floats) -> Floats:
     starts = np.cumsum(sizes) - sizes
     n = np.where(sizes > 1, sizes, np.nan)
 
-    def total(values: np.ndarray) -> Floats:
+    def total(values: np.ndarray) -> np.ndarray:
         return np.bincount(slots, values, groups)
 
     absolute = total(np.abs(errors))

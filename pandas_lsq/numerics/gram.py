@@ -110,7 +110,8 @@ def numpy_gram(table: Table, degree: int = 1, basis: Basis | None = None) -> Gra
     weights = table.scaled_weights(unit)
     if not weights.all():
         raise UnfitRows
-    slots = None
+    slots: Ints | None = None
+    present: Ints
     starts = present = np.zeros(min(len(table), 1), dtype=np.intp)
     if table.codes is not None:
         order = np.lexsort((-weights, table.codes))

@@ -6,6 +6,8 @@ only entries on the pattern. Small problems run these loops as they stand, large
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 
 from pandas_lsq.numerics.arrays import Floats, Ints
@@ -27,7 +29,7 @@ def factor_pattern(pointers: Ints, neighbours: Ints) -> tuple[Ints, Ints]:
                 rows[ends[i]] = i
             ends[i] += 1
             for at in range(pointers[i], pointers[i + 1]):
-                j = np.int64(neighbours[at])
+                j: Any = np.int64(neighbours[at])
                 while j < i and seen[j] != i:  # row i of L runs up the elimination tree
                     if parent[j] < 0:
                         parent[j] = i

@@ -20,14 +20,14 @@ def flat(given: Any) -> list[Any]:
 
 
 def _refuse_series(given: Any, role: str) -> None:
-    if hasattr(given, "dask") or hasattr(given, "__array__") and pd.api.types.is_list_like(given):
+    if hasattr(given, "dask") or (hasattr(given, "__array__") and pd.api.types.is_list_like(given)):
         raise LsqError(
             f"on a Dask frame, {role} must be a column label; assign it as a column first"
         )
 
 
 def numeric(meta: pd.DataFrame, columns: Iterable[Any], role: str) -> list[Hashable]:
-    """These labels, checked. Whether "1,234" has a decimal comma is a matter of the whole column."""
+    """These labels, checked. Only the whole column can tell what "1,234" means."""
     labels = []
     for label in columns:
         _refuse_series(label, role)

@@ -17,7 +17,7 @@ from pandas_lsq.intake.text import holds_labels
 
 @dataclass(frozen=True)
 class Levels:
-    """For each coded column: its categories in order of appearance, and whether any row uses each."""
+    """Each coded column's categories in order of appearance, and whether any row uses each."""
 
     found: dict[str, dict[Any, bool]]
 
@@ -38,7 +38,7 @@ class Levels:
         return Levels(merged)
 
     def categories(self, meta: pd.DataFrame, every: bool) -> dict[str, pd.Index]:
-        """As pandas has them: sorted, unless the column is categorical. `every` keeps the unused."""
+        """Sorted, as in pandas, unless the column is categorical. `every` keeps the unused."""
         out = {}
         for name, levels in self.found.items():
             kept = pd.Index([level for level, used in levels.items() if used or every])

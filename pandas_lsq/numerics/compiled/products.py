@@ -216,9 +216,10 @@ def sum_products(
         work = jit.aligned_zeros(4, size, block)
         work[0, 0] = 1.0
         part = np.zeros(pairs, complex)
-        return part, *_sum_blocks(
+        dropped, faults = _sum_blocks(
             where, rule, unit, inverse_scales, basis.shift[0], degree, start, stop, work, part
         )
+        return part, dropped, faults
 
     parts, dropped, faults = zip(*split(some_rows, len(table), grain=2048), strict=True)
     if any(faults):
