@@ -114,7 +114,8 @@ def test_whatever_groupby_takes():
         (df, df.a > 0),
         (df, lambda label: label % 3),
     ]:
-        ours, theirs = frame.lsq.mean("y", by=by)["mean"], frame.groupby(by)["y"].mean()
+        ours = frame.lsq.mean("y", by=by)["mean"]
+        theirs = frame.groupby(by)["y"].mean().sort_index()
         pd.testing.assert_series_equal(ours, theirs, check_names=False, check_freq=False)
 
 
@@ -297,3 +298,11 @@ def test_spreadsheets(tmp_path):
     with pytest.raises(LsqError, match="skiprows=2"):
         answers(pd.read_excel(path))
     close(answers(pd.read_excel(path, skiprows=2)), answers(df))
+
+
+def test_groupers_come_out_sorted():
+    df = pd.DataFrame({"y": [1.0, 2, 4, 8], "g": list("cacb"), "h": [2, 1, 1, 2]})
+    assert df.lsq.mean("y", by=pd.Grouper(key="g"))["mean"].tolist() == [2, 8, 2.5]
+    found = df.lsq.mean("y", by=[pd.Grouper(key="h"), "g"])["mean"]
+    assert list(found.items()) == [((1, "a"), 2), ((1, "c"), 4), ((2, "b"), 8), ((2, "c"), 1)]
+    assert found.index.names == ["h", "g"]

@@ -110,7 +110,10 @@ def test_against_a_dense_adjustment(kinds, fixed, free, defect, engine):
     places, df = triangulation(3, kinds)
     points = points_of(places, fixed)
     fit = df.lsq.network(points, free=free)
-    z, back = points.north + 1j * points.east, df.backsight.fillna(df.target).astype(int)
+    z, back = (
+        points.north + 1j * points.east,
+        df.backsight.astype(float).fillna(df.target).astype(int),
+    )
     moving = np.append(~points.fixed.to_numpy().repeat(2), [True] * (len(fit.params) - 18)).astype(
         bool
     )

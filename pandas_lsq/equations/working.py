@@ -47,6 +47,8 @@ def unshifted(sums: Gram) -> np.ndarray:
                 matrix[lowest : basis.degree + 1] += matrix[lowest - 1 : basis.degree] * shift[0]
             matrix[basis.degree + 1 :] += np.outer(shift[1:], matrix[0])
             matrix = (matrix * sizes[:, None] / Decimal(sums.unit)).T
+        squares = np.outer(matrix.diagonal(), matrix.diagonal())
+        matrix[matrix * matrix < squares * Decimal("1e-58")] = Decimal(0)  # the sums' own rounding
     return matrix
 
 

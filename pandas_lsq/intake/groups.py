@@ -35,7 +35,7 @@ def read_groups(frame: pd.DataFrame, by: Any, missing: str) -> Groups:
     if is_label(frame, by):
         groups = _from_column(find(frame, by, "by")[0])
     else:
-        groups = _from_groupby(frame, by)
+        groups = _in_order(_from_groupby(frame, by), by)
     groups = _without_blanks(groups)
     if groups.offset == 0 and not _is_integer(groups.source) and groups.codes.min(initial=0) < 0:
         name = (
@@ -148,6 +148,14 @@ def _from_groupby(frame: pd.DataFrame, by: Any) -> Groups:
         raise LsqError(f"by={show(by)} cannot group this frame: {error}") from None
     except (TypeError, ValueError, AssertionError) as error:
         raise LsqError(f"by={show(by)} cannot group this frame: {error}") from None
+
+
+def _in_order(groups: Groups, by: Any) -> Groups:
+    """A `pd.Grouper` overrides groupby's own sorting, and by default does not sort."""
+    if not any(isinstance(key, pd.Grouper) for key in (by if isinstance(by, list) else [by])):
+        return groups
+    places, labels = pd.factorize(groups.labels, sort=True)
+    return Groups(np.append(places, -1)[groups.codes], labels.set_names(groups.labels.names))
 
 
 def _from_bins(frame: pd.DataFrame, by: Any) -> Groups:

@@ -17,7 +17,7 @@ def special() -> Any:
 
 def chi2_tail(chi2: Any, dof: Any) -> Any:
     """The chance of a larger χ²; NaN with no degree of freedom."""
-    return special().chdtrc(np.where(dof > 0, dof, np.nan), chi2)
+    return np.where(dof > 0, special().chdtrc(np.where(dof > 0, dof, 1), chi2), np.nan)
 
 
 def two_tails(t: Any, dof: float) -> Any:

@@ -20,6 +20,7 @@ class Levels:
     """Each coded column's categories in order of appearance, and whether any row uses each."""
 
     found: dict[str, dict[Any, bool]]
+    differing: frozenset[str] = frozenset()  # the columns whose partitions disagree on them
 
     def __post_init__(self) -> None:
         for name, levels in self.found.items():
@@ -35,16 +36,20 @@ class Levels:
             merged[name].update(
                 {k: used or merged[name].get(k, False) for k, used in levels.items()}
             )
-        return Levels(merged)
+        differing = {
+            name
+            for name, mine in self.found.items()
+            if mine and other.found[name] and list(mine) != list(other.found[name])
+        }
+        return Levels(merged, self.differing | other.differing | differing)
 
     def categories(self, meta: pd.DataFrame, every: bool) -> dict[str, pd.Index]:
-        """Sorted, as in pandas, unless the column is categorical. `every` keeps the unused."""
+        """Sorted, unless the column has one order throughout. `every` keeps the unused."""
         out = {}
         for name, levels in self.found.items():
             kept = pd.Index([level for level, used in levels.items() if used or every])
-            out[name] = (
-                kept if isinstance(meta[name].dtype, pd.CategoricalDtype) else kept.sort_values()
-            )
+            own = isinstance(meta[name].dtype, pd.CategoricalDtype) and name not in self.differing
+            out[name] = kept if own else kept.sort_values()
             review_labels(out[name])
         return out
 
