@@ -10,12 +10,9 @@ import pandas as pd
 
 from pandas_lsq.errors import LsqError, warn
 from pandas_lsq.intake.columns import find, is_label
+from pandas_lsq.intake.factorize import extremes, factorize
 from pandas_lsq.intake.messages import in_rows, listing, missing_column, plain, show
 from pandas_lsq.numerics.arrays import Ints
-from pandas_lsq.numerics.threads import split
-
-_CHUNK = 1 << 16  # keys that stay in cache between two looks
-_THREADED_ABOVE = 200_000
 
 
 @dataclass(frozen=True)
@@ -66,69 +63,18 @@ def _from_column(keys: pd.Series) -> Groups:
         return Groups(keys.array.codes, pd.CategoricalIndex(every, name=keys.name), 0, True, keys)
     if _is_integer(keys) and len(keys):
         values = keys.to_numpy()
-        low, high = _extremes(values)
+        low, high = extremes(values)
         if high - low < max(len(keys) // 8, 256):  # close together: the keys are their own codes
             labels = pd.Index(low + np.arange(high - low + 1), dtype=keys.dtype, name=keys.name)
             return Groups(values, labels, low, True, keys)
     try:
-        codes, labels = _factorize(keys)
+        codes, labels = factorize(keys)
     except TypeError as error:
         raise LsqError(
             f"by column {show(keys.name)} cannot be grouped ({error}); "
             "convert it to one type, as with astype(str)"
         ) from None
     return Groups(codes, labels.rename(keys.name))
-
-
-def _extremes(values: Ints) -> tuple[int, int]:
-    def scan(start: int, stop: int) -> list[int]:
-        chunks = (values[at : min(at + _CHUNK, stop)] for at in range(start, stop, _CHUNK))
-        return [int(end) for chunk in chunks for end in (chunk.min(), chunk.max())]
-
-    ends = [end for part in split(scan, len(values), _THREADED_ABOVE) for end in part]
-    return min(ends), max(ends)
-
-
-def _factorize(keys: pd.Series) -> tuple[Ints, pd.Index]:
-    """Sorted labels and their codes. Long columns are hashed in parts, on several threads."""
-    if len(keys) < 2 * _THREADED_ABOVE:
-        return pd.factorize(keys, sort=True)
-    codes: np.ndarray = np.empty(len(keys), dtype=np.int32 if len(keys) < 2**31 else np.int64)
-
-    def encode(start: int, stop: int) -> tuple[slice, pd.Index]:
-        part = keys.iloc[start:stop]
-        if (
-            hasattr(part.array, "__arrow_array__")
-            and getattr(part.dtype, "storage", "") == "pyarrow"
-        ):
-            return slice(start, stop), _encode_arrow(part, codes[start:stop])
-        codes[start:stop], found = pd.factorize(part)
-        return slice(start, stop), found
-
-    parts = split(encode, len(keys), _THREADED_ABOVE)
-    merged, labels = pd.factorize(parts[0][1].append([found for _, found in parts[1:]]), sort=True)
-    tables = np.split(merged.astype(codes.dtype), np.cumsum([len(found) for _, found in parts]))
-
-    def recode(first: int, last: int) -> None:
-        for (rows, _), table in zip(parts[first:last], tables[first:last], strict=True):
-            table, own = np.append(table, -1).astype(codes.dtype), codes[rows]
-            for at in range(0, len(own), _CHUNK):
-                own[at : at + _CHUNK] = table.take(own[at : at + _CHUNK])
-
-    split(recode, len(parts))
-    return codes, labels
-
-
-def _encode_arrow(keys: pd.Series, out: Ints) -> pd.Index:
-    """As `pd.factorize`, without its copy of the codes as 64-bit integers."""
-    encoded = keys.array.__arrow_array__().dictionary_encode()
-    at = 0
-    for chunk in encoded.chunks:
-        out[at : at + len(chunk)] = (
-            chunk.indices.fill_null(-1) if chunk.null_count else chunk.indices
-        )
-        at += len(chunk)
-    return pd.Index(pd.array(encoded.chunks[-1].dictionary, dtype=keys.dtype))
 
 
 def _from_groupby(frame: pd.DataFrame, by: Any) -> Groups:
@@ -178,6 +124,17 @@ def review_labels(labels: pd.Index) -> None:
     _without_blanks(Groups(np.empty(0, dtype=np.intp), labels))
 
 
+def _are_tidy(labels: list[Any]) -> bool:
+    """A quick look at all the labels at once: none is blank, padded, or another's twin."""
+    try:
+        text = f" {' '.join(labels)} "
+    except TypeError:
+        return False
+    if "  " in text or not text.isprintable():
+        return False
+    return text == text.casefold() or len(set(map(str.casefold, labels))) == len(labels)
+
+
 def _without_blanks(groups: Groups) -> Groups:
     """Treat blank text as a missing key, and warn of labels that differ only to a machine."""
     labels = groups.labels
@@ -188,6 +145,8 @@ def _without_blanks(groups: Groups) -> Groups:
         if inner.dtype.kind not in "OUT" or isinstance(inner, pd.PeriodIndex | pd.IntervalIndex):
             continue
         distinct = (level.unique() if labels.nlevels > 1 else level).tolist()
+        if _are_tidy(distinct):
+            continue
         simple = [" ".join(str(label).split()).casefold() for label in distinct]
         seen = dict(zip(simple, distinct, strict=True))
         if "" in seen:

@@ -82,6 +82,20 @@ def peek(_: Any, address: Any, position: Any) -> Any:
     return types.float64(types.int64, types.int64), build
 
 
+def _integer_reader(bits: int) -> Any:
+    def peek_integer(_: Any, address: Any) -> Any:
+        def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+            pointer = builder.inttoptr(args[0], ir.IntType(bits).as_pointer())
+            return builder.zext(builder.load(pointer, align=1), ir.IntType(64))
+
+        return types.int64(types.int64), build
+
+    return intrinsic(peek_integer)
+
+
+peek_byte, peek_word = _integer_reader(8), _integer_reader(64)
+
+
 @intrinsic
 def prefetch(_: Any, address: Any) -> Any:
     """Ask for a cache line that will be written soon. Harmless at any address."""

@@ -13,6 +13,7 @@ from pandas_lsq.numerics.basis import Basis
 from pandas_lsq.numerics.compiled import jit
 from pandas_lsq.numerics.threads import split
 
+_UNROLLED = 5  # terms; each size up to this is compiled apart
 _PICKED = 256  # rows gathered at a time for the grouped sums
 
 
@@ -122,6 +123,7 @@ def _sum_groups(
     shift: Floats,
     own_shifts: bool,
     degree: int,
+    unrolled: tuple[int, ...],
     codes: Ints,
     offset: int,
     lowest: int,
@@ -129,8 +131,14 @@ def _sum_groups(
     sums: Doubled,
     tally: Ints,
 ) -> int:
-    """Sum the rows of the groups from `lowest` up to `beyond`, which no other thread touches."""
+    """Sum the rows of the groups from `lowest` up to `beyond`, which no other thread touches.
+
+    The length of a tuple is known to the compiler. So a length of `unrolled` above 1 gives it the
+    number of terms, and it unrolls the loops over them.
+    """
     width = shift.shape[1]
+    if len(unrolled) > 1:
+        width, degree = len(unrolled) - 1, 1
     size = width + degree
     rows, values = np.empty(_PICKED, np.int64), np.empty(width)
     z = np.ones(size, np.complex128)
@@ -200,10 +208,11 @@ def sum_products(
         codes = jit.frozen(table.codes)
         sums = np.zeros((table.groups, pairs), complex)
         tally = np.zeros((table.groups, 2), np.int64)
+        unrolled = (0,) * (size if degree == 1 and size <= _UNROLLED else 1)
 
         def some_groups(lowest: int, beyond: int) -> int:
             return _sum_groups(
-                where, rule, unit, inverse_scales, basis.shift, own_shifts, degree, codes,
+                where, rule, unit, inverse_scales, basis.shift, own_shifts, degree, unrolled, codes,
                 table.offset, lowest or -1, beyond, sums, tally,  # −1: the rows of no group
             )  # fmt: skip
 

@@ -1,0 +1,27 @@
+"""Print the tables of docs/performance.md and docs/accuracy.md."""
+
+import argparse
+import importlib
+import os
+
+PARTS = ("peers", "startup", "scaling", "networks", "cluster", "calibration")
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
+    parser.add_argument("parts", nargs="*", metavar="part", help=f"of {PARTS}; by default all")
+    parser.add_argument("--only", default="", help="of the peers' work, what has this in its name")
+    options = parser.parse_args()
+    if unknown := set(options.parts) - set(PARTS):
+        parser.error(f"no such part: {', '.join(unknown)}")
+    for name in ("OPENBLAS_CORETYPE", "OPENBLAS_L2_SIZE"):  # they would slow the peers' BLAS
+        os.environ.pop(name, None)
+    print(importlib.import_module("benchmarks.measure").machine())
+    for part in options.parts or PARTS:
+        print(f"\n## {part}\n", flush=True)
+        run = importlib.import_module(f"benchmarks.{part}").run
+        run(options.only) if part == "peers" else run()
+
+
+if __name__ == "__main__":
+    main()

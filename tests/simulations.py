@@ -1,0 +1,65 @@
+"""Seeded trials on normal errors. The tests run a few, and `benchmarks` the whole table."""
+
+import numpy as np
+import pandas as pd
+
+
+def groups(rng, count, between=0.0, kind="weight"):
+    """Unbalanced groups of 2 to 12 rows, whose errors differ by up to a factor of 4."""
+    g = np.arange(count).repeat(rng.integers(2, 13, count))
+    u = np.ones(len(g)) if kind == "equal" else rng.uniform(0.5, 2, len(g))
+    y = between * rng.normal(size=count)[g] + u * rng.normal(size=len(g))
+    options = {"equal": {}, "weight": {"weight": "p"}, "sigma": {"sigma": "u"}}[kind]
+    return pd.DataFrame({"g": g, "y": y, "u": u, "p": u**-2}), options
+
+
+def constant_error_alarms(rng, count, kind):
+    """Without a constant error: our verdict, Airy's rule, and his figure over `by_chance`."""
+    df, options = groups(rng, count, 0, kind)
+    found = df.lsq.constant_error("y", by="g", **options)
+    discordance, pe, _, by_chance = found.airy
+    return found.detected, discordance > 3 * pe, discordance / by_chance
+
+
+def constant_error_coverage(rng, count, between, kind):
+    df, options = groups(rng, count, between, kind)
+    found = df.lsq.constant_error("y", by="g", **options)
+    (low, high), (least, most) = found.mean_ci, found.between_ci
+    return low <= 0 <= high, least <= between <= most
+
+
+def frequency_alarm(rng, rows, count, step=0.0, kind="equal", absolute=False):
+    """`step` is the recording step in sigmas. `count` of 0 gives groups of two."""
+    g = rng.choice(count, rows, p=_uneven(count)) if count else np.arange(rows) // 2
+    u = np.ones(rows) if kind == "equal" else rng.uniform(0.5, 2, rows)
+    y = rng.uniform(0, 10, g.max() + 1)[g] + u * rng.normal(size=rows)
+    df = pd.DataFrame({"g": g, "y": np.round(y / step) * step if step else y, "p": u**-2})
+    weight = None if kind == "equal" else "p"
+    return df.lsq.frequency("y", by="g", weight=weight, absolute=absolute).p_value < 0.05
+
+
+def _uneven(count):
+    shares = np.linspace(1, 4, count)
+    return shares / shares.sum()
+
+
+def fit_trial(rng, rows, kind, constraints=None):
+    """Any discordant row; whether a slope's interval covers; and [pvv]/dof, whose mean is 1."""
+    (a, b), u = rng.normal(size=(2, rows)), rng.uniform(0.5, 2, rows)
+    y = 1 + 2 * a - b + u * rng.normal(size=rows)
+    df = pd.DataFrame({"a": a, "b": b, "y": y, "weight": u**-2, "sigma": u})
+    fit = df.lsq.fit("y ~ a + b", constraints=constraints, **{kind: kind})
+    lower, upper = fit.conf_int().loc["a"]
+    return fit.diagnostics()["discordant"].any(), lower <= 2 <= upper, fit.sigma0**2
+
+
+def grouped_diagnostics_alarm(rng, count, kind):
+    df, options = groups(rng, count, 1.0, kind)
+    columns = pd.DataFrame(np.eye(count)[df["g"]])
+    fit = df.join(columns).lsq.fit("y", columns.columns, intercept=False, **options)
+    return fit.diagnostics()["discordant"].any()
+
+
+def average(trial, trials, *arguments):
+    rng = np.random.default_rng(1875)
+    return np.mean([trial(rng, *arguments) for _ in range(trials)], axis=0)

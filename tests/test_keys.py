@@ -1,0 +1,44 @@
+"""Long columns of keys, which are coded by our own kernel, against `pd.factorize`."""
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from pandas_lsq import LsqWarning
+from pandas_lsq.intake import factorize
+from tests.support import close
+
+ALIKE = ["", "a", "a\0", "é", *("x" * n + end for n in (6, 7, 8, 15, 16, 23, 24) for end in "ab")]
+ALIKE += ["a" + "x" * 30, "b" + "x" * 30, "x" * 20 + "a" + "x" * 20, "x" * 20 + "b" + "x" * 20]
+
+
+def coded(keys):
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(factorize, "THREADED_ABOVE", 1)
+        codes, labels = factorize.factorize(keys)
+    assert labels.is_unique and labels.is_monotonic_increasing
+    return [labels[code] if code >= 0 else "" for code in codes]
+
+
+@pytest.mark.parametrize("kind", [pa.string(), pa.large_string()])
+@given(st.lists(st.lists(st.sampled_from([*ALIKE, None]) | st.text(), max_size=30), min_size=1))
+def test_any_text_in_any_chunks(kind, chunks):
+    column = pa.chunked_array([pa.array(["cut off", *chunk], kind)[1:] for chunk in chunks], kind)
+    keys = pd.Series(pd.arrays.ArrowExtensionArray(column))
+    assert coded(keys) == [key or "" for chunk in chunks for key in chunk]
+
+
+@pytest.mark.parametrize("dtype", ["string[pyarrow]", object])
+def test_many_groups(dtype):
+    rng = np.random.default_rng(0)
+    names = np.array([f"{'star ' * (g % 7)}{g}" for g in range(30_000)] + [None], dtype=object)
+    df = pd.DataFrame({"g": pd.Series(rng.choice(names, 450_000), dtype=dtype)})
+    df["y"] = rng.normal(size=len(df))
+    with pytest.warns(LsqWarning, match="group key 'g' is missing"):
+        ours = df.lsq.mean("y", by="g")["mean"]
+    theirs = df.groupby("g")["y"].mean()
+    assert ours.index.equals(theirs.index)
+    close(ours, theirs, 1e-12, 1e-15)
