@@ -1,4 +1,4 @@
-"""Parquet data several times larger than the memory of two Dask workers. Needs 4 GiB of disk."""
+"""Parquet data several times larger than the memory of two Dask workers. Needs 7 GiB of disk."""
 
 import tempfile
 import time
@@ -13,7 +13,7 @@ from distributed import Client, LocalCluster
 import pandas_lsq.dask  # noqa: F401
 from benchmarks import measure
 
-_FILES, _ROWS, _LIMIT = 128, 750_000, 600 * 2**20
+_FILES, _ROWS, _LIMIT = 224, 750_000, 800 * 2**20
 
 
 def _write(folder: Path) -> tuple[Any, int]:
@@ -55,22 +55,23 @@ def run() -> None:
             ddf, workers = dd.read_parquet(folder), set(client.nthreads())
             calls = {
                 "`mean` by 1,000 groups": lambda d: d.lsq.mean("y", by="g", weight="p"),
-                "the same by Dask's own `groupby`": _plain_means,
                 "`constant_error`": lambda d: d.lsq.constant_error("y", by="g", weight="p"),
                 "`fit`": lambda d: d.lsq.fit("y ~ a + b", weight="p"),
                 "`fit(by=)`": lambda d: d.lsq.fit("y ~ a + b", by="g", weight="p"),
                 "`frequency`": lambda d: d.lsq.frequency("y", by="g", weight="p"),
+                "the means by Dask's own `groupby`": _plain_means,
             }
-            measure.header("work", "time", "rows a second")
+            measure.header("work", "time", "rows a second", "a worker's peak so far")
             results = []
             for work, call in calls.items():
                 call(ddf.partitions[:8])
                 start = time.perf_counter()
                 results.append(call(ddf))
                 took = time.perf_counter() - start
-                measure.row(work, measure.seconds(took), f"{_FILES * _ROWS / took / 1e6:.0f}M")
-            np.testing.assert_allclose(results[0][["mean", "se"]], results[1], rtol=1e-9)
-            np.testing.assert_allclose(results[3].to_frame(), total.solve().to_frame(), rtol=1e-12)
-            assert set(client.nthreads()) == workers, "a worker ran out of memory"
-            peak = max(client.run(measure.resident, "VmHWM").values())
-            print(f"\nThe larger worker's peak was {measure.mebibytes(peak)}.")
+                assert set(client.nthreads()) == workers, "a worker ran out of memory"
+                peak = measure.mebibytes(max(client.run(measure.resident, "VmHWM").values()))
+                measure.row(
+                    work, measure.seconds(took), f"{_FILES * _ROWS / took / 1e6:.0f}M", peak
+                )
+            np.testing.assert_allclose(results[0][["mean", "se"]], results[-1], rtol=1e-9)
+            np.testing.assert_allclose(results[2].to_frame(), total.solve().to_frame(), rtol=1e-12)

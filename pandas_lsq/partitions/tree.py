@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import functools
 import operator
+import uuid
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any, Generic
@@ -53,44 +54,54 @@ def recoded(rows: Rows, labels: pd.Index | None) -> Table:
     return replace(rows.table, codes=codes, offset=0, groups=len(labels))
 
 
-def _run(task: Callable[..., Any], frame: pd.DataFrame, shared: Any) -> tuple[Any, list[str]]:
-    with holding_warnings() as notes:
-        return task(frame, *shared.arguments), notes
+class _Result:
+    def __init__(self, value: Any, notes: list[str]) -> None:
+        self.value, self.notes = value, notes
 
 
-def _merge(*results: tuple[Any, list[str]]) -> tuple[Any, list[str]]:
-    notes = dict.fromkeys(note for _, own in results for note in own)
-    return functools.reduce(operator.add, (value for value, _ in results)), list(notes)[:_NOTES]
-
-
-class _Opaque:
+class _Job:
     """Keeps Dask from taking the arguments apart, or reading their text as its own keys."""
 
-    def __init__(self, arguments: tuple[Any, ...]) -> None:
-        self.arguments = arguments
+    def __init__(self, task: Callable[..., Any], arguments: tuple[Any, ...]) -> None:
+        self.task, self.arguments, self.token = task, arguments, uuid.uuid4().hex
+
+    def __dask_tokenize__(self) -> str:
+        return self.token
+
+    def __call__(self, frame: pd.DataFrame) -> _Result:
+        with holding_warnings() as notes:
+            return _Result(self.task(frame, *self.arguments), notes)
+
+
+def _merge(*results: _Result) -> _Result:
+    notes = dict.fromkeys(note for result in results for note in result.notes)
+    total = functools.reduce(operator.add, (result.value for result in results))
+    return _Result(total, list(notes)[:_NOTES])
 
 
 class Partitions:
     """A Dask frame, cut down to the columns that are needed."""
 
     def __init__(self, frame: Any, progress: bool) -> None:
-        self._parts, self._progress = frame.to_delayed(), progress
+        self._frame, self._progress = frame, progress
         self._said: set[str] = set()
 
     def total(self, task: Callable[..., Any], *arguments: Any) -> Any:
         """The sum of `task(partition, *arguments)`. This is one pass over the data."""
         from dask import delayed
 
-        shared = delayed(_Opaque(arguments), traverse=False)
-        level = [delayed(_run)(task, part, shared) for part in self._parts]
+        # Dask fuses a mapped job with the reading of its partition, so the rows never travel.
+        level = self._frame.map_partitions(
+            _Job(task, arguments), meta=pd.Series(dtype=float), enforce_metadata=False
+        ).to_delayed()
         while len(level) > 1:
             level = [delayed(_merge)(*level[at : at + _FAN]) for at in range(0, len(level), _FAN)]
-        value, notes = self._compute(level[0])
-        for note in notes:
+        total = self._compute(level[0])
+        for note in total.notes:
             if note not in self._said:
                 warn(f"in a partition: {note}")
-        self._said.update(notes)
-        return value
+        self._said.update(total.notes)
+        return total.value
 
     def _compute(self, result: Any) -> Any:
         if not self._progress:
