@@ -3,6 +3,8 @@
 import numpy as np
 import pandas as pd
 
+import pandas_lsq  # noqa: F401
+
 
 def groups(rng, count, between=0.0, kind="weight"):
     """Unbalanced groups of 2 to 12 rows, whose errors differ by up to a factor of 4."""

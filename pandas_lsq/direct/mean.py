@@ -193,7 +193,7 @@ def plot_mean(
 ) -> Axes:
     """Draw each group's mean with its standard error, and return the Axes.
 
-    Takes the arguments of `mean`, and the Axes to draw on.
+    Takes the arguments of `mean`, and the Axes to draw on. A hollow point has no known error.
 
     Examples
     --------

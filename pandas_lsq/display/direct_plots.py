@@ -10,7 +10,7 @@ import pandas as pd
 
 from pandas_lsq.display import canvas
 from pandas_lsq.display.canvas import DATA, GUIDE, MODEL, literal
-from pandas_lsq.display.rounding import chance, percent, plus_minus
+from pandas_lsq.display.rounding import chance, percent, plus_minus, round_down
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -49,10 +49,14 @@ class Forest:
         values, errors = np.asarray(values, dtype=float), np.asarray(errors, dtype=float)
         style = canvas.dots(len(values))
         style |= {"color": color, "elinewidth": 1.2 if len(values) < 100 else 0.6, "zorder": 3}
-        bars = errors if len(values) <= canvas.DENSE and np.isfinite(errors).any() else None
-        if self.along:
-            return self.ax.errorbar(self.places, values, yerr=bars, **style)
-        return self.ax.errorbar(values, self.places + nudge, xerr=bars, **style)
+        known, sparse = np.isfinite(errors), len(values) <= canvas.DENSE
+        x, y = (self.places, values) if self.along else (values, self.places + nudge)
+        bars = {"yerr" if self.along else "xerr": errors} if sparse and known.any() else {}
+        drawn = self.ax.errorbar(x, y, **bars, **style)
+        if sparse and not known.all():  # hollow, lest an unknown error be taken for a small one
+            ring = {"ms": style["ms"], "color": color, "mfc": "white", "zorder": 4}
+            self.ax.plot(x[~known], y[~known], "o", **ring)
+        return drawn
 
     def line(self, value: float, **style: Any) -> Any:
         return (self.ax.axhline if self.along else self.ax.axvline)(value, **style)
@@ -65,13 +69,24 @@ class Forest:
 def means(tables: Mapping[Any, pd.DataFrame], ax: Axes | None) -> Axes:
     """Each table has `mean` and `se`, on one index."""
     (name, first), count = next(iter(tables.items())), len(tables)
-    forest = Forest(first.index, ax, f"{literal(name) if count == 1 else 'mean'} ± se")
+    bars = " ± se" * (len(first) <= canvas.DENSE)
+    forest = Forest(first.index, ax, (literal(name) if count == 1 else "mean") + bars)
     entries = []
     for k, (name, table) in enumerate(tables.items()):
         color, nudge = DATA if count == 1 else f"C{k}", 0.5 * (k - (count - 1) / 2) / count
         entries.append((forest.draw(table["mean"], table["se"], color, nudge), literal(name, 24)))
     if count > 1:
         canvas.legend(forest.ax, entries)
+    return forest.ax
+
+
+def points(values: pd.Series, errors: pd.Series, ax: Axes | None) -> Axes:
+    """Heights span metres and their errors millimetres, so bars too short to see are magnified."""
+    span, largest = values.max() - values.min(), errors.max()
+    times = round_down(0.1 * span / largest) if 0 < largest < 0.01 * span else 1.0
+    bars = " ± se" if times == 1 else f" ± se, the bars magnified {times:,.10g} times"
+    forest = Forest(values.index, ax, "value" + bars * (len(values) <= canvas.DENSE))
+    forest.draw(values, errors * times)
     return forest.ax
 
 

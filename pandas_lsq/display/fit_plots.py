@@ -14,7 +14,7 @@ from pandas_lsq.display.direct_plots import Forest
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_NAMED = 6  # discordant rows that get their label
+_NAMED = 6  # discordant rows that get their label; of more, only the worst
 
 
 def _points(ax: Axes, x: Any, y: Any, rows: pd.DataFrame, bars: bool) -> Any:
@@ -28,8 +28,9 @@ def _discordant(ax: Axes, x: Any, y: Any, rows: pd.DataFrame, named: bool) -> li
     if not len(marked):
         return []
     (rings,) = ax.plot(x[marked], y[marked], "o", ms=9, mfc="none", color=ALARM, zorder=4)
+    ax.plot(x[marked], y[marked], ".", ms=3, color=DATA, zorder=4)
     worst = marked[np.argsort(-np.abs(rows["standardized"].to_numpy()[marked]))]
-    for at in worst[: _NAMED if named else 0]:
+    for at in worst[: named * (_NAMED if len(marked) <= _NAMED else 1)]:
         ax.annotate(
             literal(rows.index[at], 20), (x[at], y[at]), (7, 0),
             textcoords="offset points", va="center", color=ALARM, fontsize="small",
@@ -107,7 +108,7 @@ def matrix(table: pd.DataFrame, ax: Axes | None) -> Axes:
     sizes = np.sqrt(np.abs(table.to_numpy().diagonal()))
     sizes = np.where(sizes > 0, sizes, 1.0)
     scaled = table.to_numpy() / sizes / sizes[:, None]
-    image = ax.imshow(scaled, cmap="RdBu_r", vmin=-1, vmax=1)
+    image = ax.imshow(scaled, cmap="RdBu_r", vmin=-1, vmax=1, aspect="auto")
     for axis in (ax.xaxis, ax.yaxis):
         canvas.name_ticks(axis, table.index, 20)
     ax.tick_params(axis="x", labelrotation=90 * (len(table) > 4))

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -10,6 +9,7 @@ import pandas as pd
 
 from pandas_lsq.display import canvas
 from pandas_lsq.display.canvas import ALARM, DATA, GUIDE, literal
+from pandas_lsq.display.rounding import round_down
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -17,20 +17,15 @@ if TYPE_CHECKING:
 _NAMED = 60  # points
 
 
-def _round_down(size: float) -> float:
-    """To 1, 2 or 5 times a power of ten."""
-    power = 10.0 ** math.floor(math.log10(size))
-    return power * max(step for step in (1, 2, 5) if step == 1 or step * power <= size)
-
-
 def network(
     points: pd.DataFrame,
     fixed: np.ndarray,
     lines: np.ndarray,
     doubtful: np.ndarray,
+    worst: np.ndarray,
     ax: Axes | None,
 ) -> Axes:
-    """`lines` and `doubtful` hold pairs of positions in `points`."""
+    """`lines`, the `doubtful` ones and the `worst` of those hold pairs of positions in `points`."""
     from matplotlib.collections import EllipseCollection, LineCollection
     from matplotlib.lines import Line2D
 
@@ -44,9 +39,11 @@ def network(
         entries.append((dots, "adjusted"))
     if fixed.any():
         entries.append((ax.plot(*places[fixed].T, "^", color="black", ms=7)[0], "fixed"))
-    if len(doubtful):
-        ax.add_collection(LineCollection(list(places[doubtful]), colors=ALARM, lw=1.6))
-        entries.append((Line2D([], [], color=ALARM), "discordant"))
+    # One blunder drags its neighbours over the limit, so the largest must stand out among them.
+    for marked, width, label in ((doubtful, 0.9, "discordant"), (worst, 3.0, "most of all")):
+        if len(marked):
+            ax.add_collection(LineCollection(list(places[marked]), colors=ALARM, lw=width))
+            entries.append((Line2D([], [], color=ALARM, lw=width), label))
     for name, place in zip(points.index, places, strict=True) if len(points) <= _NAMED else ():
         ax.annotate(literal(name, 20), place, (6, 6), textcoords="offset points", fontsize="small")
 
@@ -54,7 +51,7 @@ def network(
     heading = "Network"
     if a.max() > 0:
         lengths = np.hypot(*(places[lines[:, 1]] - places[lines[:, 0]]).T)
-        times = _round_down(0.3 * float(np.median(lengths)) / a.max())
+        times = round_down(0.3 * float(np.median(lengths)) / a.max())
         ellipses = EllipseCollection(
             2 * times * a, 2 * times * b, 90 - azimuth, units="xy", offsets=places,
             offset_transform=ax.transData, facecolors=DATA + "30", edgecolors=DATA,
@@ -63,7 +60,7 @@ def network(
         ax.add_collection(ellipses, autolim=False)
         ax.update_datalim([*(places + times * a[:, None]), *(places - times * a[:, None])])
         heading = f"Standard error ellipses, magnified {times:,.10g} times"
-        _scale_bar(ax, _round_down(a.max()), times)
+        _scale_bar(ax, round_down(a.max()), times)
     ax.set(xlabel="east", ylabel="north")
     ax.set_aspect("equal", adjustable="datalim")
     ax.margins(0.08)
@@ -79,6 +76,8 @@ def _scale_bar(ax: Axes, error: float, times: float) -> None:
 
     bar = AnchoredSizeBar(
         ax.transData, error * times, f"error of {error:g}", "lower right",
-        color=DATA, frameon=False, fontproperties={"size": "small"},
+        color=DATA, pad=0.3, sep=4, fontproperties={"size": "small"},
     )  # fmt: skip
+    bar.patch.set(edgecolor="none", alpha=0.8)
+    bar.size_bar.get_children()[0].set_linewidth(2)
     ax.add_artist(bar)

@@ -45,7 +45,15 @@ def plus_minus(value: float, error: float) -> str:
 def chance(p_value: float) -> str:
     if math.isnan(p_value):
         return "p unknown"
+    if p_value > 0.99:
+        return "p > 0.99"
     return "p < 1e-12" if p_value < 1e-12 else f"p = {p_value:.2g}"
+
+
+def round_down(size: float) -> float:
+    """To 1, 2 or 5 times a power of ten."""
+    power = 10.0 ** math.floor(math.log10(size))
+    return power * max(step for step in (1, 2, 5) if step == 1 or step * power <= size)
 
 
 def percent(share: float) -> str:

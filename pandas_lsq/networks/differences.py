@@ -98,11 +98,10 @@ class _Levelling(model.NetworkModel):
 
 class _Differences(Fit):
     def plot(self, ax: Axes | None = None) -> Axes:
-        """Draw each point's value with its standard error."""
+        """Draw each point's value with its standard error, magnified if it would not show."""
         from pandas_lsq.display import direct_plots
 
-        table = pd.DataFrame({"mean": self.params, "se": self.se})
-        return direct_plots.means({"value": table}, ax)
+        return direct_plots.points(self.params, self.se, ax)
 
 
 def differences(

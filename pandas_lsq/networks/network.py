@@ -95,12 +95,15 @@ class Network(Fit):
         rows = self._plane.sightings
         lines = np.column_stack([np.tile(rows.station, 2), np.append(rows.target, rows.backsight)])
         lines = np.sort(lines, axis=1)
-        doubtful = np.tile(self.diagnostics()["discordant"].to_numpy()[rows.used], 2)
+        verdicts = self.diagnostics()[rows.used]
+        doubtful = np.tile(verdicts["discordant"], 2)
+        sizes = np.tile(verdicts["standardized"].abs().fillna(0), 2)
+        marked = lines[doubtful], lines[doubtful & (sizes >= sizes.max() * (1 - 1e-9))]
         points = self.points.assign(
             ellipse_azimuth=self.points["ellipse_azimuth"] * 360 / rows.circle
         )
         fixed = self._plane.points.fixed
-        return network_plots.network(points, fixed, np.unique(lines, axis=0), lines[doubtful], ax)
+        return network_plots.network(points, fixed, np.unique(lines, axis=0), *marked, ax)
 
 
 def network(
