@@ -63,12 +63,14 @@ def dots(count: int) -> dict[str, Any]:
 
 def legend(ax: Axes, entries: Iterable[tuple[Any, str]]) -> None:
     """Above the Axes, where it hides nothing. Given outright, a label may begin with "_"."""
+    from matplotlib.lines import Line2D
+
     handles, labels = zip(*entries, strict=True)
     key = ax.legend(
         handles, labels, loc="lower left", bbox_to_anchor=(0, 1), ncols=min(len(labels), 4),
         frameon=False, fontsize="small", borderaxespad=0.1, columnspacing=1.2, handlelength=1.6,
     )  # fmt: skip
-    for mark in key.findobj(lambda artist: hasattr(artist, "get_markersize")):
+    for mark in key.findobj(Line2D):
         mark.set(alpha=1.0, markersize=max(mark.get_markersize(), 4.5))  # a dense plot's are faint
 
 

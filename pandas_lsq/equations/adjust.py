@@ -156,7 +156,9 @@ def adjust(
     only_one(weight=weight, sigma=sigma, cov=cov)
     stated = sigma is not None or cov is not None
     apriori = is_apriori(scale, stated)
-    rows = read_rows(frame, [("value", value)], weight=weight, sigma=sigma, missing=missing)
+    rows = read_rows(
+        frame, [("value", value)], weight=weight, sigma=sigma, missing=missing, pooled=False
+    )
     refuse_dense(len(frame), "adjust", "state the problem by its unknowns, as network does")
     used = rows.usable()
     table, names = rows.table.take(used), frame.index[used]

@@ -132,7 +132,7 @@ class NonlinearModel(Model):
         need_frame(frame)
         columns: dict[Hashable, Any] = {}
         if self.curve.inputs:
-            rows = read_rows(frame, [("model", name) for name in self.curve.inputs])
+            rows = read_rows(frame, [("model", name) for name in self.curve.inputs], pooled=False)
             rows.verify()
             columns = dict(zip(self.curve.inputs, rows.table.columns, strict=True))
         value, slopes = self.curve.evaluate(self.x, columns, len(frame), self.curve.unknowns)

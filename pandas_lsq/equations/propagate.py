@@ -72,7 +72,7 @@ def propagate(
     columns += [
         ("sigma of", pd.Series(e, frame.index, name=k, copy=False)) for k, e in errors.items()
     ]
-    rows = read_rows(frame, columns, missing=missing)
+    rows = read_rows(frame, columns, missing=missing, pooled=False)
     used = rows.usable()
     out = np.empty((2 + len(uncertain) * bool(budget), len(frame)))
     doubtful = np.empty(len(frame), dtype=bool)

@@ -49,7 +49,7 @@ class Design:
             return self.formula.apply(frame)[self.intercept :]
         if not self.regressors:
             return []
-        rows = read_rows(frame, [("regressor", label) for label in self.regressors])
+        rows = read_rows(frame, [("regressor", label) for label in self.regressors], pooled=False)
         rows.verify()
         return rows.table.columns
 

@@ -13,6 +13,7 @@ import pandas as pd
 
 from pandas_lsq.errors import LsqError
 from pandas_lsq.intake.columns import Column, as_numbers, find, is_label, need_frame
+from pandas_lsq.intake.footers import review_footer
 from pandas_lsq.intake.groups import read_groups
 from pandas_lsq.intake.messages import number, one_of, refuse_rows
 from pandas_lsq.numerics.arrays import Bools, Floats, Ints, Kind, Table, UnfitRows
@@ -167,8 +168,12 @@ def read_rows(
     sigma: Column | float | None = None,
     count: Column | None = None,
     missing: str = "drop",
+    pooled: bool = True,
 ) -> Rows:
-    """Read `columns`, given as (role, column), with their weights and groups."""
+    """Read `columns`, given as (role, column), with their weights and groups.
+
+    `pooled` says that the rows are observations of one kind, among which a total has no place.
+    """
     need_frame(frame)
     one_of("missing", missing, ("drop", "raise"))
     given = {"weight": weight, "sigma": sigma, "count": count}
@@ -182,6 +187,8 @@ def read_rows(
         found.append(find(frame, given[kind], kind))
         weights = as_numbers(*found[-1])
     table = Table(arrays, kind, weights, constant)
+    if pooled:
+        review_footer(frame, table)
     anchor = _Anchor(series for series, _ in found)
     labels, spare = None, False
     if by is not None:

@@ -100,7 +100,10 @@ def read_numbers(series: pd.Series, what: str) -> Floats:
     not_point, not_comma = (np.array([x is None for x in r], dtype=bool) for r in (point, comma))
     if (not_point & not_comma).any():
         where, item = rows(not_point & not_comma)
-        raise LsqError(f"{what} is not a number {where}; {_remedy(item, series.name)}")
+        remedy = _remedy(item, series.name)
+        if remedy.startswith("if it marks") and np.append(not_point & not_comma, False)[codes[0]]:
+            remedy += "; if that row holds the units, pass skiprows=[1]"
+        raise LsqError(f"{what} is not a number {where}; {remedy}")
     if not_point.any() and not_comma.any():
         raise LsqError(
             f"{what} has a decimal comma {rows(not_point)[0]} but a decimal point "
