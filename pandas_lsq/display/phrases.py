@@ -28,7 +28,8 @@ def judge_stated_errors(report: Report, chi2: float, dof: int, p_value: float, r
     if math.isnan(p_value):
         return
     report.facts["stated errors"] = chi2_test(chi2, dof, p_value)
-    times = figure(math.sqrt(chi2 / dof))
+    birge = math.sqrt(chi2 / dof)
+    times = figure(birge, 3 + sum(abs(birge - 1) < gap for gap in (0.02, 0.002, 0.0002)))
     if p_value < ALARM_BELOW:
         report.say(
             f"The stated errors are too small, or the model is wrong: the scatter is {times} "

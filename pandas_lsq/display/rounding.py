@@ -26,7 +26,7 @@ def beside(value: float, error: float, *others: float) -> list[str]:
     leading = Decimal(max(abs(value), error)).adjusted()
     if place < leading - 15:  # finer than float64 can hold
         return [f"{value:.16g}", *(f"{other:.1e}" for other in (error, *others))]
-    power = leading if leading < -4 or place > 4 else 0
+    power = leading if leading < -6 or place > 4 else 0
 
     def text(number: float) -> str:
         if not math.isfinite(number):
