@@ -2,7 +2,6 @@
 
 import math
 import os
-import re
 from fractions import Fraction
 from pathlib import Path
 
@@ -21,15 +20,6 @@ def reference(pattern):
         raise FileNotFoundError(f"no reference data at {REFERENCE / pattern}")
     absent = pytest.mark.skip(reason=f"no reference data at {REFERENCE / pattern}")
     return found or [pytest.param(None, marks=absent)]
-
-
-def nist(path):
-    """The heading of a NIST file, and its data."""
-    heading, _, body = path.read_text().rpartition("\nData:")
-    names, *lines = body.splitlines()
-    rows = [[float(x) for x in line.split()] for line in lines if re.search(r"\d", line)]
-    names = names.split()
-    return heading, pd.DataFrame(rows, columns=names if len(names) == len(rows[0]) else None)
 
 
 def digits(ours, right):

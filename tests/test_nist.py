@@ -4,29 +4,23 @@ import math
 import re
 from fractions import Fraction
 
-import numpy as np
 import pytest
 
-from tests.support import digits, nist, reference
+from tests import nist
+from tests.support import digits, reference
 
 
 @pytest.mark.parametrize("path", reference("nist/linear/*.dat"))
 def test_linear(path, engine):
-    heading, data = nist(path)
-    lines = re.findall(r"^\s+(B\d+)\s+(\S+)\s+(\S+)\s*$", heading, re.MULTILINE)
-    certified = np.array([line[1:] for line in lines], dtype=float)
-    response, *regressors = data.columns
-    if len(regressors) > 1 or lines[0][0] != "B0":
-        fit = data.lsq.fit(response, regressors, intercept=lines[0][0] == "B0")
-    else:
-        fit = data.lsq.fit(response, regressors[0], degree=len(lines) - 1)
+    data, options, certified = nist.linear(path)
+    fit = data.lsq.fit("y", **options)
     assert digits(fit.params, certified[:, 0]) >= 13
     assert digits(fit.se, certified[:, 1]) >= 13
 
 
 @pytest.mark.parametrize("path", reference("nist/anova/*.dat"))
 def test_anova(path, engine):
-    heading, data = nist(path)
+    heading, data = nist.read(path)
     data.columns = ["g", "y"]
     certified = float(re.search(r"^Between.* (\S+)\s*$", heading, re.MULTILINE)[1])
     groups = [[Fraction(y) for y in part] for _, part in data.groupby("g")["y"]]
@@ -41,7 +35,7 @@ def test_anova(path, engine):
 
 @pytest.mark.parametrize("path", reference("nist/univariate/*.dat"))
 def test_univariate(path, engine):
-    heading, data = nist(path)
+    heading, data = nist.read(path)
     certified = [float(re.search(rf"{key}:\s+(\S+)", heading)[1]) for key in ("ybar", r"\bs")]
     values = [Fraction(y) for y in data.iloc[:, 0]]
     mean = sum(values) / len(values)
@@ -55,16 +49,8 @@ def test_univariate(path, engine):
 @pytest.mark.parametrize("start", [0, 1])
 @pytest.mark.parametrize("path", reference("nist/nonlinear/*.dat"))
 def test_nonlinear(path, start):
-    heading, data = nist(path)
-    response, model = re.search(
-        r"^\s+(y|log\[y\])\s*=(.*?)\+\s*e\s*$", heading, re.M | re.S
-    ).groups()
-    model = model.replace("[", "(").replace("]", ")")
-    if response != "y":
-        data["y"] = np.log(data["y"])
-    lines = re.findall(r"^\s+(b\d+)\s*=\s*(\S+)\s+(\S+)\s+(\S+)\s+(\S+)", heading, re.MULTILINE)
-    certified = np.array([line[3:] for line in lines], dtype=float)
-    fit = data.lsq.fit_nonlinear("y", model, start={n[0]: float(n[1 + start]) for n in lines})
+    data, model, starts, certified = nist.nonlinear(path)
+    fit = data.lsq.fit_nonlinear("y", model, start=starts[start])
     assert digits(fit.params, certified[:, 0]) >= 8
     if path.stem != "Lanczos1":  # its residuals are at the rounding of its data
         assert digits(fit.se, certified[:, 1]) >= 6
