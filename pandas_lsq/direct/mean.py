@@ -47,7 +47,7 @@ def mean(
     weight, sigma, count : label or Series, optional
         At most one of: relative weights; known standard errors (or one number); how many
         identical observations the row stands for.
-    scale : {"apriori", "aposteriori"}, optional
+    scale : "apriori" or "aposteriori", optional
         Trust `sigma` (its default), or judge by the scatter.
     missing : {"drop", "raise"}
         What to do with rows that lack an input.

@@ -96,17 +96,21 @@ def _integer_reader(bits: int) -> Any:
 peek_byte, peek_word = _integer_reader(8), _integer_reader(64)
 
 
-@intrinsic
-def prefetch(_: Any, address: Any) -> Any:
-    """Ask for a cache line that will be written soon. Harmless at any address."""
+def _prefetcher(writing: bool) -> Any:
+    def ask(_: Any, address: Any) -> Any:
+        def build(context: Any, builder: Any, signature: Any, args: Any) -> None:
+            pointer = builder.inttoptr(args[0], cgutils.voidptr_t)
+            shape = ir.FunctionType(ir.VoidType(), [pointer.type, _INT32, _INT32, _INT32])
+            function = cgutils.get_or_insert_function(builder.module, shape, "llvm.prefetch.p0")
+            builder.call(function, [pointer, _INT32(int(writing)), _INT32(3), _INT32(1)])
 
-    def build(context: Any, builder: Any, signature: Any, args: Any) -> None:
-        pointer = builder.inttoptr(args[0], cgutils.voidptr_t)
-        shape = ir.FunctionType(ir.VoidType(), [pointer.type, _INT32, _INT32, _INT32])
-        function = cgutils.get_or_insert_function(builder.module, shape, "llvm.prefetch.p0")
-        builder.call(function, [pointer, _INT32(1), _INT32(3), _INT32(1)])
+        return types.void(types.int64), build
 
-    return types.void(types.int64), build
+    return intrinsic(ask)
+
+
+# Ask for a cache line that will soon be written, or only read. Harmless at any address.
+prefetch, preload = _prefetcher(True), _prefetcher(False)
 
 
 @intrinsic
@@ -154,6 +158,17 @@ def add_four(_: Any, address: Any, high: Any, low: Any) -> Any:
 
     quad = types.UniTuple(types.float64, 4)
     return types.void(types.int64, quad, quad), build
+
+
+@leaf
+def load(address: int, step: int, start: int, count: int, out: Floats) -> None:
+    """Copy `count` values of a located column."""
+    if step == 1:  # apart, so that it vectorises
+        for r in range(count):
+            out[r] = peek(address, start + r)
+    else:
+        for r in range(count):
+            out[r] = peek(address, (start + r) * step)
 
 
 @leaf

@@ -12,6 +12,9 @@ from pandas_lsq.numerics.threads import split, thread_count
 
 _LINE = 8  # a group's record is one cache line: [p], [pa], [paa], n; their remainders, dropped
 _AHEAD = 24  # rows between asking for a record and using it
+_CACHED = 4096  # records; so few stay in the cache unasked
+_BLOCK = 32  # rows; with more, memory lies idle while they are worked on
+_VALUE, _GIVEN, _CENTRE, _P, _PA, _PA_LOW, _PAA, _PAA_LOW = range(8)
 
 jit.leaf(centred)
 
@@ -29,28 +32,50 @@ def _accumulate(
     stop: int,
     records: Floats,
 ) -> int:
+    """A block's terms are formed with no branch, so that it vectorises, and then scattered."""
     values, value_step, weights, weight_step = where[0, 0], where[0, 1], where[1, 0], where[1, 1]
     grouped, own_shifts = len(codes) > 0, len(shift) > 1
-    common, base, faults = shift[0], np.int64(records.ctypes.data), 0
-    for i in range(start, stop):
-        slot = 0
-        if grouped:
-            slot = codes[np.uint64(i)] - offset
-            jit.prefetch(base + 64 * (codes[np.uint64(min(i + _AHEAD, stop - 1))] - offset))
-        value, given = jit.peek(values, i * value_step), jit.peek(weights, i * weight_step)
-        p = jit.weight_of(given, rule, unit)
-        if p + (value * 0 + p * 0) > 0 and slot >= 0:  # NaN unless both are finite
-            centre = shift[np.uint64(slot)] if own_shifts else common
-            a, a_low = doubled.two_sum(value * inverse_scale, -centre)
+    base, faults = np.int64(records.ctypes.data), 0
+    work = np.zeros((8, _BLOCK))
+    work[_CENTRE] = shift[0]
+    for first in range(start, stop, _BLOCK):
+        count = min(_BLOCK, stop - first)
+        for soon in range(first + 4 * _BLOCK, first + 5 * _BLOCK, 8):
+            jit.preload(values + 8 * soon * value_step)
+            jit.preload(weights + 8 * soon * weight_step)
+            jit.preload(np.int64(codes.ctypes.data) + soon * codes.itemsize * grouped)
+        jit.load(values, value_step, first, count, work[_VALUE])
+        jit.load(weights, weight_step, first, count, work[_GIVEN])
+        if own_shifts:
+            for r in range(count):
+                work[_CENTRE, r] = shift[max(codes[first + r] - offset, 0)]
+        for r in range(_BLOCK):
+            value, p = work[_VALUE, r], jit.weight_of(work[_GIVEN, r], rule, unit)
+            a, a_low = doubled.two_sum(value * inverse_scale, -work[_CENTRE, r])
             pa = p * a
             pa_low = jit.fma(p, a_low, jit.fma(p, a, -pa))
             paa = pa * a
             paa_low = jit.fma(pa, a_low, jit.fma(pa_low, a, jit.fma(pa, a, -paa)))
-            jit.add_four(base + 64 * slot, (p, pa, paa, 1.0), (0.0, pa_low, paa_low, 0.0))
-        else:
-            faults += np.isinf(value) or jit.is_bad_weight(given, rule, unit)
-            if slot >= 0:
-                records[slot, 7] += 1
+            work[_P, r] = p + (value * 0 + p * 0)  # NaN unless both are finite
+            work[_PA, r], work[_PA_LOW, r] = pa, pa_low
+            work[_PAA, r], work[_PAA_LOW, r] = paa, paa_low
+        for r in range(count):
+            slot = 0
+            if grouped:
+                slot = codes[np.uint64(first + r)] - offset
+                if len(records) > _CACHED:
+                    soon = codes[np.uint64(min(first + r + _AHEAD, stop - 1))] - offset
+                    jit.prefetch(base + 64 * soon)
+            if work[_P, r] > 0 and slot >= 0:
+                high = work[_P, r], work[_PA, r], work[_PAA, r], 1.0
+                jit.add_four(
+                    base + 64 * slot, high, (0.0, work[_PA_LOW, r], work[_PAA_LOW, r], 0.0)
+                )
+            else:
+                given = work[_GIVEN, r]
+                faults += np.isinf(work[_VALUE, r]) or jit.is_bad_weight(given, rule, unit)
+                if slot >= 0:
+                    records[slot, 7] += 1
     return faults
 
 

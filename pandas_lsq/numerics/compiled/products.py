@@ -26,16 +26,6 @@ def _is_faulty(where: Ints, row: int, rule: int, unit: float) -> bool:
 
 
 @jit.leaf
-def _load(address: int, step: int, start: int, count: int, out: Floats) -> None:
-    if step == 1:  # apart, so that it vectorises
-        for r in range(count):
-            out[r] = jit.peek(address, start + r)
-    else:
-        for r in range(count):
-            out[r] = jit.peek(address, (start + r) * step)
-
-
-@jit.leaf
 def _dot(a: Floats, a_low: Floats, b: Floats, b_low: Floats, bound: float) -> complex:
     """Σ a·b. Products rounded to the grid of `bound` add exactly (see `doubled.run_sums`)."""
     high = low = 0.0
@@ -66,7 +56,7 @@ def _sum_blocks(
     dropped = faults = 0
     for first in range(start, stop, block):
         count = min(block, stop - first)
-        _load(where[-1, 0], where[-1, 1], first, count, p)
+        jit.load(where[-1, 0], where[-1, 1], first, count, p)
         for r in range(block):
             weight = jit.weight_of(p[r], rule, unit)
             p[r] = weight + weight * 0
@@ -77,7 +67,7 @@ def _sum_blocks(
                 inverse_scales[c],
                 shift[c],
             )
-            _load(where[c, 0], where[c, 1], first, count, high)
+            jit.load(where[c, 0], where[c, 1], first, count, high)
             for r in range(block):
                 p[r] += high[r] * 0  # NaN unless the value is finite
                 high[r], low[r] = doubled.two_sum(high[r] * inverse, -centre)
@@ -157,6 +147,8 @@ def _sum_groups(
             jit.prefetch(np.int64(shift.ctypes.data) + soon * shift.strides[0])
             jit.prefetch(np.int64(tally.ctypes.data) + soon * tally.strides[0])
             row = rows[k]
+            for c in range(width):
+                jit.preload(where[c, 0] + 8 * (row + 64) * where[c, 1])
             slot = codes[row] - offset
             p = jit.weight_of(jit.peek(where[-1, 0], row * where[-1, 1]), rule, unit)
             p += p * 0
@@ -179,9 +171,12 @@ def _sum_groups(
             if degree > 1:
                 for j in range(1, degree + 1):
                     z[j] = doubled.mul(z[j - 1], z[degree])
-            pair = 0
-            for i in range(size):
-                pz = doubled.mul(z[i], p)
+            sums[g, 0] = doubled.add(sums[g, 0], p)
+            pair = size
+            for i in range(1, size):
+                high, low = doubled.two_product(z[i].real, p)
+                pz = complex(high, jit.fma(z[i].imag, p, low))
+                sums[g, np.uint64(i)] = doubled.add(sums[g, np.uint64(i)], pz)
                 for j in range(size - i):
                     at, other = np.uint64(pair + j), z[np.uint64(i + j)]
                     high, low = doubled.two_product(pz.real, other.real)

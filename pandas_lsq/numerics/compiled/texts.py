@@ -18,6 +18,7 @@ _INLINE = 16  # bytes
 # A slot holds the hash; code + 1 with the length above it; and two words of the string. For a
 # longer string the first of those is its address.
 _HASH, _TAG, _HEAD, _TAIL = range(4)
+_MASKS = (255 * np.tri(_INLINE + 1, _INLINE, -1, np.uint8)).view(np.int64)  # keep so many bytes
 
 
 @jit.leaf
@@ -65,7 +66,13 @@ def _encode(
         for k in range(size):
             address = data + offsets[np.uint64(start + k)]
             length = data + offsets[np.uint64(start + k + 1)] - address
-            head, tail = _word(address, length, limit), _word(address + 8, length - 8, limit)
+            jit.preload(address + 1024)
+            if address + _INLINE <= limit:
+                kept = np.uint64(min(length, _INLINE))
+                head = jit.peek_word(address) & _MASKS[kept, 0]
+                tail = jit.peek_word(address + 8) & _MASKS[kept, 1]
+            else:
+                head, tail = _word(address, length, limit), _word(address + 8, length - 8, limit)
             state = _stir(_stir(length, head), tail)
             if length > _INLINE:
                 for at in range(_INLINE, length, 8):
@@ -122,7 +129,8 @@ def encode(chunks: Iterable[tuple[Ints, int]], out: Ints) -> Ints:
     A chunk is the offsets of its strings and the address that they count from. The caller keeps
     all the chunks alive. There must be under 2**31 strings, of under 2 GiB each.
     """
-    table, firsts = jit.aligned_zeros(4096, 4).view(np.int64), np.empty(1536, np.int64)
+    # Roomy from the start, since every collision is a mispredicted branch.
+    table, firsts = jit.aligned_zeros(32768, 4).view(np.int64), np.empty(8192, np.int64)
     base = count = 0
     for offsets, data in chunks:
         offsets, own, row = jit.frozen(offsets), out[base : base + len(offsets) - 1], 0
