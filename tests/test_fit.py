@@ -258,3 +258,18 @@ def test_limits():
         observations(5000).assign(k=range(5000)).lsq.fit("y ~ C(k)")
     with pytest.raises(LsqError, match="limit of 5,000"):
         observations(5001).lsq.fit("y ~ a", cov=np.eye(2))
+
+
+def test_crosscheck_with_two_keys():
+    check = observations(600).lsq.fit("y ~ a", by=["g", "k"]).crosscheck()
+    assert check["agrees"].all() and check.index.names[:2] == ["g", "k"]
+    assert (
+        check.loc[(5, 1, "dof", ""), "ours"] == len(observations(600).query("g == 5 & k == 1")) - 2
+    )
+
+
+def test_crosscheck_of_what_constraints_fix():
+    df = pd.DataFrame({"x": [1.0, 2.0], "y": [0.0, 3.0]})
+    assert df.lsq.fit("y", "x", degree=2, constraints="x = 1").crosscheck()["agrees"].all()
+    with pytest.raises(LsqError, match="nothing to estimate"):
+        df.lsq.fit("y ~ x", constraints=["x = 1", "Intercept = 0"]).crosscheck()

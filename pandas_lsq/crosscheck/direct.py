@@ -92,6 +92,6 @@ def frequency(
     if inflation == 1:
         out["p_value"] = Theirs(p_value, 1e-12)
     if errors is not None:
-        _, _, skewness, kurtosis = jarque_bera(errors)
+        _, _, skewness, kurtosis = jarque_bera(errors / (np.abs(errors).max() or 1))
         out["skewness"], out["kurtosis"] = Theirs(skewness, 1e-9), Theirs(kurtosis - 3, 1e-9)
     return out

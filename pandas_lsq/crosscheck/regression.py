@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pandas_lsq.crosscheck.comparison import Theirs, compare, refuse_large
+from pandas_lsq.crosscheck.comparison import Theirs, compare, refuse_large, unavailable
 
 
 @dataclass
@@ -49,15 +49,21 @@ class Problem:
             if self.constraints is None or not len(self.constraints):
                 fit = model.fit()
                 params, cofactors = fit.params, fit.normalized_cov_params
+                exact = np.zeros(len(params), dtype=bool)
             else:
                 change = TransformRestriction(self.constraints[:, :-1], self.constraints[:, -1])
+                if not change.transf_mat.size:
+                    raise unavailable("a fit whose constraints leave nothing to estimate")
                 rest = model.wendog - model.wexog @ change.constant.ravel()
+                size = max(size, (np.abs(model.wexog) @ np.abs(change.constant.ravel())).max())
                 fit = sm.OLS(rest, model.wexog @ change.transf_mat).fit()
                 params = change.expand(fit.params).ravel()
+                exact = np.abs(change.transf_mat).max(axis=1) < 1e-15
                 cofactors = change.transf_mat @ fit.normalized_cov_params @ change.transf_mat.T
             sigma0 = np.sqrt(fit.ssr / fit.df_resid) if fit.df_resid > 0 else np.nan
             unit = np.sqrt(np.abs(np.diag(cofactors)))
-        errors = unit * (1.0 if apriori else sigma0)
+        # What a constraint fixes is exact, even where the scatter is unknown.
+        errors = np.where(exact, 0.0, unit * (1.0 if apriori else sigma0))
         noise = 1e-13 * size  # the rounding of its residuals
         floor = noise * unit + 1e-12 * np.nan_to_num(errors).max()
         return {

@@ -135,4 +135,4 @@ class GroupedFit(Shown):
             )
             for g in fitted
         ]  # fmt: skip
-        return pd.concat(checks, keys=self.params.index[fitted].to_flat_index())
+        return pd.concat(checks, keys=self.params.index[fitted])

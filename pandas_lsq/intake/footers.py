@@ -16,7 +16,7 @@ from pandas_lsq.numerics.arrays import Table
 _LAST = 6  # rows looked at
 _WORDS = re.compile(
     r"\s*((grand |sub)?totals?|totale|sum(me|a)?|somme|gesamt|razem|(weighted )?(mean|average)|avg"
-    r"|median|mittel(wert)?|moyenne|std|st(d|andard)?\.? ?dev(iation)?)[\s:.]*",
+    r"|median|mittel(wert)?|moyenne|st(d|andard)?\.? ?dev(iation)?)[\s:.]*",
     re.IGNORECASE,
 )
 

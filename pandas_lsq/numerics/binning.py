@@ -184,14 +184,17 @@ def choose_edges(
 
 
 def power_sums(values: Floats, counts: Floats) -> Floats:
-    squares = values * values
-    sums = [counts.sum(), counts @ values, counts @ squares]
-    return np.array([*sums, counts @ (squares * values), counts @ (squares * squares)])
+    with np.errstate(all="ignore"):  # `shape` knows when they are out of range
+        squares = values * values
+        sums = [counts.sum(), counts @ values, counts @ squares]
+        return np.array([*sums, counts @ (squares * values), counts @ (squares * squares)])
 
 
 def shape(powers: Floats) -> tuple[float, float]:
     """Skewness and excess kurtosis from `power_sums`."""
     _, m1, m2, m3, m4 = powers / powers[0]
+    if not 1e-120 < m2 < 1e120:  # their fourth powers are past float64
+        return np.nan, np.nan
     variance = m2 - m1**2
     if not variance > 1e-6 * m2:  # beyond this the fourth moment has cancelled away
         return np.nan, np.nan
