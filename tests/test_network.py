@@ -193,6 +193,15 @@ def test_derive_gives_the_error_of_an_adjusted_distance():
     assert fit.frequency().n == len(df)
 
 
+def test_a_false_minimum_with_small_residuals_is_left():
+    places = dict(
+        zip("ABCDEF", [923, 576 + 110j, 313 + 425j, 68 + 601j, 405 + 277j, 897 + 75j], strict=True)
+    )
+    df = observe(places, rows("distance", "BA BE CA CE DB EB ED EF FA FD"))
+    found, right = (df.lsq.network(points_of(places, "ABC", blur)).points for blur in (120, 0))
+    close(found[["east", "north"]], right[["east", "north"]], 0, 1e-6)
+
+
 def test_bad_approximations_are_replaced():
     places, df = triangulation(4, "direction distance")
     good = points_of(places, [0, 15])
@@ -223,6 +232,21 @@ BRACED = rows("distance", "AB AC AD BC BD CD AP BP CP")
 def test_what_is_undetermined_is_named(observed, fixed, options, cause):
     with pytest.raises(LsqError, match=cause):
         observe(PLACES, observed).lsq.network(points_of(PLACES, fixed), **options)
+
+
+@pytest.mark.parametrize(
+    ("fixed", "observed"),
+    [
+        ("ABC", BRACED + rows("distance", "AQ BQ AB") + rows("direction", "AB BA QA")),
+        ("AB", rows("distance", "AB AP BP BQ PQ") + rows("direction", "AP QB QP")),
+        ("A", rows("distance", "AB AP BP") + rows("azimuth", "AB")),
+    ],
+)
+def test_a_mirror_image_is_not_guessed_in_a_local_frame(fixed, observed):
+    names = {name for row in observed for name in row[1:]}
+    places = {name: z for name, z in PLACES.items() if name in names}
+    with pytest.raises(LsqError, match="give approximate east and north"):
+        observe(places, observed).lsq.network(points_of(places, fixed, np.nan))
 
 
 def test_two_equal_places_are_not_guessed_between():

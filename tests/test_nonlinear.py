@@ -119,3 +119,22 @@ def test_no_minimum_raises_with_the_estimate():
 def test_a_start_outside_the_domain():
     with pytest.raises(LsqError, match="start="):
         DECAY.lsq.fit_nonlinear("y", "a*log(t - k)", start=START)
+
+
+def parabola(**options):
+    x = np.linspace(0.1, 5, 20)
+    df = pd.DataFrame({"x": x, "y": 1 + 2 * x - 0.3 * x * x + 0.1 * np.sin(40 * x)})
+    start = {"a": 0.95, "b": 1.5, "c": -0.3}
+    return df, df.lsq.fit_nonlinear("y", "a + b*x + c*x**2", start=start, **options)
+
+
+@pytest.mark.parametrize("constraint", ["hypot(a, b) = 2.3", "a + b = 3", "0.3*a + b/7 = 0.61"])
+def test_a_constraint_that_the_bounds_forbid(constraint):
+    with pytest.raises(ConvergenceError, match="constraints can hold within any bounds"):
+        parabola(bounds={"a": (0.9, 0.98), "b": (1.1, 1.9)}, constraints=constraint)
+
+
+def test_a_constraint_that_ends_on_a_bound():
+    df, fit = parabola(bounds={"a": (0.1, 0.1 * 9.7)}, constraints="3*a = 0.3")
+    close(fit.params, df.lsq.fit("y", "x", degree=2, constraints="Intercept = 0.1").params, 1e-10)
+    assert fit.dof == 18

@@ -173,8 +173,11 @@ def _search(
             "remove or constrain an unknown, or try another start=",
             estimate,
         )
+    remedy = (
+        "check that the constraints can hold within any bounds" if len(conditions) else "bounds="
+    )
     raise ConvergenceError(
         f"the fit of {listing(curve.unknowns)} did not converge (the last values are in this "
-        "error's .estimate); try a nearer start=, or bounds=",
+        f"error's .estimate); try a nearer start=, or {remedy}",
         estimate,
     )

@@ -52,19 +52,42 @@ def _join_local_frame(main: Frame, datum: Datum) -> bool:
     for number, (a, b) in enumerate(lines):
         if tried.get(a, -1) == tried.get(b, -2):
             continue
-        local = Frame(links, scaled=b in links.lengths[a])
-        local.complete(local.put({a: 0j, b: complex(links.lengths[a].get(b, 1.0))}))
-        mirrored = bool(local.torn) and len(local.at) == 2
-        if mirrored:
-            local.guess()
-        if moved := _carry(local, main, datum, mirrored):
+        frames = _grown(links, a, b)
+        local = frames[0] if len(frames) == 1 else _better(*frames, main, datum)
+        if local is not None and (moved := _carry(local, main, datum)):
             main.complete(main.put(moved))
             return True
-        tried.update(dict.fromkeys(local.at, number))
+        tried.update(dict.fromkeys(frames[0].at, number))
     return False
 
 
-def _carry(local: Frame, main: Frame, datum: Datum, mirrored: bool) -> dict[int, complex]:
+def _grown(links: Links, a: int, b: int) -> list[Frame]:
+    """The frame that grows from one line; or two, if its third point may lie on either side."""
+    frames = [Frame(links, scaled=b in links.lengths[a]) for _ in range(2)]
+    for side, frame in enumerate(frames):
+        frame.complete(frame.put({a: 0j, b: complex(links.lengths[a].get(b, 1.0))}))
+        if not (frame.torn and len(frame.at) == 2):
+            return [frame]
+        frame.guess(side)
+    return frames
+
+
+def _better(first: Frame, second: Frame, main: Frame, datum: Datum) -> Frame | None:
+    """Which of two rival frames agrees with the placed points, if they can tell."""
+    points = [point for point in first.at if point in second.at]
+    rivals = [np.array([frame.at[point] for point in points]) for frame in (first, second)]
+    there = np.array([main.at.get(point, np.nan) for point in points], dtype=complex)
+    common = ~np.isnan(there)
+    if common.sum() < 2:  # in a frame that is ours to choose, either mirror image will do
+        mirrored = np.abs(rivals[0] - rivals[1].conj()).max() < 1e-3 * np.abs(rivals[0]).max()
+        return first if mirrored and datum.turns[datum.parts[points[0]]] else None
+    costs = [np.abs(_similar(z, there, common, first.scaled) - there)[common].sum() for z in rivals]
+    if max(costs) < 3 * min(costs) + 1e-3 * np.abs(there - there[common][0])[common].max():
+        return None
+    return first if costs[0] < costs[1] else second
+
+
+def _carry(local: Frame, main: Frame, datum: Datum) -> dict[int, complex]:
     """The new points of `local` in the main frame, or none if it cannot yet be tied in."""
     points = np.array(list(local.at))
     part = datum.parts[points[0]]
@@ -72,16 +95,8 @@ def _carry(local: Frame, main: Frame, datum: Datum, mirrored: bool) -> dict[int,
     there = np.array([main.at.get(point, np.nan) for point in local.at], dtype=complex)
     common = ~np.isnan(there)
     placed = sum(datum.parts[point] == part for point in main.at)
-    unhanded = mirrored and not local.facing  # distances alone cannot tell left from right
     if common.sum() > 1:
-        fits = [_similar(z, there, common) for z in (here, here.conj())[: 1 + unhanded]]
-        costs = [np.abs(fit - there)[common].sum() for fit in fits]
-        if (
-            unhanded
-            and max(costs) < 3 * min(costs) + 1e-3 * np.abs(there - there[common][0])[common].max()
-        ):
-            return {}
-        moved = fits[int(np.argmin(costs))]
+        moved = _similar(here, there, common)
     else:
         turns = [main.facing[b] / facing for b, facing in local.facing.items() if b in main.facing]
         open_turn = datum.turns[part] and placed < 2
@@ -95,8 +110,10 @@ def _carry(local: Frame, main: Frame, datum: Datum, mirrored: bool) -> dict[int,
     return dict(zip(points[~common].tolist(), moved[~common].tolist(), strict=True))
 
 
-def _similar(here: np.ndarray, there: np.ndarray, common: np.ndarray) -> np.ndarray:
-    """`here`, shifted, turned and scaled to lie closest to `there` in the `common` points."""
+def _similar(
+    here: np.ndarray, there: np.ndarray, common: np.ndarray, rigid: bool = False
+) -> np.ndarray:
+    """`here`, shifted, turned and unless `rigid` scaled, closest to `there` where `common`."""
     here, centre = here - here[common].mean(), there[common].mean()
     factor = np.vdot(here[common], there[common] - centre) / np.vdot(here[common], here[common])
-    return centre + factor * here
+    return centre + factor / (abs(factor) if rigid and factor else 1) * here

@@ -184,7 +184,7 @@ class Frame:
             return {point: found[costs.index(min(costs))]}
         return None
 
-    def guess(self) -> None:
-        """Take either place of a torn point. Right only where a mirror image is as good."""
+    def guess(self, side: int) -> None:
+        """Take the first or second place of a torn point, and grow on from it."""
         point = next(iter(self.torn))
-        self.complete(self.put({point: places(self._loci(point))[0][0]}))
+        self.complete(self.put({point: places(self._loci(point))[0][side]}))

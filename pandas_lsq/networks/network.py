@@ -28,6 +28,8 @@ from pandas_lsq.numerics.arrays import ratio
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+_SUSPECT = 10  # stated errors; residuals of this size may mark a false minimum
+
 
 class Network(Fit):
     """The result of `network`: a `Fit` whose unknowns are `east_A`, `north_A`, ..., and an
@@ -193,7 +195,8 @@ def _best(plane: Plane) -> Settled:
         first = start_from(plane.given)
     except LsqError as error:
         first = error
-    astray = isinstance(first, LsqError) or first.gross.any()
+    usual = _SUSPECT * len(plane.sightings.kind) ** 0.5
+    astray = isinstance(first, LsqError) or first.gross.any() or first.scatter > usual
     if astray and not plane.datum.defect and not np.array_equal(bare, plane.given, equal_nan=True):
         with suppress(LsqError):
             second = start_from(bare)

@@ -12,7 +12,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pandas_lsq.numerics.arrays import EPS, Bools, Floats, Table, UnfitRows, norm
+from pandas_lsq.numerics.arrays import EPS, Bools, Floats, Table, UnfitRows, norm, ratio
 from pandas_lsq.numerics.gram import gram
 from pandas_lsq.numerics.solver import Solution, solve
 
@@ -96,7 +96,7 @@ class Problem:
 
     def polish(self, x: Floats, active: list[int], floor: float) -> Stop:
         """Take Gauss-Newton steps while they shrink, holding the `active` conditions."""
-        best, least = Stop(x, np.inf), np.inf
+        best, least, least_unmet = Stop(x, np.inf), np.inf, np.inf
         for _ in range(_POLISH_STEPS):
             misfit, slopes = self.misfit(x)
             scatter = float(norm(misfit))
@@ -113,13 +113,20 @@ class Problem:
             if solution.undetermined[0]:
                 return best if best.converged else Stop(x, scatter, False, solution)
             move = float(norm(slopes @ solution.params[0, 1:]))
-            if move >= least:
+            unmet = self._unmet(rows, x, slopes)
+            if move >= least and not unmet < least_unmet:
                 break
             rounding = EPS * (self.size + norm(slopes, axis=0) @ np.abs(x))
-            converged = move <= 1e-6 * scatter + 64 * rounding
+            converged = move <= 1e-6 * scatter + 64 * rounding and not unmet
             best, least = Stop(np.where(held, target, x), scatter, converged, solution, held), move
-            x = target
+            x, least_unmet = target, unmet
         return best
+
+    def _unmet(self, rows: Floats, x: Floats, slopes: Floats) -> float:
+        """The largest misclosure of the conditions that is more than rounding; else 0."""
+        sizes = np.abs(x) + np.nan_to_num(ratio(self.size, norm(slopes, axis=0)))
+        gaps = np.abs(rows[:, -1])
+        return float(gaps[gaps > 1e-12 * (np.abs(rows[:, 1:-1]) @ sizes)].max(initial=0.0))
 
     def _step(
         self, x: Floats, misfit: Floats, slopes: Floats, rows: Floats, floor: float
@@ -133,7 +140,18 @@ class Problem:
             step = solution.params[0, 1:]
             bounded = np.clip(x + step, self.lower, self.upper)
             beyond = np.flatnonzero((bounded != x + step) & ~held & ~solution.undetermined)
-            if not len(beyond) or len(rows) + held.sum() == len(x):
+            beyond = beyond[_movable(np.vstack([rows, pins])[:, 1:-1])[beyond]]
+            if not len(beyond):
                 return solution, np.where(held, target, bounded), held
             first = beyond[((bounded - x)[beyond] / step[beyond]).argmin()]
             held[first], target[first] = True, bounded[first]
+
+
+def _movable(gradients: Floats) -> Bools:
+    """The unknowns that these independent conditions leave some freedom."""
+    if not len(gradients):
+        return np.ones(gradients.shape[1], dtype=bool)
+    for axis in (1, 0):  # take out the units
+        lengths = np.expand_dims(norm(gradients, axis=axis), axis)
+        gradients = gradients / np.where(lengths > 0, lengths, 1.0)
+    return norm(np.linalg.svd(gradients)[2][len(gradients) :], axis=0) > 1e-10
