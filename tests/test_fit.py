@@ -273,3 +273,25 @@ def test_crosscheck_of_what_constraints_fix():
     assert df.lsq.fit("y", "x", degree=2, constraints="x = 1").crosscheck()["agrees"].all()
     with pytest.raises(LsqError, match="nothing to estimate"):
         df.lsq.fit("y ~ x", constraints=["x = 1", "Intercept = 0"]).crosscheck()
+
+
+@pytest.mark.parametrize("other", ["a + 3*b - Intercept = 7", "2*a + b = 1e9"])
+def test_a_repeated_constraint_of_zero_is_no_contradiction(other):
+    df = observations()
+    for zero in ("a", "b", "a - b", "Intercept + a", "3*Intercept - b"):
+        once = df.lsq.fit("y ~ a + b", constraints=[other, f"{zero} = 0"])
+        twice = df.lsq.fit("y ~ a + b", constraints=[other, f"{zero} = 0", f"-({zero}) = 0"])
+        close(twice.params, once.params)
+        with pytest.raises(LsqError, match="contradicts"):
+            df.lsq.fit("y ~ a + b", constraints=[other, f"{zero} = 0", f"{zero} = 0.01"])
+
+
+@pytest.mark.parametrize("radius", [0.4, 1, 2.4, 9])
+def test_a_curved_constraint_far_from_the_data(radius):
+    df = pd.DataFrame({"a": [1, 0, 1, 0], "b": [0, 1, 0, 1], "y": [3.1, 4.1, 2.9, 3.9]})
+    fit = df.lsq.fit("y ~ a + b - 1", constraints=f"hypot(a, b) = {radius}")
+    close(fit.params, [0.6 * radius, 0.8 * radius], 1e-9)
+    df["y"] += 0.3 * df["a"]
+    fit = df.assign(a=2 * df["a"]).lsq.fit("y ~ a + b - 1", constraints=f"hypot(a, b) = {radius}")
+    a, b = fit.params
+    close([np.hypot(a, b), (4 * a - 6.6) / a], [radius, (b - 4) / b], 1e-6)  # Lagrange's rule

@@ -16,7 +16,7 @@ from pandas_lsq.numerics.arrays import EPS, Floats, norm
 
 # Given the independent conditions' values and derivatives at x, and x: the next x and its errors.
 Step = Callable[[Floats, Floats, Floats], tuple[Floats, Floats]]
-_ITERATIONS = 200
+_ITERATIONS = 400
 
 
 class Conditions:
@@ -93,7 +93,9 @@ class Conditions:
         mixtures = np.linalg.lstsq(unit[active].T, unit[others].T, rcond=None)[0].T
         for i, factors in zip(others, mixtures, strict=True):
             gap = abs(values[i] - factors @ values[active])
-            if gap > 1e-13 * (sizes[i] + np.abs(factors) @ sizes[active]):
+            noise = np.abs(factors) < 1e-11  # what least squares leaves of a factor of 0
+            blur = np.abs(factors * values[active]) @ noise
+            if gap > 1e-13 * (sizes[i] + np.abs(factors) @ sizes[active]) + 2 * blur:
                 culprits = [j for j, f in zip(active, factors, strict=True) if abs(f) > 1e-7]
                 if not culprits:
                     raise LsqError(
@@ -129,7 +131,7 @@ class Conditions:
             active = wider
 
     def _iterate(self, x: Floats, step: Step, active: list[int]) -> Floats:
-        before = np.inf
+        before, last, share = np.inf, np.zeros(len(x)), 1.0
         for _ in range(_ITERATIONS):
             values, slopes = (part[active] for part in self.linearise(x))
             if not (np.isfinite(values).all() and np.isfinite(slopes).all()):
@@ -137,11 +139,15 @@ class Conditions:
             after, errors = step(values, slopes, x)
             if not np.isfinite(after).all():
                 break
-            move = np.max(np.abs(after - x) / (errors + 1e8 * EPS * np.abs(after) + 1e-300))
-            x = after
+            moves = (after - x) / (errors + 1e8 * EPS * np.abs(after) + 1e-300)
+            move = np.abs(moves).max()
             if self.linear or move < 1e-12 or before <= move < 1e-6:
-                return x
-            before = move
+                return after
+            # Far from the observations, a curved condition makes whole steps swing to and fro.
+            if move > 0.7 * before and (moves / move) @ last < 0:
+                share = max(share / 2, 1 / 8)
+            x = after if share == 1 else x + share * (after - x)
+            before, last = move, moves / move
         raise ConvergenceError(
             f"the equations {listing(self.texts[i] for i in active)} did not converge; they may "
             "contradict each other, or have no solution near the observed values",
