@@ -199,3 +199,12 @@ def test_a_worker_killed_in_mid_run(client, tmp_path):
     assert int(mark.read_text()) in before
     same(fit.to_frame(), df.lsq.fit("y ~ t + b", weight="p").to_frame())
     assert fit.n == 570
+
+
+def test_the_step_is_found_where_each_night_has_every_star_once():
+    rng, stars = np.random.default_rng(0), np.tile(np.arange(5000), 6)
+    df = pd.DataFrame({"star": stars, "y": np.round(rng.normal(rng.uniform(0, 50, 5000)[stars]))})
+    whole = df.lsq.frequency("y", by="star")
+    parts = dd.from_pandas(df, npartitions=6).lsq.frequency("y", by="star")
+    assert whole.step == parts.step == 1 and whole.p_value > 0.01
+    close(parts.table, whole.table)

@@ -22,6 +22,7 @@ from pandas_lsq.numerics.arrays import Floats, Table
 from pandas_lsq.numerics.binning import UNCHECKED, Bins, Errors, Survey, Tally
 from pandas_lsq.numerics.distributions import chi2_tail
 from pandas_lsq.numerics.moments import Moments
+from pandas_lsq.numerics.recording import Readings
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -163,7 +164,7 @@ class Request:
         if not (self.stated or survey.scatter):
             raise LsqError("there is no scatter: every error is 0, so no law can be fitted")
         sigma = 1.0 if self.stated else survey.scatter / math.sqrt(survey.dof)
-        step = binning.recording_step(survey.gaps)
+        step = survey.readings.step()
         coarseness = step * (survey.heft / sigma) / math.sqrt(survey.n)
         if coarseness * math.sqrt(survey.n) < 0.2:  # it could not move a count by half its error
             step = coarseness = 0.0
@@ -209,17 +210,20 @@ def errors_of(table: Table, about: Moments | float) -> Errors:
     """The errors of the usable rows about a known centre, or about the means of their groups."""
     table = table.take(table.usable())
     values, slots = table.columns[0], table.slots()
-    gaps = binning.recorded_gaps(values, slots)
     if not isinstance(about, Moments):
+        readings = Readings.of(values, np.zeros_like(slots))
         return Errors(
-            values - about, table.root_weights(), np.ones(len(table)), table.counts(), gaps
+            values - about, table.root_weights(), np.ones(len(table)), table.counts(), readings
         )
     redundancy = 1 - np.square(table.root_weights() * about.unit) / about.weight[slots]
     keep = (redundancy > UNCHECKED) & (about.n[slots] > 1)
     table, slots = table.take(keep), slots[keep]
     residuals = about.residuals(table.columns[0], slots)
     paired = int((about.n[slots] == 2).sum())
-    return Errors(residuals, table.root_weights(), redundancy[keep], table.counts(), gaps, paired)
+    readings = Readings.of(table.columns[0], slots)
+    return Errors(
+        residuals, table.root_weights(), redundancy[keep], table.counts(), readings, paired
+    )
 
 
 def frequency(

@@ -7,8 +7,9 @@ import pandas as pd
 
 from pandas_lsq.equations.model import Model, Observed
 from pandas_lsq.numerics.arrays import EPS, ratio
-from pandas_lsq.numerics.binning import Errors, recorded_gaps
+from pandas_lsq.numerics.binning import Errors
 from pandas_lsq.numerics.distributions import special, two_tails
+from pandas_lsq.numerics.recording import Readings
 
 
 def _is_exact(observed: Observed) -> bool:
@@ -47,5 +48,5 @@ def errors(model: Model, observed: Observed) -> Errors:
     root_weights = rows.root_weights()
     residuals = tested[keep] * np.sqrt(share) / root_weights * (not _is_exact(observed))
     lattice = model.rounded and model.independent
-    gaps = recorded_gaps(rows.columns[-1], rows.slots()) if lattice else np.empty(0)
-    return Errors(residuals, root_weights, share, rows.counts(), gaps)
+    readings = Readings.of(rows.columns[-1], rows.slots()) if lattice else Readings()
+    return Errors(residuals, root_weights, share, rows.counts(), readings)

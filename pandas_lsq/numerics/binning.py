@@ -11,12 +11,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pandas_lsq.numerics.arrays import EPS, Floats, Ints, norm
+from pandas_lsq.numerics.arrays import Floats, Ints, norm
 from pandas_lsq.numerics.components import root_between
 from pandas_lsq.numerics.distributions import normal_between, special
+from pandas_lsq.numerics.recording import Readings
 
 UNCHECKED = 1e-9  # a residual with less redundancy than this tells nothing of its error
-_LOOKED_AT = 4096  # rows searched for a recording step
 _CHUNK = 4096
 
 
@@ -28,7 +28,7 @@ class Errors:
     root_weights: Floats
     redundancy: Floats  # the share of an error's variance that is left in its residual
     counts: Floats
-    gaps: Floats  # see `recorded_gaps`
+    readings: Readings
     paired: int = 0  # how many are one of a group of two, and so mirror each other
 
     def reduced(self) -> Floats:
@@ -43,7 +43,7 @@ class Errors:
             heft=float(norm(self.root_weights * np.sqrt(self.counts))),
             lowest=float(self.residuals.min(initial=np.inf)),
             stretch=(float(stretch.min(initial=np.inf)), float(stretch.max(initial=0.0))),
-            gaps=self.gaps,
+            readings=self.readings,
             paired=self.paired,
         )
 
@@ -58,7 +58,7 @@ class Survey:
     heft: float  # √[p]
     lowest: float
     stretch: tuple[float, float]  # least and greatest factor from residual to error
-    gaps: Floats
+    readings: Readings
     paired: int
 
     def __add__(self, other: Survey) -> Survey:
@@ -69,34 +69,9 @@ class Survey:
             math.hypot(self.heft, other.heft),
             min(self.lowest, other.lowest),
             (min(self.stretch[0], other.stretch[0]), max(self.stretch[1], other.stretch[1])),
-            np.union1d(self.gaps, other.gaps)[:_LOOKED_AT],
+            self.readings + other.readings,
             self.paired + other.paired,
         )
-
-
-def recorded_gaps(values: Floats, slots: Ints) -> Floats:
-    """The distinct gaps between neighbouring values of a group, among the first rows."""
-    values, slots = values[:_LOOKED_AT], slots[:_LOOKED_AT]
-    order = np.lexsort((values, slots))
-    gaps = np.diff(values[order])
-    return np.unique(
-        gaps[(np.diff(slots[order]) == 0) & (gaps > 8 * EPS * np.abs(values[order][1:]))]
-    )
-
-
-def recording_step(gaps: Floats) -> float:
-    """The largest step of which all `gaps` are multiples, or 0 if the values are not rounded."""
-    if not len(gaps):
-        return 0.0
-    gaps = gaps[gaps < 200 * gaps[0]]
-    tolerance = 2e-3 if len(gaps) > 8 else 1e-5
-    for parts in range(1, 6):
-        multiples = np.round(gaps / (gaps[0] / parts))
-        step = gaps.sum() / multiples.sum()
-        if (np.abs(gaps / step - multiples) < tolerance).all():
-            short = float(f"{step:.3g}")  # most steps are round; float32 storage blurs them
-            return short if abs(short / step - 1) < 1e-4 else float(f"{step:.10g}")
-    return 0.0
 
 
 @dataclass(frozen=True)
@@ -106,11 +81,9 @@ class Tally:
     powers: Floats  # sums of the 0th to 4th powers of error / sigma
 
     def __add__(self, other: Tally) -> Tally:
-        return Tally(
-            self.observed + other.observed,
-            self.on_lattice + other.on_lattice,
-            self.powers + other.powers,
-        )
+        with np.errstate(all="ignore"):  # `shape` knows when the powers are out of range
+            powers = self.powers + other.powers
+        return Tally(self.observed + other.observed, self.on_lattice + other.on_lattice, powers)
 
 
 @dataclass(frozen=True)

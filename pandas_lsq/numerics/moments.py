@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from pandas_lsq.numerics import doubled
-from pandas_lsq.numerics.arrays import Doubled, Floats, Ints, Table, UnfitRows, exponent_of
+from pandas_lsq.numerics.arrays import Doubled, Floats, Ints, Table, UnfitRows, exponent_of, ratio
 from pandas_lsq.numerics.gram import numpy_gram, pad_groups
 
 COMPILE_ABOVE = 50_000  # rows
@@ -37,7 +37,10 @@ class Moments:
     def residuals(self, values: Floats, slots: Ints) -> Floats:
         """Each value less the mean of its group."""
         centre = self.mean[slots]
-        return (values / self.scale - centre.real - centre.imag) * self.scale
+        residuals = values / self.scale - centre.real - centre.imag
+        # A value at the mean must not take a side by the order in which the sums were merged.
+        residuals[np.abs(residuals) < 1e-20 * np.sqrt(ratio(self.rss, self.weight))[slots]] = 0.0
+        return residuals * self.scale
 
     def _rescaled(self, scale: float, unit: float) -> Moments:
         size, heft = self.scale / scale, (unit / self.unit) ** 2
