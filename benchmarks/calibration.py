@@ -12,6 +12,8 @@ TRIALS = 4000
 COUNTS = (3, 5, 10, 30, 100)
 KINDS = ("equal", "weight", "sigma")
 STEPS = (0.0, 0.25, 0.5, 1.0)
+DESIGNS = [(100, 1), (100, 3), (100, 10), (300, 30), (1000, 3), (1000, 100)]
+DESIGNS += [(100, -20), (400, -4), (2000, -2)]
 
 
 def _percent(*shares: float) -> list[str]:
@@ -40,10 +42,11 @@ def run() -> None:
 
         print("\n`frequency`, by recording step:\n")
         header("errors", "groups", *(f"{step:g} σ" for step in STEPS), "weighted", "folded")
-        for rows, count in ((100, 1), (100, 3), (100, 10), (300, 30), (1000, 3), (1000, 100)):
-            cases = [(step,) for step in STEPS] + [(0.0, "weight"), (0.25, "equal", True)]
+        for rows, count in DESIGNS:
+            cases = [(step,) for step in STEPS] + [(0.25, "weight"), (0.25, "equal", True)]
             found = each(trials.frequency_alarm, [(rows, count, *case) for case in cases])
-            row(f"{rows:,}", count, *_percent(*found))
+            shape = count if count > 0 else f"{rows // -count} of {-count} rows"
+            row(f"{rows:,}", shape, *_percent(*found))
 
         print("\n`diagnostics` / coverage of `conf_int`, for a plane:\n")
         header("rows", *KINDS[1:])

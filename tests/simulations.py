@@ -31,8 +31,8 @@ def constant_error_coverage(rng, count, between, kind):
 
 
 def frequency_alarm(rng, rows, count, step=0.0, kind="equal", absolute=False):
-    """`step` is the recording step in sigmas. `count` of 0 gives groups of two."""
-    g = rng.choice(count, rows, p=_uneven(count)) if count else np.arange(rows) // 2
+    """`step` is the recording step in sigmas. A `count` of −m gives groups of m rows each."""
+    g = rng.choice(count, rows, p=_uneven(count)) if count > 0 else np.arange(rows) // -count
     u = np.ones(rows) if kind == "equal" else rng.uniform(0.5, 2, rows)
     y = rng.uniform(0, 10, g.max() + 1)[g] + u * rng.normal(size=rows)
     df = pd.DataFrame({"g": g, "y": np.round(y / step) * step if step else y, "p": u**-2})

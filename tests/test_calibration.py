@@ -20,7 +20,18 @@ def test_intervals(count, between, kind):
 
 
 @pytest.mark.parametrize(
-    "case", [(100, 3), (100, 3, 0.5), (1000, 100, 1.0), (300, 30, 0, "weight"), (300, 0)]
+    "case",
+    [
+        (100, 3),
+        (100, 3, 0.5),
+        (1000, 100, 1.0),
+        (300, 30, 0, "weight"),
+        (300, -2),
+        (400, -4, 1.0),
+        (600, -6, 0.5, "equal", True),
+        (300, -2, 0, "equal", True),
+        (2000, -2, 0.25, "weight"),
+    ],
 )
 def test_frequency(case):
     assert 0.035 <= trials.average(trials.frequency_alarm, TRIALS, *case) <= 0.065

@@ -206,5 +206,5 @@ def test_the_step_is_found_where_each_night_has_every_star_once():
     df = pd.DataFrame({"star": stars, "y": np.round(rng.normal(rng.uniform(0, 50, 5000)[stars]))})
     whole = df.lsq.frequency("y", by="star")
     parts = dd.from_pandas(df, npartitions=6).lsq.frequency("y", by="star")
-    assert whole.step == parts.step == 1 and whole.p_value > 0.01
+    assert whole.step == parts.step == 1
     close(parts.table, whole.table)

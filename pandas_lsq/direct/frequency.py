@@ -43,7 +43,7 @@ class Frequency(Shown):
     chi2, dof, p_value
         Pearson's test, on bins pooled by Cochran's rule. `p_value` is NaN if no degree of
         freedom is left. The two errors of a group of two mirror each other, so where there are
-        such groups `chi2` and `dof` are scaled down, and `dof` may be fractional.
+        such groups `chi2` is scaled down; for signed errors `dof` too, which may be fractional.
     skewness, kurtosis : float
         Both are 0 for the normal law: `kurtosis` is the excess over 3.
     step : float
@@ -77,7 +77,7 @@ class Frequency(Shown):
         self._stated, self._ddof, self._inflation, self._errors = stated, ddof, inflation, errors
         seen, due = self._pooled()
         dof = max(len(due) - 1 - ddof, 0)
-        self.dof: float = dof if inflation == 1 else dof / inflation
+        self.dof: float = dof if inflation == 1 or bins.absolute else dof / inflation
         self.chi2 = float(((seen - due) ** 2 / due).sum()) / inflation
         self.p_value = float(chi2_tail(self.chi2, self.dof))
 
@@ -172,7 +172,7 @@ class Request:
         if not isinstance(edges, np.ndarray):
             edges = binning.choose_edges(survey, sigma, step, self.absolute, edges)
         unrounded = 1.0 if self.stated else 1 - min(coarseness, 3.0) ** 2 / 12
-        return Bins(edges, self.absolute, sigma, step, unrounded)
+        return Bins(edges, self.absolute, sigma, step, unrounded, edges is not self.bins)
 
     def result(
         self, survey: Survey, bins: Bins, tally: Tally, dropped: int, errors: Errors | None = None

@@ -53,7 +53,7 @@ def _join_local_frame(main: Frame, datum: Datum) -> bool:
         if tried.get(a, -1) == tried.get(b, -2):
             continue
         frames = _grown(links, a, b)
-        local = frames[0] if len(frames) == 1 else _better(*frames, main, datum)
+        local = frames[0] if len(frames) == 1 else _better(frames[0], frames[1], main, datum)
         if local is not None and (moved := _carry(local, main, datum)):
             main.complete(main.put(moved))
             return True

@@ -17,6 +17,10 @@ from pandas_lsq.numerics.distributions import normal_between, special
 from pandas_lsq.numerics.recording import Readings
 
 UNCHECKED = 1e-9  # a residual with less redundancy than this tells nothing of its error
+# In groups of equal size, many rounded errors lie exactly on an edge. This share of a step puts
+# them above it, in the observed and the expected counts alike.
+_TIE = 3e-7
+_LEANED_ON = 0.74  # below this redundancy a row has much say in its mean; chosen by simulation
 _CHUNK = 4096
 
 
@@ -95,6 +99,7 @@ class Bins:
     sigma: float
     step: float = 0.0  # the recording step, where it is coarse enough to matter
     unrounded: float = 1.0  # the variance before rounding, as a share of sigma²
+    snapped: bool = False  # whether errors are counted at their points of the lattice
 
     def limits(self) -> Floats:
         return np.concatenate([[0.0 if self.absolute else -np.inf], self.inner, [np.inf]])
@@ -106,17 +111,32 @@ class Bins:
 
     def tally(self, errors: Errors) -> Tally:
         reduced = errors.reduced()
-        places = np.searchsorted(self.inner, np.abs(reduced) if self.absolute else reduced, "right")
+        sizes = np.abs(reduced) if self.absolute else reduced
+        if self.step and self.snapped:
+            steps, spacing = self._lattice(errors)
+            steps = (np.abs(steps) if self.absolute else steps) + _TIE
+            sizes = steps * spacing * self.sigma
+        places = np.searchsorted(self.inner, sizes, "right")
         observed: np.ndarray = np.bincount(places, errors.counts, len(self.inner) + 1)
         expected = self._on_lattice(errors) if self.step else errors.counts.sum() * self.shares()
         return Tally(observed, expected, power_sums(reduced / self.sigma, errors.counts))
 
+    def _lattice(self, errors: Errors) -> tuple[Floats, Floats]:
+        """Each error in steps of its own lattice, and that step in sigmas.
+
+        A row of a large group lies whole steps from its fellows, about the mean that they share.
+        A row with much say in its mean drags that along, so we count from the others' mean.
+        """
+        step = self.step * np.where(errors.redundancy < _LEANED_ON, errors.redundancy, 1.0)
+        spacing = step * errors.root_weights / self.sigma / np.sqrt(errors.redundancy)
+        return np.round(errors.residuals / step, 6), spacing
+
     def _on_lattice(self, errors: Errors) -> Floats:
         rounding = self.step * errors.root_weights / self.sigma
-        spacing = rounding / np.sqrt(errors.redundancy)
+        steps, spacing = self._lattice(errors)
         # Sheppard: rounding adds step²/12 to the variance, as sharing out by cells does again.
         spread = np.sqrt(np.maximum(self.unrounded + (rounding**2 - spacing**2) / 12, 0.01))
-        phase = np.round(errors.residuals / self.step % 1, 6) % 1
+        phase = np.round(steps % 1, 6) % 1
         kinds, first, kind = np.unique(phase + 1j * spacing, return_index=True, return_inverse=True)
         counts, spread = np.bincount(kind, errors.counts), spread[first]
         limits = self.limits() / self.sigma
@@ -125,7 +145,7 @@ class Bins:
             part = slice(start, start + _CHUNK)
             origin, gap = kinds[part].real[:, None], kinds[part].imag[:, None]
             for sign in (1, -1) if self.absolute else (1,):
-                edges = np.ceil(limits / gap - sign * origin) + sign * origin - 0.5
+                edges = np.ceil(limits / gap - sign * origin - _TIE) + sign * origin - 0.5
                 if sign < 0:  # an error of exactly 0 is counted on the positive side only
                     edges[:, 0] = 0.5 - origin[:, 0]
                 z = edges * gap / spread[part, None]
