@@ -45,7 +45,7 @@ def run() -> None:
         for rows, count in DESIGNS:
             cases = [(step,) for step in STEPS] + [(0.25, "weight"), (0.25, "equal", True)]
             found = each(trials.frequency_alarm, [(rows, count, *case) for case in cases])
-            shape = count if count > 0 else f"{rows // -count} of {-count} rows"
+            shape = count if count > 0 else f"{rows // -count:,} of {-count} rows"
             row(f"{rows:,}", shape, *_percent(*found))
 
         print("\n`diagnostics` / coverage of `conf_int`, for a plane:\n")
