@@ -169,7 +169,7 @@ class NormalEquations(Shown):
         """Gauss's elimination (Vienna §25-27): every bracket, from [aa] down to [ll.k] = [pvv].
 
         The letters a, b, c, ... stand for the unknowns in order, and l for the observed value.
-        [bb.1] = [bb] − [ab][ab]/[aa] is [bb] with one unknown eliminated. The last pivot is the
+        [bb.1] = [bb] − [ab]²/[aa] is [bb] with one unknown eliminated. The last pivot is the
         weight of the last unknown.
 
         Examples
