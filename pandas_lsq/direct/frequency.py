@@ -169,10 +169,11 @@ class Request:
         if coarseness * math.sqrt(survey.n) < 0.2:  # it could not move a count by half its error
             step = coarseness = 0.0
         edges = self.bins
+        snapped = not isinstance(edges, np.ndarray)  # the user's own edges take errors as they are
         if not isinstance(edges, np.ndarray):
             edges = binning.choose_edges(survey, sigma, step, self.absolute, edges)
         unrounded = 1.0 if self.stated else 1 - min(coarseness, 3.0) ** 2 / 12
-        return Bins(edges, self.absolute, sigma, step, unrounded, edges is not self.bins)
+        return Bins(edges, self.absolute, sigma, step, unrounded, snapped)
 
     def result(
         self, survey: Survey, bins: Bins, tally: Tally, dropped: int, errors: Errors | None = None

@@ -12,7 +12,7 @@ from pandas_lsq.errors import ConvergenceError, LsqError
 from pandas_lsq.intake.covariance import refuse_dense
 from pandas_lsq.intake.messages import listing, show
 from pandas_lsq.intake.parser import Names, parse
-from pandas_lsq.numerics.arrays import EPS, Floats, norm
+from pandas_lsq.numerics.arrays import EPS, Floats, balanced, norm
 
 # Given the independent conditions' values and derivatives at x, and x: the next x and its errors.
 Step = Callable[[Floats, Floats, Floats], tuple[Floats, Floats]]
@@ -66,7 +66,7 @@ class Conditions:
         self, x: Floats, tolerance: float = 0.0, first: Sequence[int] = ()
     ) -> list[int]:
         """Equations that do not follow from earlier ones at `x`, beginning with `first`."""
-        rows = _balanced(self.finite_at(x)[1])
+        rows = balanced(self.finite_at(x)[1])
         tolerance = tolerance or (1e-12 if self.linear else 1e-7)
         chosen: list[int] = []
         axes = np.empty((min(rows.shape), len(x)))
@@ -153,11 +153,3 @@ class Conditions:
             "contradict each other, or have no solution near the observed values",
             pd.Series(x, pd.Index(self.unknowns, tupleize_cols=False)),
         )
-
-
-def _balanced(slopes: Floats) -> Floats:
-    """Rows of length 1, with the units of the unknowns and of the equations taken out."""
-    for axis in (1, 0, 1):
-        lengths = np.expand_dims(norm(slopes, axis=axis), axis)
-        slopes = slopes / np.where(lengths > 0, lengths, 1.0)
-    return slopes

@@ -62,7 +62,7 @@ def date_remedy(name: Any) -> str:
     return f"count from an epoch in a unit, as in ({column} - {column}.min()) / pd.Timedelta('1D')"
 
 
-def _remedy(item: Any, name: Any) -> str:
+def _remedy(item: Any, name: Any, at_top: bool) -> str:
     if isinstance(item, datetime.date | datetime.timedelta | np.datetime64):
         return "dates are not numbers: " + date_remedy(name)
     text = _tidy(str(item))
@@ -79,7 +79,8 @@ def _remedy(item: Any, name: Any) -> str:
         return "remove any unit or note (Series.str.replace), keeping to one unit"
     if text == _tidy(str(name)):
         return "that row repeats the header, so remove it"
-    return f"if it marks a missing value, pass na_values=[{show(item)}] to read_csv"
+    units = "; if that row holds the units, pass skiprows=[1]" if at_top else ""
+    return f"if it marks a missing value, pass na_values=[{show(item)}] to read_csv{units}"
 
 
 def read_numbers(series: pd.Series, what: str) -> Floats:
@@ -100,10 +101,8 @@ def read_numbers(series: pd.Series, what: str) -> Floats:
     not_point, not_comma = (np.array([x is None for x in r], dtype=bool) for r in (point, comma))
     if (not_point & not_comma).any():
         where, item = rows(not_point & not_comma)
-        remedy = _remedy(item, series.name)
-        if remedy.startswith("if it marks") and np.append(not_point & not_comma, False)[codes[0]]:
-            remedy += "; if that row holds the units, pass skiprows=[1]"
-        raise LsqError(f"{what} is not a number {where}; {remedy}")
+        at_top = codes[0] >= 0 and not_point[codes[0]] and not_comma[codes[0]]
+        raise LsqError(f"{what} is not a number {where}; {_remedy(item, series.name, at_top)}")
     if not_point.any() and not_comma.any():
         raise LsqError(
             f"{what} has a decimal comma {rows(not_point)[0]} but a decimal point "

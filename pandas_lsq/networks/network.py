@@ -195,8 +195,8 @@ def _best(plane: Plane) -> Settled:
         first = start_from(plane.given)
     except LsqError as error:
         first = error
-    usual = _SUSPECT * len(plane.sightings.kind) ** 0.5
-    astray = isinstance(first, LsqError) or first.gross.any() or first.scatter > usual
+    limit = _SUSPECT * len(plane.sightings.kind) ** 0.5
+    astray = isinstance(first, LsqError) or first.gross.any() or first.scatter > limit
     if astray and not plane.datum.defect and not np.array_equal(bare, plane.given, equal_nan=True):
         with suppress(LsqError):
             second = start_from(bare)

@@ -40,6 +40,14 @@ def norm(matrix: Floats, axis: int = -1) -> Floats:
     return np.ldexp(np.sqrt(squares), exponent.squeeze(axis))
 
 
+def balanced(slopes: Floats) -> Floats:
+    """Rows of length 1, with the units of the unknowns and of the equations taken out."""
+    for axis in (1, 0, 1):
+        lengths = np.expand_dims(norm(slopes, axis=axis), axis)
+        slopes = slopes / np.where(lengths > 0, lengths, 1.0)
+    return slopes
+
+
 @dataclass(frozen=True)
 class Table:
     """Columns of numbers with their weights and groups. Arrays are views, and may hold NaN."""

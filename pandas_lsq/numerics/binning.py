@@ -112,13 +112,15 @@ class Bins:
     def tally(self, errors: Errors) -> Tally:
         reduced = errors.reduced()
         sizes = np.abs(reduced) if self.absolute else reduced
-        if self.step and self.snapped:
+        if self.step:
             steps, spacing = self._lattice(errors)
-            steps = (np.abs(steps) if self.absolute else steps) + _TIE
-            sizes = steps * spacing * self.sigma
+            expected = self._on_lattice(errors, steps, spacing)
+            if self.snapped:
+                sizes = ((np.abs(steps) if self.absolute else steps) + _TIE) * spacing * self.sigma
+        else:
+            expected = errors.counts.sum() * self.shares()
         places = np.searchsorted(self.inner, sizes, "right")
         observed: np.ndarray = np.bincount(places, errors.counts, len(self.inner) + 1)
-        expected = self._on_lattice(errors) if self.step else errors.counts.sum() * self.shares()
         return Tally(observed, expected, power_sums(reduced / self.sigma, errors.counts))
 
     def _lattice(self, errors: Errors) -> tuple[Floats, Floats]:
@@ -131,9 +133,8 @@ class Bins:
         spacing = step * errors.root_weights / self.sigma / np.sqrt(errors.redundancy)
         return np.round(errors.residuals / step, 6), spacing
 
-    def _on_lattice(self, errors: Errors) -> Floats:
+    def _on_lattice(self, errors: Errors, steps: Floats, spacing: Floats) -> Floats:
         rounding = self.step * errors.root_weights / self.sigma
-        steps, spacing = self._lattice(errors)
         # Sheppard: rounding adds step²/12 to the variance, as sharing out by cells does again.
         spread = np.sqrt(np.maximum(self.unrounded + (rounding**2 - spacing**2) / 12, 0.01))
         phase = np.round(steps % 1, 6) % 1

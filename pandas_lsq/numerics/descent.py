@@ -12,7 +12,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pandas_lsq.numerics.arrays import EPS, Bools, Floats, Table, UnfitRows, norm, ratio
+from pandas_lsq.numerics.arrays import EPS, Bools, Floats, Table, UnfitRows, balanced, norm, ratio
 from pandas_lsq.numerics.gram import gram
 from pandas_lsq.numerics.solver import Solution, solve
 
@@ -140,7 +140,8 @@ class Problem:
             step = solution.params[0, 1:]
             bounded = np.clip(x + step, self.lower, self.upper)
             beyond = np.flatnonzero((bounded != x + step) & ~held & ~solution.undetermined)
-            beyond = beyond[_movable(np.vstack([rows, pins])[:, 1:-1])[beyond]]
+            if len(beyond):
+                beyond = beyond[_movable(np.vstack([rows, pins])[:, 1:-1])[beyond]]
             if not len(beyond):
                 return solution, np.where(held, target, bounded), held
             first = beyond[((bounded - x)[beyond] / step[beyond]).argmin()]
@@ -151,7 +152,4 @@ def _movable(gradients: Floats) -> Bools:
     """The unknowns that these independent conditions leave some freedom."""
     if not len(gradients):
         return np.ones(gradients.shape[1], dtype=bool)
-    for axis in (1, 0):  # take out the units
-        lengths = np.expand_dims(norm(gradients, axis=axis), axis)
-        gradients = gradients / np.where(lengths > 0, lengths, 1.0)
-    return norm(np.linalg.svd(gradients)[2][len(gradients) :], axis=0) > 1e-10
+    return norm(np.linalg.svd(balanced(gradients))[2][len(gradients) :], axis=0) > 1e-10
