@@ -208,3 +208,14 @@ def test_the_step_is_found_where_each_night_has_every_star_once():
     parts = dd.from_pandas(df, npartitions=6).lsq.frequency("y", by="star")
     assert whole.step == parts.step == 1
     close(parts.table, whole.table)
+
+
+def test_a_value_at_its_mean_falls_in_the_same_bin():
+    rng = np.random.default_rng(0)
+    y = np.concatenate([rng.permutation([-2, -1, -1, 0, 0, 1, 3]) for _ in range(20)])
+    df = pd.DataFrame({"g": np.arange(20).repeat(7), "y": y}).sample(frac=1, random_state=0)
+    ddf = dd.from_pandas(df.reset_index(drop=True), npartitions=7)
+    for frame in (df, ddf):
+        with pytest.warns(LsqWarning, match="recorded to a step of 1"):
+            counts = frame.lsq.frequency("y", by="g", bins=[-9, 0, 9]).table["observed"]
+        assert counts.tolist() == [60, 80]

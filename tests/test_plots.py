@@ -5,7 +5,7 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import pytest
-from matplotlib.collections import EllipseCollection
+from matplotlib.collections import EllipseCollection, LineCollection
 from matplotlib.figure import Figure
 from matplotlib.text import Text
 
@@ -99,3 +99,15 @@ def test_ellipses_are_drawn_to_their_stated_scale():
     shape = ellipses.get_transforms()[8, :2, :2]  # from the unit circle to metres
     names = ["east_8", "north_8"]
     close(shape @ shape.T / times**2, net.cov.loc[names, names], 1e-6)
+
+
+def test_the_blunder_stands_out_among_the_discordant_lines():
+    places, df = triangulation(4, ["direction", "distance"])
+    blunder = df.index[df["kind"] == "distance"][-1]
+    df.loc[blunder, "value"] += 0.05
+    net = df.lsq.network(points_of(places, [0, 3]))
+    heaviest = max(net.plot().findobj(LineCollection), key=lambda lines: lines.get_linewidth()[0])
+    ends = net.points.loc[df.loc[blunder, ["station", "target"]], ["east", "north"]]
+    assert net.diagnostics()["discordant"].sum() > 1
+    for line in heaviest.get_segments():
+        close(line, ends)
