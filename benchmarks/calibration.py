@@ -48,6 +48,9 @@ def run() -> None:
             shape = count if count > 0 else f"{rows // -count:,} of {-count} rows"
             row(f"{rows:,}", shape, *_percent(*found))
 
+        found = each(trials.frequency_alarm, [(3000, -size, 1.0, "weight") for size in (2, 3)])
+        print("\n3,000 weighted errors at a step of σ, in twos and threes:", *_percent(*found))
+
         print("\n`diagnostics` / coverage of `conf_int`, for a plane:\n")
         header("rows", *KINDS[1:])
         for rows in (6, 30, 1000):

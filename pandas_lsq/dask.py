@@ -1,7 +1,7 @@
 """Importing this gives Dask DataFrames the accessor `ddf.lsq`.
 
-Its methods compute at once, and return what those of a pandas frame do. No row leaves its
-partition, so the results hold no residuals and have no `crosscheck()`.
+Its methods compute at once, and return what those of a pandas frame do. The partitions are reduced
+to sums, so the results hold no residuals and have no `crosscheck()`.
 """
 
 from __future__ import annotations
