@@ -13,7 +13,7 @@ COUNTS = (3, 5, 10, 30, 100)
 KINDS = ("equal", "weight", "sigma")
 STEPS = (0.0, 0.25, 0.5, 1.0)
 DESIGNS = [(100, 1), (100, 3), (100, 10), (300, 30), (1000, 3), (1000, 100)]
-DESIGNS += [(100, -20), (400, -4), (2000, -2)]
+DESIGNS += [(100, -20), (400, -4), (3000, -3), (2000, -2)]
 
 
 def _percent(*shares: float) -> list[str]:
@@ -41,15 +41,16 @@ def run() -> None:
             row(count, *(" / ".join(_percent(*pair)) for pair in found))
 
         print("\n`frequency`, by recording step:\n")
-        header("errors", "groups", *(f"{step:g} σ" for step in STEPS), "weighted", "folded")
+        header("errors", "groups", *(f"{step:g} σ" for step in STEPS), "weight", "sigma", "folded")
         for rows, count in DESIGNS:
-            cases = [(step,) for step in STEPS] + [(0.25, "weight"), (0.25, "equal", True)]
+            cases: list[Any] = [(step,) for step in STEPS]
+            cases += [(1.0, "weight"), (1.0, "sigma"), (0.25, "equal", True)]
             found = each(trials.frequency_alarm, [(rows, count, *case) for case in cases])
             shape = count if count > 0 else f"{rows // -count:,} of {-count} rows"
             row(f"{rows:,}", shape, *_percent(*found))
 
-        found = each(trials.frequency_alarm, [(3000, -size, 1.0, "weight") for size in (2, 3)])
-        print("\n3,000 weighted errors at a step of σ, in twos and threes:", *_percent(*found))
+        found = each(trials.frequency_alarm, [(100, 3, 1.0, kind, True) for kind in KINDS])
+        print("\n100 folded errors in 3 groups at a step of σ, by kind:", *_percent(*found))
 
         print("\n`diagnostics` / coverage of `conf_int`, for a plane:\n")
         header("rows", *KINDS[1:])

@@ -5,14 +5,15 @@ import pandas as pd
 
 import pandas_lsq  # noqa: F401
 
+_OPTIONS = {"equal": {}, "weight": {"weight": "p"}, "sigma": {"sigma": "u"}}
+
 
 def groups(rng, count, between=0.0, kind="weight"):
     """Unbalanced groups of 2 to 12 rows, whose errors differ by up to a factor of 4."""
     g = np.arange(count).repeat(rng.integers(2, 13, count))
     u = np.ones(len(g)) if kind == "equal" else rng.uniform(0.5, 2, len(g))
     y = between * rng.normal(size=count)[g] + u * rng.normal(size=len(g))
-    options = {"equal": {}, "weight": {"weight": "p"}, "sigma": {"sigma": "u"}}[kind]
-    return pd.DataFrame({"g": g, "y": y, "u": u, "p": u**-2}), options
+    return pd.DataFrame({"g": g, "y": y, "u": u, "p": u**-2}), _OPTIONS[kind]
 
 
 def constant_error_alarms(rng, count, kind):
@@ -35,9 +36,8 @@ def frequency_alarm(rng, rows, count, step=0.0, kind="equal", absolute=False):
     g = rng.choice(count, rows, p=_uneven(count)) if count > 0 else np.arange(rows) // -count
     u = np.ones(rows) if kind == "equal" else rng.uniform(0.5, 2, rows)
     y = rng.uniform(0, 10, g.max() + 1)[g] + u * rng.normal(size=rows)
-    df = pd.DataFrame({"g": g, "y": np.round(y / step) * step if step else y, "p": u**-2})
-    weight = None if kind == "equal" else "p"
-    return df.lsq.frequency("y", by="g", weight=weight, absolute=absolute).p_value < 0.05
+    df = pd.DataFrame({"g": g, "y": np.round(y / step) * step if step else y, "u": u, "p": u**-2})
+    return df.lsq.frequency("y", by="g", absolute=absolute, **_OPTIONS[kind]).p_value < 0.05
 
 
 def _uneven(count):

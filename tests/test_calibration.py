@@ -31,6 +31,10 @@ def test_intervals(count, between, kind):
         (600, -6, 0.5, "equal", True),
         (300, -2, 0, "equal", True),
         (2000, -2, 0.25, "weight"),
+        (300, -2, 0.5),
+        (2000, -2, 1.0, "weight"),
+        (3000, -3, 1.0, "weight"),
+        (100, 3, 0.5, "sigma"),
     ],
 )
 def test_frequency(case):

@@ -165,9 +165,9 @@ class Request:
             raise LsqError("there is no scatter: every error is 0, so no law can be fitted")
         sigma = 1.0 if self.stated else survey.scatter / math.sqrt(survey.dof)
         step = survey.readings.step()
-        coarseness = step * (survey.heft / sigma) / math.sqrt(survey.n)
-        if coarseness * math.sqrt(survey.n) < 0.2:  # it could not move a count by half its error
-            step = coarseness = 0.0
+        if step * (survey.heft / sigma) < 0.2:  # it could not move a count by half its error
+            step = 0.0
+        coarseness = step * (survey.rounding / sigma) / math.sqrt(survey.dof)
         edges = self.bins
         snapped = not isinstance(edges, np.ndarray)  # the user's own edges take errors as they are
         if not isinstance(edges, np.ndarray):
@@ -220,10 +220,9 @@ def errors_of(table: Table, about: Moments | float) -> Errors:
     keep = (redundancy > UNCHECKED) & (about.n[slots] > 1)
     table, slots = table.take(keep), slots[keep]
     residuals = about.residuals(table.columns[0], slots)
-    paired = int((about.n[slots] == 2).sum())
     readings = Readings.of(table.columns[0], slots)
     return Errors(
-        residuals, table.root_weights(), redundancy[keep], table.counts(), readings, paired
+        residuals, table.root_weights(), redundancy[keep], table.counts(), readings, about.n[slots]
     )
 
 

@@ -33,10 +33,19 @@ class Errors:
     redundancy: Floats  # the share of an error's variance that is left in its residual
     counts: Floats
     readings: Readings
-    paired: int = 0  # how many are one of a group of two, and so mirror each other
+    sizes: Ints | None = None  # of each one's group, where they are taken from group means
 
     def reduced(self) -> Floats:
         return self.residuals * self.root_weights / np.sqrt(self.redundancy)
+
+    def rounding(self) -> Floats:
+        """The error that rounding adds to each reduced error, as a multiple of step/√12.
+
+        The other rows of its group bring theirs in through the mean. They are taken as equally
+        heavy, which is exact for pairs and for equal weights.
+        """
+        share = 1.0 if self.sizes is None else self.redundancy * self.sizes / (self.sizes - 1)
+        return np.sqrt(share) * self.root_weights
 
     def survey(self) -> Survey:
         stretch = self.root_weights / np.sqrt(self.redundancy)
@@ -45,10 +54,11 @@ class Errors:
             dof=float(self.counts @ self.redundancy),
             scatter=float(norm(self.residuals * self.root_weights * np.sqrt(self.counts))),
             heft=float(norm(self.root_weights * np.sqrt(self.counts))),
+            rounding=float(norm(self.root_weights * np.sqrt(self.counts * self.redundancy))),
             lowest=float(self.residuals.min(initial=np.inf)),
             stretch=(float(stretch.min(initial=np.inf)), float(stretch.max(initial=0.0))),
             readings=self.readings,
-            paired=self.paired,
+            paired=0 if self.sizes is None else int((self.sizes == 2).sum()),
         )
 
 
@@ -60,6 +70,7 @@ class Survey:
     dof: float
     scatter: float  # √[pvv]
     heft: float  # √[p]
+    rounding: float  # rounding adds its square times step²/12 to [pvv]
     lowest: float
     stretch: tuple[float, float]  # least and greatest factor from residual to error
     readings: Readings
@@ -71,6 +82,7 @@ class Survey:
             self.dof + other.dof,
             math.hypot(self.scatter, other.scatter),
             math.hypot(self.heft, other.heft),
+            math.hypot(self.rounding, other.rounding),
             min(self.lowest, other.lowest),
             (min(self.stretch[0], other.stretch[0]), max(self.stretch[1], other.stretch[1])),
             self.readings + other.readings,
@@ -127,14 +139,18 @@ class Bins:
         """Each error in steps of its own lattice, and that step in sigmas.
 
         A row of a large group lies whole steps from its fellows, about the mean that they share.
-        A row with much say in its mean drags that along, so we count from the others' mean.
+        A row with much say in its mean drags that along, so we count from the others' mean. So too
+        for a light row among two or three, whose mean is tied to the lattice by a heavy one.
         """
-        step = self.step * np.where(errors.redundancy < _LEANED_ON, errors.redundancy, 1.0)
+        leaned_on = errors.redundancy < _LEANED_ON
+        if errors.sizes is not None:
+            leaned_on |= errors.sizes <= 3
+        step = self.step * np.where(leaned_on, errors.redundancy, 1.0)
         spacing = step * errors.root_weights / self.sigma / np.sqrt(errors.redundancy)
         return np.round(errors.residuals / step, 6), spacing
 
     def _on_lattice(self, errors: Errors, steps: Floats, spacing: Floats) -> Floats:
-        rounding = self.step * errors.root_weights / self.sigma
+        rounding = self.step * errors.rounding() / self.sigma
         # Sheppard: rounding adds step²/12 to the variance, as sharing out by cells does again.
         spread = np.sqrt(np.maximum(self.unrounded + (rounding**2 - spacing**2) / 12, 0.01))
         phase = np.round(steps % 1, 6) % 1
@@ -165,7 +181,8 @@ def choose_edges(
     edges = np.linspace(0, reach, count)[1:] if absolute else np.linspace(-reach, reach, count - 1)
     if bins or not step:
         return edges
-    spacing = step * survey.heft / math.sqrt(survey.dof)
+    mirrored = 2 * survey.paired > survey.n  # a pair's residuals go by half steps
+    spacing = step * survey.heft / math.sqrt(survey.dof) / (2 if mirrored else 1)
     width = spacing * max(1, round((edges[1] - edges[0]) / spacing))
     origin = 0.0
     if survey.stretch[1] <= survey.stretch[0] * (1 + 1e-9):  # one lattice: go between its points
@@ -174,6 +191,9 @@ def choose_edges(
     if absolute:  # mirrored, the lattice has its points either side of half steps, or on them
         origin = -0.5 * spacing if abs(origin) > 0.25 * spacing else 0.0
         return origin + width * np.arange(1, side + 2)
+    if mirrored:  # about a point of the lattice, at 0; the bins must be so too
+        half = (round(width / spacing) // 2 + 0.5) * spacing + width * np.arange(side)
+        return np.concatenate([-half[::-1], half])
     return origin + width * np.arange(-side, side + 1)
 
 
