@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
@@ -21,35 +24,73 @@ def extremes(values: Ints) -> tuple[int, int]:
     return min(ends), max(ends)
 
 
+def code_type(groups: int) -> type[np.signedinteger[Any]]:
+    return np.int16 if groups < 2**15 else np.int32 if groups < 2**31 else np.int64
+
+
+def in_chunks(task: Callable[[slice], None], rows: int, chunk: int = _CHUNK) -> None:
+    """Run `task` over all the rows, a chunk at a time, on several threads if they are many."""
+
+    def run(start: int, stop: int) -> None:
+        for at in range(start, stop, chunk):
+            task(slice(at, min(at + chunk, stop)))
+
+    split(run, rows, max(THREADED_ABOVE, chunk))
+
+
+def recode(codes: Ints, table: Ints) -> Ints:
+    """Replace each code, in place, by its entry in `table`. −1 stays."""
+    table = np.append(table, -1).astype(codes.dtype)
+
+    def replace(part: slice) -> None:
+        codes[part] = table.take(codes[part])
+
+    in_chunks(replace, len(codes))
+    return codes
+
+
 def factorize(keys: pd.Series) -> tuple[Ints, pd.Index]:
     """Sorted labels and their codes. Long columns are hashed in parts, on several threads."""
-    if len(keys) < 2 * THREADED_ABOVE:
+    if len(keys) < 2 * THREADED_ABOVE or len(keys) >= 2**31:
         return pd.factorize(keys, sort=True)
-    codes: np.ndarray = np.empty(len(keys), dtype=np.int32 if len(keys) < 2**31 else np.int64)
+    codes: np.ndarray = np.empty(len(keys), dtype=np.int32)
 
-    def encode(start: int, stop: int) -> tuple[slice, pd.Index]:
-        part = keys.iloc[start:stop]
+    def encode(start: int, stop: int) -> tuple[Ints, pd.Index]:
+        part, own = keys.iloc[start:stop], codes[start:stop]
         if _is_arrow_text(part):
-            return slice(start, stop), _encode_text(part, codes[start:stop])
-        codes[start:stop], found = pd.factorize(part)
-        return slice(start, stop), found
+            return own, _encode_text(part, own)
+        if _is_plain(part):
+            return own, _encode_plain(part, own)
+        own[:], found = pd.factorize(part)
+        return own, found
 
     parts = split(encode, len(keys), THREADED_ABOVE)
     merged, labels = pd.factorize(parts[0][1].append([found for _, found in parts[1:]]), sort=True)
-    tables = np.split(merged.astype(codes.dtype), np.cumsum([len(found) for _, found in parts]))
-
-    def recode(first: int, last: int) -> None:
-        for (rows, _), table in zip(parts[first:last], tables[first:last], strict=True):
-            table, own = np.append(table, -1).astype(codes.dtype), codes[rows]
-            for at in range(0, len(own), _CHUNK):
-                own[at : at + _CHUNK] = table.take(own[at : at + _CHUNK])
-
-    split(recode, len(parts))
+    tables = np.split(merged, np.cumsum([len(found) for _, found in parts]))
+    for (own, _), table in zip(parts, tables, strict=False):
+        recode(own, table)
     return codes, labels
 
 
+def _is_plain(keys: pd.Series) -> bool:
+    """Whether the keys are numbers or times that lie side by side in memory."""
+    plain = isinstance(keys.dtype, np.dtype | pd.DatetimeTZDtype) and keys.dtype.kind in "iufmM"
+    return plain and keys.values.flags.c_contiguous
+
+
+def _encode_plain(keys: pd.Series, out: Ints) -> pd.Index:
+    """Hash their bytes as strings. Merging then joins −0 with 0, and drops NaN and NaT."""
+    from pandas_lsq.numerics.compiled import texts
+
+    values = keys.values
+    offsets = np.arange(_CHUNK + 1) * values.itemsize
+    chunks = (values[at : at + _CHUNK] for at in range(0, len(values), _CHUNK))
+    firsts = texts.encode(((offsets[: len(c) + 1], c.ctypes.data) for c in chunks), out)
+    return pd.Index(keys.array.take(firsts), dtype=keys.dtype)
+
+
 def _is_arrow_text(keys: pd.Series) -> bool:
-    if getattr(keys.dtype, "storage", "") != "pyarrow" or len(keys) >= 2**31:
+    if getattr(keys.dtype, "storage", "") != "pyarrow":
         return False
     return str(keys.array.__arrow_array__().type) in ("string", "large_string")
 

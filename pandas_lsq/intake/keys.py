@@ -1,0 +1,172 @@
+"""Each kind of key that `DataFrame.groupby` takes, as a code for every row."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pandas_lsq.errors import LsqError
+from pandas_lsq.intake.columns import find, is_label
+from pandas_lsq.intake.factorize import code_type, extremes, factorize, in_chunks, recode
+from pandas_lsq.intake.messages import listing, missing_column, show
+from pandas_lsq.intake.periods import periods
+from pandas_lsq.numerics.arrays import Ints
+
+
+@dataclass(frozen=True)
+class Groups:
+    """A row belongs to `labels[code - offset]`, or to none where that is negative."""
+
+    codes: Ints
+    labels: pd.Index
+    offset: int = 0
+    spare: bool = False  # whether some labels are mere slots, to be left out if no row has them
+    source: pd.Series | None = None  # the column, where `codes` is a view of it
+
+
+def is_integer(keys: pd.Series | None) -> bool:
+    return keys is not None and isinstance(keys.dtype, np.dtype) and keys.dtype.kind == "i"
+
+
+def _are_few(slots: int, rows: int) -> bool:
+    """Whether a slot for every possible key costs little beside the rows."""
+    return slots <= max(rows // 8, 256)
+
+
+def from_column(keys: pd.Series) -> Groups:
+    if isinstance(keys.dtype, pd.CategoricalDtype):
+        every = pd.Categorical.from_codes(np.arange(len(keys.dtype.categories)), dtype=keys.dtype)
+        return Groups(keys.array.codes, pd.CategoricalIndex(every, name=keys.name), 0, True, keys)
+    if is_integer(keys) and len(keys):
+        values = keys.to_numpy()
+        low, high = extremes(values)
+        if _are_few(high - low + 1, len(keys)):  # the keys are their own codes
+            labels = pd.Index(low + np.arange(high - low + 1), dtype=keys.dtype, name=keys.name)
+            return Groups(values, labels, low, True, keys)
+    try:
+        codes, labels = factorize(keys)
+    except TypeError as error:
+        raise LsqError(
+            f"by column {show(keys.name)} cannot be grouped ({error}); "
+            "convert it to one type, as with astype(str)"
+        ) from None
+    return Groups(codes, labels.set_names([keys.name]))
+
+
+def from_keys(frame: pd.DataFrame, by: Any) -> Groups:
+    try:
+        if not _are_several(frame, by):
+            return _from_key(frame, by)
+        first, *others = (_from_key(frame, key) for key in by)
+    except LsqError:
+        raise
+    except (TypeError, ValueError, LookupError, AssertionError) as error:
+        raise LsqError(f"by={show(by)} cannot group this frame: {error}") from None
+    for other in others:
+        first = _crossed(first, other)
+    return first
+
+
+def _is_name(frame: pd.DataFrame, key: Any) -> bool:
+    return is_label(frame, key) or (isinstance(key, str | int | tuple) and key in frame.index.names)
+
+
+def _are_several(frame: pd.DataFrame, by: Any) -> bool:
+    """As in pandas, a list of keys unless it has a plain value for every row."""
+    if not isinstance(by, list) or not by:
+        return False
+    if len(by) == 1 or len(by) != len(frame) or all(_is_name(frame, key) for key in by):
+        return True
+    groupers = pd.Grouper | pd.Series | pd.Index | np.ndarray | list | dict
+    return any(isinstance(key, groupers) or callable(key) for key in by)
+
+
+def _from_key(frame: pd.DataFrame, key: Any) -> Groups:
+    if isinstance(key, pd.Grouper):
+        return _from_grouper(frame, key)
+    if is_label(frame, key):
+        return from_column(find(frame, key, "by")[0])
+    if _is_name(frame, key):
+        return _from_level(frame.index, key)
+    if isinstance(key, pd.Series) and key.index.equals(frame.index):
+        return from_column(key)
+    if pd.api.types.is_scalar(key) or isinstance(key, tuple):
+        raise missing_column(frame, key, "by")
+    grouped = frame.groupby(key, sort=True, observed=True)  # a function, a mapping, an array, ...
+    labels = grouped.size().index
+    codes = grouped.ngroup().fillna(-1).to_numpy(dtype=np.int64)
+    if labels.nlevels > 1 and not isinstance(key, list):
+        labels = labels.to_flat_index()
+    return Groups(codes, labels)
+
+
+def _from_level(index: pd.Index, level: Any) -> Groups:
+    if not isinstance(index, pd.MultiIndex):
+        return from_column(pd.Series(index.get_level_values(level), copy=False))
+    depth = index.names.index(level) if level in index.names else level
+    if not isinstance(depth, int | np.integer):
+        raise LsqError(f"by level {show(level)} is not among {listing(index.names)}")
+    places, labels = pd.factorize(index.levels[depth], sort=True)
+    codes = index.codes[depth]
+    if (places != np.arange(len(places))).any():
+        codes = recode(codes.copy(), places)
+    return Groups(codes, labels.set_names([index.names[depth]]), spare=True)
+
+
+def _from_grouper(frame: pd.DataFrame, grouper: pd.Grouper) -> Groups:
+    if grouper.key is not None and grouper.level is not None:
+        raise LsqError("a pd.Grouper takes key= or level=, not both")
+    if grouper.key is not None:
+        keys = find(frame, grouper.key, "by")[0]
+    elif grouper.level is None:
+        keys = pd.Series(frame.index.to_flat_index(), copy=False)
+    elif grouper.freq is None:
+        return _from_level(frame.index, grouper.level)
+    else:
+        keys = pd.Series(frame.index.get_level_values(grouper.level), copy=False)
+    return from_column(keys) if grouper.freq is None else Groups(*periods(keys, grouper))
+
+
+def _crossed(outer: Groups, inner: Groups) -> Groups:
+    """The pairs of two keys that occur in some row."""
+    rows, width = len(outer.codes), len(inner.labels)
+    slots = len(outer.labels) * width
+    codes: Ints = np.empty(rows, dtype=code_type(slots))
+
+    def cross(part: slice) -> None:
+        a, b = (np.subtract(k.codes[part], k.offset, dtype=np.int64) for k in (outer, inner))
+        absent = (a | b) < 0
+        a *= width
+        a += b
+        a[absent] = -1
+        codes[part] = a
+        if len(seen):
+            seen[a] = True
+
+    seen = np.zeros(slots + 1 if _are_few(slots, rows) else 0, dtype=bool)
+    in_chunks(cross, rows)
+    if len(seen):
+        pairs = np.flatnonzero(seen[:-1])
+        if len(pairs) < slots:
+            recode(codes, np.cumsum(seen[:-1]) - 1)
+    else:
+        codes, found = factorize(pd.Series(codes, copy=False))
+        pairs = found.to_numpy()
+        if len(pairs) and pairs[0] < 0:
+            codes -= 1
+            pairs = pairs[1:]
+    parts = zip((outer, inner), np.divmod(pairs, max(width, 1)), strict=True)
+    levels, places = [], []
+    for key, chosen in parts:
+        if isinstance(key.labels, pd.MultiIndex):
+            levels.extend(key.labels.levels)
+            places += [own[chosen] for own in key.labels.codes]
+        else:
+            levels.append(key.labels)
+            places.append(chosen)
+    names = [*outer.labels.names, *inner.labels.names]
+    labels = pd.MultiIndex(levels, places, names=names, verify_integrity=False)
+    return Groups(codes, labels.remove_unused_levels())
