@@ -29,10 +29,15 @@ def means(groups: int, keys: str, share: float = 1) -> Contest:
 
     rng, rows = np.random.default_rng(0), int(10_000_000 * share)
     key: Any = rng.integers(groups, size=rows)
-    if keys != "integer":
+    by = ["g", "h"] if keys == "pair" else ["g"]
+    if keys == "date":
+        key = np.datetime64("2000-01-01", "us") + key * np.timedelta64(1, "D")
+    if keys in ("categorical", "string"):
         key = pd.Categorical.from_codes(key, [f"night {g:06}" for g in range(groups)])
         key = key if keys == "categorical" else pd.Series(key).astype(str)
     df = pd.DataFrame({"g": key, "y": rng.normal(10, 1, rows), "p": rng.uniform(0.5, 2, rows)})
+    if keys == "pair":
+        df["g"], df["h"] = divmod(key, 10)
     own = cache(lambda: pl.from_pandas(df))
 
     @cache
@@ -46,17 +51,17 @@ def means(groups: int, keys: str, share: float = 1) -> Contest:
         return py / p, np.sqrt((pyy - py * py / p) / (n - 1) / p)
 
     def ours() -> Any:
-        found = df.lsq.mean("y", by="g", weight="p")
+        found = df.lsq.mean("y", by=by, weight="p")
         return found["mean"], found["se"]
 
     def polars() -> Any:
         p, y = pl.col("p"), pl.col("y")
         sums = {"n": pl.len(), "p": p.sum(), "py": (p * y).sum(), "pyy": (p * y * y).sum()}
-        return finish(own().lazy().group_by("g").agg(**sums).sort("g").collect())
+        return finish(own().lazy().group_by(by).agg(**sums).sort(by).collect())
 
     def duck() -> Any:
         sums = "count(*) n, sum(p) p, sum(p*y) py, sum(p*y*y) pyy"
-        query = f"select {sums} from observations group by g order by g"
+        query = f"select {sums} from observations group by {', '.join(by)} order by {', '.join(by)}"
         return finish(database().execute(query).fetchnumpy())
 
     calls = {"ours": ours, "polars lazy": polars, "DuckDB": duck}
@@ -175,6 +180,8 @@ CONTESTS: dict[str, Callable[..., Contest]] = {
     "`mean`, 10M rows, 100,000 categories": partial(means, 100_000, "categorical"),
     "`mean`, 10M rows, 1,000 strings": partial(means, 1_000, "string"),
     "`mean`, 10M rows, 100,000 strings": partial(means, 100_000, "string"),
+    "`mean`, 10M rows, 1,000 dates": partial(means, 1_000, "date"),
+    "`mean`, 10M rows, 1,000 pairs of two keys": partial(means, 1_000, "pair"),
     "`fit`, 2M rows × 10 regressors": partial(
         fits, 2_000_000, 10, ("numpy.linalg.lstsq", "polars-ols", "statsmodels")
     ),

@@ -42,3 +42,11 @@ def test_many_groups(dtype):
     theirs = df.groupby("g")["y"].mean()
     assert ours.index.equals(theirs.index)
     close(ours, theirs, 1e-12, 1e-15)
+
+
+@pytest.mark.parametrize("step", [1, 2**32, -(2**44), 0.1, np.timedelta64(1, "D")])
+def test_many_numbers_or_times(step):
+    keys = pd.Series(np.random.default_rng(0).integers(-40_000, 40_000, 450_000) * step)
+    (codes, labels), (right, sorted_keys) = factorize.factorize(keys), pd.factorize(keys, sort=True)
+    np.testing.assert_array_equal(codes, right)
+    pd.testing.assert_index_equal(labels, sorted_keys)

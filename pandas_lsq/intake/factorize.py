@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pandas_lsq.numerics.arrays import Ints
+from pandas_lsq.numerics.arrays import Bools, Ints
 from pandas_lsq.numerics.threads import split
 
 _CHUNK = 1 << 16  # keys that stay in cache between two looks
@@ -41,12 +41,35 @@ def in_chunks(task: Callable[[slice], None], rows: int, chunk: int = _CHUNK) -> 
 def recode(codes: Ints, table: Ints) -> Ints:
     """Replace each code, in place, by its entry in `table`. −1 stays."""
     table = np.append(table, -1).astype(codes.dtype)
+    if len(codes) < THREADED_ABOVE:
+        codes[:] = table[codes]
+        return codes
+    from pandas_lsq.numerics.compiled.codes import recode as compiled
 
-    def replace(part: slice) -> None:
-        codes[part] = table.take(codes[part])
-
-    in_chunks(replace, len(codes))
+    in_chunks(lambda part: compiled(codes[part], table), len(codes))
     return codes
+
+
+def cross(
+    outer: Ints, inner: Ints, offsets: tuple[int, int], width: int, out: Ints, seen: Bools
+) -> None:
+    """Write each row's place among the pairs of two codes, and mark it in `seen` if that has room.
+
+    The place is −1 where either code is missing.
+    """
+    if len(out) < THREADED_ABOVE:
+        a, b = outer.astype(np.int64) - offsets[0], inner.astype(np.int64) - offsets[1]
+        out[:] = np.where((a | b) < 0, -1, a * width + b)
+        seen[out if len(seen) else []] = True
+        return
+    from pandas_lsq.numerics.compiled.codes import cross as compiled
+    from pandas_lsq.numerics.compiled.jit import frozen
+
+    def run(part: slice) -> None:
+        a, b = frozen(outer[part]), frozen(inner[part])
+        compiled(a, offsets[0], b, offsets[1], width, out[part], seen)
+
+    in_chunks(run, len(out))
 
 
 def factorize(keys: pd.Series) -> tuple[Ints, pd.Index]:
@@ -59,8 +82,10 @@ def factorize(keys: pd.Series) -> tuple[Ints, pd.Index]:
         part, own = keys.iloc[start:stop], codes[start:stop]
         if _is_arrow_text(part):
             return own, _encode_text(part, own)
-        if _is_plain(part):
-            return own, _encode_plain(part, own)
+        if (words := _words(part)) is not None:
+            from pandas_lsq.numerics.compiled.codes import number
+
+            return own, pd.Index(part.array.take(number(words, own)), dtype=part.dtype)
         own[:], found = pd.factorize(part)
         return own, found
 
@@ -72,21 +97,16 @@ def factorize(keys: pd.Series) -> tuple[Ints, pd.Index]:
     return codes, labels
 
 
-def _is_plain(keys: pd.Series) -> bool:
-    """Whether the keys are numbers or times that lie side by side in memory."""
-    plain = isinstance(keys.dtype, np.dtype | pd.DatetimeTZDtype) and keys.dtype.kind in "iufmM"
-    return plain and keys.values.flags.c_contiguous
+def _words(keys: pd.Series) -> Ints | None:
+    """The bits of the keys, if they are 8-byte numbers or times that lie side by side.
 
-
-def _encode_plain(keys: pd.Series, out: Ints) -> pd.Index:
-    """Hash their bytes as strings. Merging then joins −0 with 0, and drops NaN and NaT."""
-    from pandas_lsq.numerics.compiled import texts
-
-    values = keys.values
-    offsets = np.arange(_CHUNK + 1) * values.itemsize
-    chunks = (values[at : at + _CHUNK] for at in range(0, len(values), _CHUNK))
-    firsts = texts.encode(((offsets[: len(c) + 1], c.ctypes.data) for c in chunks), out)
-    return pd.Index(keys.array.take(firsts), dtype=keys.dtype)
+    Merging the parts then joins −0 with 0, and drops NaN and NaT.
+    """
+    if not (isinstance(keys.dtype, np.dtype | pd.DatetimeTZDtype) and keys.dtype.kind in "iufmM"):
+        return None
+    values = keys.to_numpy(keys.dtype.base)
+    fit = values.itemsize == 8 and values.flags.c_contiguous and values.flags.aligned
+    return values.view(np.int64) if fit else None
 
 
 def _is_arrow_text(keys: pd.Series) -> bool:

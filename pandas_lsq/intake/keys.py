@@ -10,7 +10,7 @@ import pandas as pd
 
 from pandas_lsq.errors import LsqError
 from pandas_lsq.intake.columns import find, is_label
-from pandas_lsq.intake.factorize import code_type, extremes, factorize, in_chunks, recode
+from pandas_lsq.intake.factorize import code_type, cross, extremes, factorize, recode
 from pandas_lsq.intake.messages import listing, missing_column, show
 from pandas_lsq.intake.periods import periods
 from pandas_lsq.numerics.arrays import Ints
@@ -135,19 +135,8 @@ def _crossed(outer: Groups, inner: Groups) -> Groups:
     rows, width = len(outer.codes), len(inner.labels)
     slots = len(outer.labels) * width
     codes: Ints = np.empty(rows, dtype=code_type(slots))
-
-    def cross(part: slice) -> None:
-        a, b = (np.subtract(k.codes[part], k.offset, dtype=np.int64) for k in (outer, inner))
-        absent = (a | b) < 0
-        a *= width
-        a += b
-        a[absent] = -1
-        codes[part] = a
-        if len(seen):
-            seen[a] = True
-
     seen = np.zeros(slots + 1 if _are_few(slots, rows) else 0, dtype=bool)
-    in_chunks(cross, rows)
+    cross(outer.codes, inner.codes, (outer.offset, inner.offset), width, codes, seen)
     if len(seen):
         pairs = np.flatnonzero(seen[:-1])
         if len(pairs) < slots:
