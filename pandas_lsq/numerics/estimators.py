@@ -10,12 +10,21 @@ from pandas_lsq.numerics.distributions import PROBABLE, special
 NAMES = ("bessel", "peters", "fechner", "jordan", "airy", "median")
 
 
+def _sorted_by_group(values: Floats, slots: Ints, sizes: Ints) -> Floats:
+    """The groups in turn, each in order. Groups of one size are sorted as the rows of a matrix."""
+    values = values[np.argsort(slots.astype(np.min_scalar_type(len(sizes))), kind="stable")]
+    starts = np.cumsum(sizes) - sizes
+    for size in np.unique(sizes[sizes > 1]):
+        places = starts[sizes == size, None] + np.arange(size)
+        values[places] = np.sort(values[places])
+    return values
+
+
 def estimates(errors: Floats, slots: Ints, bessel: Floats) -> Floats:
     """Groups × `NAMES`, from residuals of unit weight. NaN for fewer than two."""
     groups = len(bessel)
-    order = np.lexsort((errors, slots))
-    errors, slots = errors[order], slots[order]
     sizes = np.bincount(slots, minlength=groups)
+    errors, slots = _sorted_by_group(errors, slots, sizes), np.arange(groups).repeat(sizes)
     starts = np.cumsum(sizes) - sizes
     n = np.where(sizes > 1, sizes, np.nan)
 
@@ -31,7 +40,7 @@ def estimates(errors: Floats, slots: Ints, bessel: Floats) -> Floats:
     above = ratio(total(np.maximum(errors, 0)), total(errors > 0))
     below = ratio(total(np.maximum(-errors, 0)), total(errors < 0))
     airy = np.sqrt(np.pi / 2) * np.where((absolute == 0) & (n > 1), 0.0, (above + below) / 2)
-    ranked = np.append(np.abs(errors)[np.lexsort((np.abs(errors), slots))], np.nan)
+    ranked = np.append(_sorted_by_group(np.abs(errors), slots, sizes), np.nan)
     middle = (ranked[starts + (sizes - 1) // 2] + ranked[starts + sizes // 2]) / 2
     median = np.where(n > 1, middle / PROBABLE, np.nan)
     return np.column_stack([bessel, peters, fechner, jordan, airy, median])
