@@ -115,3 +115,13 @@ def test_weighted_estimators_by_group_follow_their_definitions():
     )
     close(table.loc[(3, "median"), "pe"], np.median(abs(v)))
     assert table.loc[9].isna().all(axis=None)
+
+
+def test_several_long_columns_share_one_mask():
+    df = observations(600_000)
+    df.loc[::11, "a"] = np.nan
+    with pytest.warns(LsqWarning, match="54,546 rows with only some"):
+        both = df.lsq.mean(["y", "a"], by="g")
+    right = df.dropna().groupby("g")["y"].agg(["mean", "sem", "count"])
+    close(both["y"][["mean", "se", "n"]], right)
+    assert both["y", "dropped"].sum() == 54_546

@@ -141,3 +141,15 @@ def test_split_sums_merge(seed, cuts, offset):
     close(
         [total.mean.real * total.scale, total.rss * (total.scale / total.unit) ** 2], [mean, [rss]]
     )
+
+
+@pytest.mark.parametrize("degree", [1, 2, 5])
+def test_residuals_and_predictions_far_from_the_origin(degree, engine):
+    """Differences of order degree + 1 over an even grid are orthogonal to the polynomials."""
+    stencil = np.polynomial.polynomial.polypow([1, -1], degree + 1)
+    t, errors = np.arange(300.0 + degree + 1), np.convolve(np.arange(300) % 7, stencil)
+    curve = 1 + t + t**degree
+    fit = pd.DataFrame({"x": 1.7e9 + t, "y": curve + errors}).lsq.fit("y", "x", degree=degree)
+    close(fit.residuals, errors, 0, 1e-12)
+    later = pd.DataFrame({"x": 1.7e9 + np.array([0.5, np.nan, 400])})
+    close(fit.predict(later)["value"], [1.5 + 0.5**degree, np.nan, 401 + 400.0**degree], 1e-13)

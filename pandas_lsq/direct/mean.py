@@ -82,17 +82,21 @@ def read_values(frame: pd.DataFrame, value: Any, **options: Any) -> list[Rows]:
     rows = read_rows(frame, [("value", column) for column in values], **options)
     if len(values) == 1:
         return [rows]
-    columns = rows.table.columns
-    absent = sum(np.isnan(column).astype(np.int32) for column in columns)
-    partly = int(np.count_nonzero((absent > 0) & (absent < len(columns))))
+    columns, partly = rows.table.columns, 0
+    for part in rows.table.chunks():
+        absent = np.array([np.isnan(column) for column in part.columns])
+        partly += int((absent.any(axis=0) & ~absent.all(axis=0)).sum())
     if partly:
         rows.verify()
         warn(
             f"{plural(partly, 'row')} with only some of {listing(_keys(values))} left out of all "
             "their means; take the columns one at a time to use every value"
         )
-        columns = [np.where(absent, np.nan, column) for column in columns]
-    return [rows.with_columns([c], [name]) for c, name in zip(columns, rows.names, strict=False)]
+    masks, names = (columns, rows.names[: len(columns)]) if partly else ([], [])
+    return [
+        rows.with_columns([column, *masks], [name, *names])
+        for column, name in zip(columns, rows.names, strict=False)
+    ]
 
 
 def _keys(values: list[Any]) -> list[Any]:

@@ -65,7 +65,7 @@ def precision(
     level &= np.abs(residuals) < 1e-6 * sums.scale * np.sqrt(ratio(sums.rss, sums.weight))[slots]
     residuals[level] = 0.0
     bessel = np.sqrt(ratio(sums.rss, sums.n - 1)) * sums.scale / sums.unit
-    present = rows.present(sums)
+    present = rows.present(sums.n, sums.dropped)
     sigma = estimators.estimates(residuals * table.root_weights(), slots, bessel)[present].ravel()
     index = pd.Index(estimators.NAMES, name="estimator")
     if rows.labels is not None:

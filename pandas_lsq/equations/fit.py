@@ -8,8 +8,8 @@ from typing import Any, TypedDict, Unpack, overload
 import numpy as np
 import pandas as pd
 
-from pandas_lsq.equations.grouped import GroupedFit, linear_constraints
-from pandas_lsq.equations.linear import Source, fit_rows, refined, solve_design
+from pandas_lsq.equations.grouped import GroupedFit, fit_groups
+from pandas_lsq.equations.linear import Source, fit_rows
 from pandas_lsq.equations.result import Fit
 from pandas_lsq.intake.columns import Column
 from pandas_lsq.intake.rows import Missing, Scale, is_apriori
@@ -109,20 +109,6 @@ def fit(
         frame, model, regressors, intercept, degree,
         by=by, weight=weight, sigma=sigma, count=count, cov=cov, missing=missing,
     )  # fmt: skip
-    sums = source.sums()
     if by is None:
-        return fit_rows(source, sums, constraints, apriori)
-    rows = linear_constraints(source.design, constraints)
-    solution = refined(source, solve_design(source.design, sums, rows))
-    shown = source.rows.present(sums)
-    return GroupedFit(
-        source.design,
-        sums,
-        solution,
-        source.rows.labels,
-        shown,
-        source.stated,
-        apriori,
-        rows,
-        source,
-    )
+        return fit_rows(source, source.sums(), constraints, apriori)
+    return fit_groups(source, constraints, apriori)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -10,12 +11,12 @@ import pandas as pd
 from pandas_lsq.display import fit_text
 from pandas_lsq.display.summary import Shown, Summary
 from pandas_lsq.equations.conditions import Conditions
-from pandas_lsq.equations.linear import Source, unknowns_index
+from pandas_lsq.equations.linear import Source, refined, solve_design, unknowns_index
 from pandas_lsq.errors import LsqError
 from pandas_lsq.intake.design import Design
-from pandas_lsq.numerics.arrays import Bools, Floats, ratio
+from pandas_lsq.numerics.arrays import Bools, Floats, Ints, Table, ratio
 from pandas_lsq.numerics.distributions import PROBABLE, chi2_tail
-from pandas_lsq.numerics.gram import Gram
+from pandas_lsq.numerics.gram import Gram, in_runs
 from pandas_lsq.numerics.solver import Solution
 
 if TYPE_CHECKING:
@@ -29,6 +30,34 @@ def linear_constraints(design: Design, constraints: Any) -> Floats | None:
     if not conditions.linear:
         raise LsqError("with by=, constraints must be linear; fit the groups one at a time")
     return conditions.linear_rows() if len(conditions) else None
+
+
+@dataclass(frozen=True)
+class Solved:
+    """What is kept of each group's sums and solution."""
+
+    params: Floats
+    errors: Floats
+    scatter: Floats
+    undetermined: Bools
+    n: Ints
+    dof: Ints
+    dropped: Ints
+
+    @classmethod
+    def empty(cls, design: Design, groups: int) -> Solved:
+        params, errors = np.empty((2, groups, len(design.unknowns)))
+        n, dof, dropped = np.empty((3, groups), dtype=np.int64)
+        return cls(params, errors, np.empty(groups), np.empty(groups, bool), n, dof, dropped)
+
+    def put(self, start: int, design: Design, sums: Gram, solution: Solution) -> None:
+        """Fill in the groups from `start` on."""
+        own = slice(start, start + len(sums.n))
+        self.params[own] = solution.params[:, design.fitted]
+        self.errors[own] = solution.errors[:, design.fitted]
+        self.scatter[own], self.undetermined[own] = solution.scatter, solution.undetermined
+        self.n[own], self.dropped[own] = sums.n, sums.dropped
+        self.dof[own] = np.where(solution.undetermined, 0, solution.dof)
 
 
 class GroupedFit(Shown):
@@ -51,8 +80,7 @@ class GroupedFit(Shown):
     def __init__(
         self,
         design: Design,
-        sums: Gram,
-        solution: Solution,
+        solved: Solved,
         labels: pd.Index,
         shown: Bools | slice,
         stated: bool,
@@ -63,21 +91,19 @@ class GroupedFit(Shown):
         self._title, self._stated = design.title, stated
         self._source, self._constraints = source, constraints
         self.scale = "apriori" if apriori else "aposteriori"
-        labels, n, failed = labels[shown], sums.n[shown], solution.undetermined[shown]
-        dof = np.where(failed, 0, solution.dof[shown])
-        self._scatter = solution.scatter[shown]
+        labels, n, failed = labels[shown], solved.n[shown], solved.undetermined[shown]
+        dof, errors, self._scatter = solved.dof[shown], solved.errors[shown], solved.scatter[shown]
         sigma0 = ratio(self._scatter, np.sqrt(dof))
-        errors = solution.errors[shown, design.fitted]
         if not apriori:
-            errors = np.where(errors == 0, 0.0, errors * sigma0[:, None])
+            np.multiply(errors, sigma0[:, None], out=errors, where=errors != 0)
         names = unknowns_index(design)
-        self.params = pd.DataFrame(solution.params[shown, design.fitted], labels, names, copy=False)
+        self.params = pd.DataFrame(solved.params[shown], labels, names, copy=False)
         self.se = pd.DataFrame(errors, labels, names, copy=False)
         needed = len(names) - (0 if constraints is None else len(constraints))
-        codes = np.where(failed, 2 + (n < needed) + (n == 0), dof == 0)
-        status = pd.Index(_STATUS).take(codes)
-        self.stats = pd.DataFrame({"n": n, "dof": dof, "sigma0": sigma0, "status": status}, labels)
-        self.dropped = pd.Series(sums.dropped[shown], labels, name="dropped")
+        codes = np.where(failed, np.int8(2) + (n < needed) + (n == 0), dof == 0)
+        stats = {"n": n, "dof": dof, "sigma0": sigma0, "status": pd.Index(_STATUS).take(codes)}
+        self.stats = pd.DataFrame(stats, labels, copy=False)
+        self.dropped = pd.Series(solved.dropped[shown], labels, name="dropped", copy=False)
 
     @property
     def pe(self) -> pd.DataFrame:
@@ -136,3 +162,21 @@ class GroupedFit(Shown):
             for g in fitted
         ]  # fmt: skip
         return pd.concat(checks, keys=self.params.index[fitted])
+
+
+def fit_groups(source: Source, constraints: Any, apriori: bool) -> GroupedFit:
+    design, rows = source.design, source.rows
+    held = linear_constraints(design, constraints)
+    solved = Solved.empty(design, rows.table.groups)
+
+    def keep(start: int, table: Table, sums: Gram) -> None:
+        solved.put(start, design, sums, solve_design(design, sums, held).refined(table))
+
+    if source.cov is None:
+        with rows.explained():
+            in_runs(rows.table, design.degree, keep)
+    else:
+        sums = source.sums()
+        solved.put(0, design, sums, refined(source, solve_design(design, sums, held)))
+    shown = rows.present(solved.n, solved.dropped)
+    return GroupedFit(design, solved, rows.labels, shown, source.stated, apriori, held, source)

@@ -53,6 +53,8 @@ class Rows:
     def verify(self, missing: str = "drop") -> None:
         """Raise for the first illegal entry. The sums notice these, and call this to name them."""
         table = self.table
+        if _is_sound(table, missing):
+            return
         for name, values in zip(self.names, table.columns, strict=False):
             remedy = "correct it, or set it to NaN to leave the row out"
             refuse_rows(f"{name} is infinite", self.index, np.isinf(values), values, remedy)
@@ -90,14 +92,14 @@ class Rows:
         with self.explained():
             return moments(self.table)
 
-    def present(self, sums: Moments | Gram) -> Bools | slice:
+    def present(self, n: Ints, dropped: Ints) -> Bools | slice:
         """The groups to report: all but the slots that no row has."""
-        seen = (sums.n + sums.dropped) > 0
+        seen = (n > 0) | (dropped > 0)
         return seen if self.spare and not seen.all() else slice(None)
 
     def occupied(self, sums: Sums) -> tuple[Sums, pd.Index | None]:
         """The sums and labels of the groups that are `present`."""
-        present = self.present(sums)
+        present = self.present(sums.n, sums.dropped)
         if self.labels is None or isinstance(present, slice):
             return sums, self.labels
         return sums.take(np.flatnonzero(present)), self.labels[present]
@@ -122,6 +124,21 @@ class Rows:
         own = len(self.table.columns)
         table = replace(self.table, columns=columns)
         return replace(self, table=table, names=[*names, *self.names[own:]])
+
+
+def _is_sound(table: Table, missing: str) -> bool:
+    """Whether `Rows.verify` has nothing to say, found in little memory."""
+    total = 0.0
+    for part in table.chunks():
+        inputs = part.columns if part.weights is None else [*part.columns, part.weights]
+        if part.has_faults() or (missing == "raise" and any(np.isnan(c).any() for c in inputs)):
+            return False
+        if part.kind == "count":
+            counts = part.counts()
+            total += float(np.nansum(counts))
+            if total >= 2**53 or (np.floor(counts) < counts).any():
+                return False
+    return True
 
 
 def out_of_range(names: str) -> LsqError:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any, Literal, TypeAlias
 
@@ -17,6 +18,7 @@ Kind: TypeAlias = Literal["equal", "weight", "count", "sigma"]
 
 EPS = float(np.finfo(float).eps)
 _SAMPLE = 256
+_CHUNK = 1 << 16
 
 
 class UnfitRows(ArithmeticError):
@@ -71,6 +73,10 @@ class Table:
             codes=None if self.codes is None else self.codes[rows],
         )
 
+    def chunks(self, rows: int = _CHUNK) -> Iterator[Table]:
+        """Views of so many rows at a time, to keep temporary arrays small."""
+        return (self.take(slice(at, at + rows)) for at in range(0, len(self), rows))
+
     def slots(self) -> Ints:
         """The group of each row, from 0."""
         if self.codes is None:
@@ -103,10 +109,13 @@ class Table:
         mask = few.usable()
         if mask.sum() >= _SAMPLE // 8 and all(column[mask].any() for column in few.columns):
             return few.take(mask)
-        rows = np.flatnonzero(self.usable())
-        peaks = [rows[np.abs(c[rows]).argmax()] for c in self.columns] if len(rows) else []
-        spread = rows[:: max(1, len(rows) // _SAMPLE)]
-        return self.take(np.concatenate([spread, np.array(peaks, dtype=np.intp)]))
+        chosen, each = [np.empty(0, dtype=np.intp)], 1 + _SAMPLE * _CHUNK // max(len(self), _CHUNK)
+        for number, part in enumerate(self.chunks()):
+            if len(rows := np.flatnonzero(part.usable())):
+                peaks = rows[[np.abs(column[rows]).argmax() for column in part.columns]]
+                spread = rows[:: max(1, len(rows) // each)]
+                chosen.append(np.append(spread, np.unique(peaks)) + number * _CHUNK)
+        return self.take(np.concatenate(chosen))
 
     def unit(self) -> float:
         """The standard error that we call unit weight, so that sums stay far from overflow.

@@ -10,6 +10,7 @@ from pandas_lsq.numerics import doubled
 from pandas_lsq.numerics.arrays import Doubled, Floats, Ints, Table, exponent_of
 
 _CHUNK = 8192  # rows whose temporaries stay in cache
+COMPILE_ABOVE = 2_000_000  # rows × terms; NumPy takes some tens of milliseconds for so many
 
 
 @dataclass(frozen=True)
@@ -65,11 +66,16 @@ class Basis:
                 power = doubled.mul(power, z)
         return high, low
 
-    def residuals(self, table: Table, theta: Doubled) -> Floats:
+    def residuals(self, table: Table, theta: Doubled, rows: int = 0) -> Floats:
         """Observed − fitted, in the scale of l and right to the last digit.
 
-        `theta` holds each group's multipliers of the terms; that of l is 1.
+        `theta` holds each group's multipliers of the terms; that of l is 1. If `table` is
+        a chunk, `rows` is the length of the whole.
         """
+        if max(rows, len(table)) * self.size > COMPILE_ABOVE:
+            from pandas_lsq.numerics.compiled.residuals import residuals
+
+            return residuals(table, self.exponents, self.shift, self.degree, theta)
         out = np.empty(len(table))
         for start in range(0, len(table), _CHUNK):
             part = table.take(slice(start, start + _CHUNK))

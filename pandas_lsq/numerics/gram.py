@@ -2,16 +2,21 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import lru_cache
+from itertools import pairwise
 
 import numpy as np
 
 from pandas_lsq.numerics import doubled
 from pandas_lsq.numerics.arrays import Doubled, Floats, Ints, Table, UnfitRows, exponent_of, ratio
 from pandas_lsq.numerics.basis import Basis
+from pandas_lsq.numerics.threads import split, thread_count
 
 COMPILE_ABOVE = 600_000  # products; NumPy forms this many in some tens of milliseconds
+SHORTEST_RUN = 1024  # groups
+_TURNS = 12  # runs for each thread, at most
 
 
 @lru_cache(maxsize=32)
@@ -97,6 +102,29 @@ def gram(table: Table, degree: int = 1, basis: Basis | None = None) -> Gram:
         return numpy_gram(table, degree, basis)
 
 
+def in_runs(table: Table, degree: int, use: Callable[[int, Table, Gram], None]) -> None:
+    """Hand `use` the sums of a run of groups at a time, from several threads.
+
+    It also gets the run's first group, and the table that numbers the groups from there.
+    The sums of small groups take as much room as their rows. Every run costs a look at all the
+    codes, so there are just enough of them to keep the sums at hand to some 7% of the rows.
+    """
+    size, threads = len(table.columns) + degree, thread_count()
+    room, allowed = table.groups * size * (size + 3), len(table) * (len(table.columns) + 1) // 14
+    turns = min(-(-room // max(allowed, 1)), _TURNS, table.groups // (threads * SHORTEST_RUN))
+    if turns < 2 or len(table) * size * (size + 1) // 2 <= COMPILE_ABOVE:
+        return use(0, table, gram(table, degree))
+    sample, runs = table.sample(), turns * threads
+
+    def some(start: int, stop: int) -> None:
+        for first, beyond in pairwise(table.groups * run // runs for run in range(start, stop + 1)):
+            part = replace(table, offset=table.offset + first, groups=beyond - first)
+            with np.errstate(all="ignore"):
+                use(first, part, compiled_gram(part, degree, sample=sample))
+
+    split(some, runs)
+
+
 def numpy_gram(table: Table, degree: int = 1, basis: Basis | None = None) -> Gram:
     mask = table.usable()
     dropped = np.zeros(table.groups, dtype=np.int64)
@@ -143,10 +171,13 @@ def numpy_gram(table: Table, degree: int = 1, basis: Basis | None = None) -> Gra
     return _checked(Gram(sums, basis, unit, n, dropped))
 
 
-def compiled_gram(table: Table, degree: int = 1, basis: Basis | None = None) -> Gram:
+def compiled_gram(
+    table: Table, degree: int = 1, basis: Basis | None = None, sample: Table | None = None
+) -> Gram:
+    """Rows whose codes lie beyond `table.groups` are passed over."""
     from pandas_lsq.numerics.compiled.products import sum_products
 
-    sample = table.sample()
+    sample = table.sample() if sample is None else sample
     unit = sample.unit()
     own_shifts = basis is None and table.codes is not None
     basis = basis or Basis.around(sample, degree)

@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import math
+import operator
 from dataclasses import dataclass, replace
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -68,9 +70,20 @@ def centred(p: Any, pa: Any, paa: Any, shift: Any) -> tuple[Any, Any]:
 
 
 def moments(table: Table) -> Moments:
-    """Reduce the usable rows of a table of one column."""
+    """Reduce the first column of the usable rows."""
+    if len(table.columns) > 1:
+        parts = [*table.chunks(max(len(table) // 16, 4 * table.groups, 1 << 18))] or [table]
+        return reduce(operator.add, (moments(_masked(part)) for part in parts))
     with np.errstate(all="ignore"):
         return compiled_moments(table) if len(table) > COMPILE_ABOVE else numpy_moments(table)
+
+
+def _masked(table: Table) -> Table:
+    """The first column, missing wherever another is."""
+    first = table.columns[0].copy()
+    for other in table.columns[1:]:
+        first[np.isnan(other)] = np.nan
+    return replace(table, columns=[first])
 
 
 def numpy_moments(table: Table) -> Moments:

@@ -29,6 +29,7 @@ class Solution:
     dof: Ints
     basis: Basis
     theta: Doubled
+    unit: float  # see `Table.unit`
     # For a single group only:
     root: Floats  # cofactors = root @ root.T
     term_root: Floats  # the same for the terms of `basis`, where offsets do no harm
@@ -40,12 +41,17 @@ class Solution:
 
     def residual_scatter(self, table: Table) -> Floats:
         """√[pvv] of these rows from their residuals, in the groups where it cancelled."""
-        slots = table.slots()
-        table = table.take(table.usable() & self.cancelled[np.maximum(slots, 0)])
-        unit = table.unit()
-        squares = self.basis.residuals(table, self.theta) ** 2 * table.scaled_weights(unit)
-        total = np.bincount(table.slots(), squares, len(self.scatter))
-        return np.ldexp(np.sqrt(total), self.basis.exponents[-1]) / unit
+        wanted, total = np.append(self.cancelled, False), np.zeros(len(self.scatter))
+        for part in table.chunks():
+            chosen = wanted[np.clip(part.slots(), -1, len(total))] & part.usable()
+            part = part if chosen.all() else part.take(np.flatnonzero(chosen))
+            squares = self.basis.residuals(part, self.theta, len(table)) ** 2
+            squares *= part.scaled_weights(self.unit)
+            if part.codes is None:
+                total += squares.sum()
+            else:
+                np.add.at(total, part.slots(), squares)
+        return np.ldexp(np.sqrt(total), self.basis.exponents[-1]) / self.unit
 
     def with_scatter(self, scatter: Floats) -> Solution:
         return replace(self, scatter=np.where(self.cancelled, scatter, self.scatter))
@@ -119,8 +125,8 @@ def solve(
     params[undetermined] = errors[undetermined] = scatter[undetermined] = np.nan
     cancelled = (rss < _CANCELLED * bulk) & (dof > 0) & ~undetermined
     return Solution(
-        params, errors, scatter, undetermined, cancelled, dof, basis, theta, root, term_root,
-        involved,
+        params, errors, scatter, undetermined, cancelled, dof, basis, theta, sums.unit, root,
+        term_root, involved,
     )  # fmt: skip
 
 

@@ -9,6 +9,7 @@ from __future__ import annotations
 import os
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from contextvars import ContextVar
 from itertools import pairwise
 from typing import TypeVar
 
@@ -17,6 +18,7 @@ from pandas_lsq.errors import LsqError
 T = TypeVar("T")
 VARIABLE = "PANDAS_LSQ_THREADS"
 _DEFAULT_AT_MOST = 8  # beyond this the kernels wait for memory
+_sharing = ContextVar("sharing", default=False)
 
 
 def thread_count() -> int:
@@ -30,11 +32,22 @@ def thread_count() -> int:
 
 
 def split(task: Callable[[int, int], T], size: int, grain: int = 1) -> list[T]:
-    """Run `task(start, stop)` on even shares of `range(size)`, none smaller than `grain`."""
-    parts = max(1, min(thread_count(), size // max(grain, 1)))
+    """Run `task(start, stop)` on even shares of `range(size)`, none smaller than `grain`.
+
+    A task that is itself one of several shares is not split again.
+    """
+    parts = 1 if _sharing.get() else max(1, min(thread_count(), size // max(grain, 1)))
     first, *others = pairwise(size * part // parts for part in range(parts + 1))
     if not others:
         return [task(*first)]
+
+    def run(start: int, stop: int) -> T:
+        token = _sharing.set(True)
+        try:
+            return task(start, stop)
+        finally:
+            _sharing.reset(token)
+
     with ThreadPoolExecutor(len(others), "pandas-lsq") as pool:
-        futures = [pool.submit(task, *share) for share in others]
-        return [task(*first), *(future.result() for future in futures)]
+        futures = [pool.submit(run, *share) for share in others]
+        return [run(*first), *(future.result() for future in futures)]

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from pandas_lsq.equations import working
-from pandas_lsq.equations.grouped import GroupedFit, linear_constraints
+from pandas_lsq.equations.grouped import GroupedFit, Solved, linear_constraints
 from pandas_lsq.equations.linear import LinearModel, Source, as_fit, solve_design, solve_single
 from pandas_lsq.equations.normal import NormalEquations
 from pandas_lsq.equations.result import Fit
@@ -128,6 +128,6 @@ def fit(
         )
     if total.labels is None:
         return as_fit(LinearModel(design, solution), total.sums, stated, apriori)
-    return GroupedFit(
-        design, total.sums, solution, total.labels, slice(None), stated, apriori, rows
-    )
+    solved = Solved.empty(design, len(total.labels))
+    solved.put(0, design, total.sums, solution)
+    return GroupedFit(design, solved, total.labels, slice(None), stated, apriori, rows)

@@ -14,7 +14,7 @@ from pandas_lsq.numerics.compiled import jit
 from pandas_lsq.numerics.threads import split
 
 _UNROLLED = 5  # terms; each size up to this is compiled apart
-_PICKED = 256  # rows gathered at a time for the grouped sums
+_PICKED = 1024  # rows gathered at a time for the grouped sums
 
 
 @jit.leaf
@@ -104,6 +104,25 @@ def _sum_blocks(
     return dropped, faults
 
 
+@jit.leaf
+def _pick(
+    codes: Ints, offset: int, lowest: int, beyond: int, start: int, rows: Ints
+) -> tuple[int, int]:
+    """List the next rows of these groups. Return how many, and the row to go on from."""
+    count = 0
+    while count + 64 <= len(rows) and start < len(codes):
+        span, bits = min(64, len(codes) - start), np.int64(0)
+        for r in range(span):  # no branch on the code: it is random, and this vectorises
+            slot = codes[np.uint64(start + r)] - offset
+            bits |= np.int64((slot >= lowest) & (slot < beyond)) << r
+        while bits:
+            rows[count] = start + jit.lowest_bit(bits)
+            bits &= bits - 1
+            count += 1
+        start += span
+    return count, start
+
+
 @jit.kernel
 def _sum_groups(
     where: Ints,
@@ -134,21 +153,16 @@ def _sum_groups(
     z = np.ones(size, np.complex128)
     faults = scanned = 0
     while scanned < len(codes):
-        count = 0
-        while count < _PICKED and scanned < len(codes):  # no branch on the code: it is random
-            slot = codes[scanned] - offset
-            rows[count] = scanned
-            count += (slot >= lowest) & (slot < beyond)
-            scanned += 1
+        count, scanned = _pick(codes, offset, lowest, beyond, scanned, rows)
         for k in range(count):
-            soon = codes[rows[min(k + 8, count - 1)]] - offset
+            soon = codes[rows[min(k + 12, count - 1)]] - offset
             for step in range(0, min(sums.strides[0], 256) + 1, 64):
                 jit.prefetch(np.int64(sums.ctypes.data) + soon * sums.strides[0] + step)
             jit.prefetch(np.int64(shift.ctypes.data) + soon * shift.strides[0])
             jit.prefetch(np.int64(tally.ctypes.data) + soon * tally.strides[0])
-            row = rows[k]
-            for c in range(width):
-                jit.preload(where[c, 0] + 8 * (row + 64) * where[c, 1])
+            row, later = rows[k], rows[min(k + 16, count - 1)]
+            for c in range(width + 1):
+                jit.preload(where[c, 0] + 8 * max(later, row + 64) * where[c, 1])
             slot = codes[row] - offset
             p = jit.weight_of(jit.peek(where[-1, 0], row * where[-1, 1]), rule, unit)
             p += p * 0
@@ -201,7 +215,7 @@ def sum_products(
 
     if table.codes is not None:
         codes = jit.frozen(table.codes)
-        sums = np.zeros((table.groups, pairs), complex)
+        sums = jit.aligned_zeros(table.groups, 2 * pairs).view(complex)
         tally = np.zeros((table.groups, 2), np.int64)
         unrolled = (0,) * (size if degree == 1 and size <= _UNROLLED else 1)
 
