@@ -44,6 +44,7 @@ RESULTS = {
     "formula": lambda s: _rows(s).assign(y=lambda d: d[f"y{s}"]).lsq.fit("y ~ np.exp(b) + C(g)"),
     "grouped": lambda s: _rows(s).lsq.fit(f"y{s}", f"a{s}", by="g"),
     "normal_equations": lambda s: _rows(s).lsq.normal_equations(f"y{s}", [f"a{s}", "b"]),
+    "determinants": lambda s: RESULTS["normal_equations"](s).determinants(),
     "expression": lambda s: _rows(s).lsq.fit_nonlinear(f"y{s}", "c * exp(b / 9)", start={"c": 1}),
     "function": lambda s: _rows(s).assign(a=1).lsq.fit_nonlinear(f"y{s}", _decay, start={"c": 1}),
     "adjust": lambda s: _measures(s).lsq.adjust("v", "b + c = 120", sigma=0.01),

@@ -1,11 +1,13 @@
 """The classical working."""
 
 import io
+from dataclasses import replace
 from decimal import Decimal
 
 import numpy as np
 import pandas as pd
 import pytest
+import statsmodels.api as sm
 
 from pandas_lsq import LsqError, NormalEquations
 from tests.support import close, lever, observations, printed
@@ -122,3 +124,14 @@ def test_printed_equations_with_their_errors():
 def test_impossible_printed_equations(matrix, cause):
     with pytest.raises(LsqError, match=cause):
         NormalEquations.from_matrix(matrix, [1, 1]).solve()
+
+
+@pytest.mark.parametrize("unit", [1.0, 1e90])
+def test_determinants_as_a_result(unit):
+    df = observations().assign(b=lambda d: d["a"] + d["b"])
+    cov = sm.WLS(df["y"], sm.add_constant(df[["a", "b"]]), df["p"]).fit().cov_params().to_numpy()
+    found = df.assign(p=df["p"] * unit).lsq.normal_equations("y ~ a + b", weight="p").determinants()
+    sizes = np.sqrt(cov.diagonal())
+    close(found.plot().images[0].get_array(), cov / np.outer(sizes, sizes), 1e-10)
+    assert found.crosscheck()["agrees"].all()
+    assert not replace(found, weights=found.weights * 1.001).crosscheck()["agrees"].all()

@@ -39,7 +39,9 @@ def test_labels_stay_text(kind):
     assert "<script>" not in result._repr_html_()
 
 
-@pytest.mark.parametrize("kind", sorted(RESULTS.keys() - {"law", "normal_equations"}))
+@pytest.mark.parametrize(
+    "kind", sorted(RESULTS.keys() - {"law", "normal_equations", "determinants"})
+)
 def test_the_scale_and_the_dropped_rows_are_told(kind):
     result = RESULTS[kind]("x")
     dropped = 0 if kind in ("combine", "adjust", "differences", "network") else 1

@@ -103,7 +103,7 @@ def corrections(rows: pd.DataFrame, ax: Axes | None) -> Axes:
     return forest.ax
 
 
-def matrix(table: pd.DataFrame, ax: Axes | None) -> Axes:
+def matrix(table: pd.DataFrame, ax: Axes | None, label: str = "[ab] / √([aa][bb])") -> Axes:
     ax = canvas.axes(ax, (5.8, 4.8))
     sizes = np.sqrt(np.abs(table.to_numpy().diagonal()))
     sizes = np.where(sizes > 0, sizes, 1.0)
@@ -115,5 +115,5 @@ def matrix(table: pd.DataFrame, ax: Axes | None) -> Axes:
     for (i, j), value in np.ndenumerate(scaled) if len(table) <= 8 else ():
         color = "white" if abs(value) > 0.6 else "black"
         ax.text(j, i, f"{value:.3f}", ha="center", va="center", color=color, fontsize="small")
-    ax.figure.colorbar(image, ax=ax, label="[ab] / √([aa][bb])")
+    ax.figure.colorbar(image, ax=ax, label=label)
     return ax

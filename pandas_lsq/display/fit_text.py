@@ -129,8 +129,7 @@ def normal_equations(result: Any, title: str) -> Summary:
 
 def determinants(result: Any) -> Summary:
     report = Report("Solution by determinants")
-    rows = pd.concat([result.params, result.weights], axis=1)
-    rows["minor"] = result.minors.to_numpy().diagonal()
+    rows = result.to_frame()
     report.table = table_of(
         rows, ["value", "weight", "minor"], lambda *row: [f"{x:.7g}" for x in row]
     )

@@ -160,10 +160,9 @@ class NormalEquations(Shown):
             solution = replace(solution, scatter=np.array([np.nan]))
         return as_fit(LinearModel(self._design, solution), self._sums, self._stated, apriori)
 
-    def _for_working(self) -> np.ndarray:
+    def _need_workable(self) -> Fit:
         working.refuse_large(len(self._design.unknowns))
-        self.solve()  # names the unknowns, if the elimination would divide by nothing
-        return self._bordered
+        return self.solve()  # names the unknowns, if the elimination would divide by nothing
 
     def eliminate(self) -> pd.Series:
         """Gauss's elimination (Vienna §25-27): every bracket, from [aa] down to [ll.k] = [pvv].
@@ -178,11 +177,13 @@ class NormalEquations(Shown):
         >>> round(float(equations.eliminate()["[bb.1]"]) * 7, 9)
         19.0
         """
-        return working.gauss_table(self._for_working(), self._has_ll)
+        self._need_workable()
+        return working.gauss_table(self._bordered, self._has_ll)
 
     def determinants(self) -> Determinants:
         """The solution by determinants (Zbrożek 5-8)."""
-        return working.determinants(self._for_working(), unknowns_index(self._design), self._has_ll)
+        fit = self._need_workable()
+        return working.determinants(self._bordered, fit, self._has_ll)
 
     def sum_check(self) -> pd.DataFrame:
         """The check of Vienna §24: with s = a + b + ..., each row of the matrix adds up to [as].

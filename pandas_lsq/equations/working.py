@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 from decimal import Decimal
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -12,11 +13,15 @@ import pandas as pd
 from pandas_lsq.display import fit_text
 from pandas_lsq.display.summary import Shown, Summary
 from pandas_lsq.equations.linear import Source
+from pandas_lsq.equations.result import Fit
 from pandas_lsq.errors import LsqError
 from pandas_lsq.intake.printed import letters
 from pandas_lsq.numerics import wide
 from pandas_lsq.numerics.arrays import Floats
 from pandas_lsq.numerics.gram import Gram
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 MAX_WORKED = 200  # unknowns; Gauss's table then has 1.4 million brackets
 _CHUNK = 1 << 13
@@ -105,13 +110,39 @@ class Determinants(Shown):
     params: pd.Series
     weights: pd.Series
     rss: float
+    _fit: Fit
+
+    def to_frame(self) -> pd.DataFrame:
+        """Each unknown's `value`, `weight` and own `minor`."""
+        minors = self.minors.to_numpy().diagonal()
+        return pd.concat([self.params, self.weights], axis=1).assign(minor=minors)
 
     def summary(self) -> Summary:
         """The determinants and what follows from them."""
         return fit_text.determinants(self)
 
+    def plot(self, ax: Axes | None = None) -> Axes:
+        """Draw the minors scaled to a unit diagonal: the correlations of the unknowns."""
+        from pandas_lsq.display import fit_plots
 
-def determinants(bordered: np.ndarray, names: pd.Index, has_ll: bool) -> Determinants:
+        with wide.context():
+            minors = np.frompyfunc(Decimal, 1, 1)(self.minors.to_numpy())
+            sizes = np.sqrt(minors.diagonal())
+            scaled = (minors / np.outer(sizes, sizes)).astype(float)
+        return fit_plots.matrix(pd.DataFrame(scaled, *self.minors.axes), ax, "correlation")
+
+    def crosscheck(self) -> pd.DataFrame:
+        """The unknowns, and the errors that the weights and [pvv] give, beside statsmodels'."""
+        from pandas_lsq.crosscheck.regression import check_fit
+
+        fit = self._fit
+        sigma0 = math.sqrt(self.rss / fit.dof) if fit.dof else math.nan
+        se = sigma0 / np.sqrt(self.weights)
+        return check_fit(self.params, se, sigma0, fit.dof, fit._model.problem(), False)
+
+
+def determinants(bordered: np.ndarray, fit: Fit, has_ll: bool) -> Determinants:
+    names = fit.params.index
     size = len(names)
     with wide.context(_precision_of(bordered)):
         swept, sigma = bordered.copy(), Decimal(1)
@@ -138,6 +169,7 @@ def determinants(bordered: np.ndarray, names: pd.Index, has_ll: bool) -> Determi
         pd.Series(params, names, name="value"),
         pd.Series(weights, names, name="weight"),
         rss,
+        fit,
     )
 
 
