@@ -293,3 +293,15 @@ def test_a_blunder_is_conspicuous():
     with pytest.warns(LsqWarning, match="blunder"):
         fit = df.lsq.network(points_of(places, [0, 15]))
     assert fit.diagnostics()["standardized"].abs().idxmax() == row
+
+
+@pytest.mark.parametrize("kind", ["distance", "direction"])
+@pytest.mark.parametrize("mirror", [False, True])
+def test_a_free_net_recovers_from_two_swapped_points(kind, mirror):
+    places = dict(enumerate(np.array([0, 4 + 1j, 1 + 5j, 6 + 6j, 9 + 2j, 3 + 9j, 8 + 10j]) * 100))
+    places = {name: z.conjugate() if mirror else z for name, z in places.items()}
+    df = observe(places, [(kind, a, b) for a in places for b in places if 0 < abs(a - b) < 4], 0)
+    points = points_of(places, blur=0).rename({4: 5, 5: 4}).sort_index()
+    found = df.lsq.network(points, free=[0, 1, 2]).points
+    close(found["north"], [z.real for z in places.values()], 0, 1e-6)
+    close(found["east"], [z.imag for z in places.values()], 0, 1e-6)

@@ -12,7 +12,7 @@ from pandas_lsq.intake.messages import listing
 from pandas_lsq.intake.points import read_free
 from pandas_lsq.intake.survey import AZIMUTH, DISTANCE, Points, Sightings
 from pandas_lsq.networks import model
-from pandas_lsq.numerics.arrays import Bools, Floats, Ints
+from pandas_lsq.numerics.arrays import Bools, Floats, Ints, ratio
 
 
 @dataclass(frozen=True)
@@ -103,6 +103,25 @@ class Datum:
         held[second[self.turns], 1 * ~northerly[self.turns]] = True
         held[second[self.stretches], 1 * northerly[self.stretches]] = True
         return held
+
+    def unmirrored(self, z: np.ndarray, given: np.ndarray, rows: Sightings) -> np.ndarray:
+        """Turn over each free part of distances alone whose mirror image is more like `given`.
+
+        The datum points decide, unless they lie too nearly in a line.
+        """
+
+        def lead(members: Bools) -> Floats:
+            """How much better the mirror image matches, from −1 to 1."""
+            arm, wanted = (np.where(members, w - self._centre(w, members), 0) for w in (z, given))
+            mirror, same = (np.abs(self._total(wanted * w)) for w in (arm, arm.conj()))
+            return np.nan_to_num(ratio(mirror - same, mirror + same))
+
+        known = ~np.isnan(given)
+        trusted = lead(known & self.free)
+        better = np.where(np.abs(trusted) > 0.1, trusted, lead(known)) > 0
+        angles = np.bincount(self.parts[rows.station], rows.kind != DISTANCE, len(self.turns))
+        origin, flipped = self._centre(z, known), better & self.turns & (angles == 0)
+        return np.where(flipped[self.parts], origin + (z - origin).conj(), z)
 
     def settle(self, z: np.ndarray, given: np.ndarray) -> tuple[np.ndarray, Floats]:
         """Move each free part as near as can be to the given places; also return its turn."""

@@ -186,20 +186,19 @@ def network(
 def _best(plane: Plane) -> Settled:
     """Adjust from the given coordinates; if they lead astray, from the fixed ones alone."""
 
-    def start_from(places: np.ndarray) -> Settled:
-        return plane.adjust(approximate(plane.sightings, places, plane.datum, plane.points.names))
-
+    rows, datum, names = plane.sightings, plane.datum, plane.points.names
     bare = np.where(plane.points.fixed, plane.given, np.nan)
     first: Settled | LsqError
     try:
-        first = start_from(plane.given)
+        first = plane.adjust(approximate(rows, plane.given, datum, names))
     except LsqError as error:
         first = error
-    limit = _SUSPECT * len(plane.sightings.kind) ** 0.5
+    limit = _SUSPECT * len(rows.kind) ** 0.5
     astray = isinstance(first, LsqError) or first.gross.any() or first.scatter > limit
-    if astray and not plane.datum.defect and not np.array_equal(bare, plane.given, equal_nan=True):
+    if astray and not np.array_equal(bare, plane.given, equal_nan=True):
         with suppress(LsqError):
-            second = start_from(bare)
+            found = approximate(rows, bare, datum, names)
+            second = plane.adjust(datum.unmirrored(found, plane.given, rows))
             if isinstance(first, LsqError) or second.scatter < first.scatter:
                 return second
     if isinstance(first, LsqError):
