@@ -108,7 +108,9 @@ def test_days_by_week():
 def test_missing_times_and_arrow_times():
     df, daily = frame(), pd.Grouper(key="t", freq="D")
     right = df.dropna(subset="t").groupby(daily)["y"].mean()
-    for times in (df["t"], df["t"].astype("timestamp[us][pyarrow]")):
+    kinds = ["timestamp[us][pyarrow]", "date32[pyarrow]"]
+    zoned = df["t"].dt.tz_localize("UTC").astype("timestamp[us, tz=UTC][pyarrow]")
+    for times in (df["t"], zoned, *map(df["day"].astype, kinds)):
         with pytest.warns(LsqWarning, match="group key 't' is missing"):
             close(df.assign(t=times).lsq.mean("y", by=daily)["mean"], right, 1e-12, 1e-15)
     assert df[df["t"].isna()].lsq.mean("y", by=[daily, "g"]).empty
@@ -127,3 +129,8 @@ def test_missing_times_and_arrow_times():
 def test_keys_that_cannot_group(by, message):
     with pytest.raises(LsqError, match=message):
         frame().lsq.mean("y", by=by)
+
+
+def test_a_misspelt_key_among_as_many_keys_as_rows():
+    with pytest.raises(LsqError, match="did you mean 'text'"):
+        frame(2).lsq.mean("y", by=["g", "txet"])

@@ -75,10 +75,14 @@ def _is_name(frame: pd.DataFrame, key: Any) -> bool:
 
 
 def _are_several(frame: pd.DataFrame, by: Any) -> bool:
-    """As in pandas, a list of keys unless it has a plain value for every row."""
+    """As in pandas, a list of keys unless it has a plain value for every row.
+
+    A short one that names any column is taken for keys, so that a misspelt one is noticed.
+    """
     if not isinstance(by, list) or not by:
         return False
-    if len(by) == 1 or len(by) != len(frame) or all(_is_name(frame, key) for key in by):
+    named = (_is_name(frame, key) for key in by)
+    if len(by) == 1 or len(by) != len(frame) or (any if len(by) < 10 else all)(named):
         return True
     groupers = pd.Grouper | pd.Series | pd.Index | np.ndarray | list | dict
     return any(isinstance(key, groupers) or callable(key) for key in by)

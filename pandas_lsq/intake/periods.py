@@ -23,12 +23,13 @@ def periods(keys: pd.Series, grouper: pd.Grouper) -> tuple[Ints, pd.Index]:
     """
     times = pd.Index(keys, copy=False)
     if times.dtype.kind not in "mM" and not isinstance(times, pd.PeriodIndex):
+        what = "the index" if grouper.key is None else f"column {show(keys.name)}"
         raise LsqError(
-            f"by={show(keys.name)} is grouped by freq=, but holds {keys.dtype} and not times; "
-            "convert it with pd.to_datetime"
+            f"a Grouper with freq= needs times, but {what} holds {keys.dtype}; "
+            "name a column of times with key=, converted by pd.to_datetime"
         )
-    if not isinstance(times, pd.DatetimeIndex | pd.TimedeltaIndex | pd.PeriodIndex):
-        times = pd.Index(keys.to_numpy(), name=keys.name).infer_objects()  # from Arrow
+    if isinstance(keys.dtype, pd.ArrowDtype):
+        times = pd.Index(keys.array.__arrow_array__().to_pandas(date_as_object=False))
 
     def sizes(ordered: pd.Index) -> pd.Series:
         own = copy.copy(grouper)  # a Grouper remembers what it last grouped
