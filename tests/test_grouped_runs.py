@@ -7,7 +7,7 @@ import pytest
 from pandas_lsq import LsqError, LsqWarning
 from tests.support import close
 
-GROUPS, EACH = 20_000, 6
+GROUPS, EACH = 32_000, 6
 
 
 def lines(noise):
@@ -37,13 +37,13 @@ def test_bad_rows_count_once_and_in_their_own_group():
     df = lines(0.1)[0]
     df = df.assign(g=df["g"].where(df["g"] % 97 > 0).astype("category"))
     df.loc[::7, "y"] = np.nan
-    df.loc[df["g"] == 19_000, "x"] = 1.0
+    df.loc[df["g"] == 31_000, "x"] = 1.0
     with pytest.warns(LsqWarning, match="missing"):
         fit = df.lsq.fit("y ~ x", by="g")
     groups = df.groupby("g", observed=True)["y"]
     close(fit.stats["n"], groups.count())
     close(fit.dropped, groups.size() - groups.count())
-    assert fit.stats["status"][19_000.0] == "undetermined"
+    assert fit.stats["status"][31_000.0] == "undetermined"
 
 
 def test_an_infinite_value_in_the_last_run():

@@ -25,7 +25,7 @@ from pandas_lsq.numerics.solver import SUMS_FLOOR, Solution, solve
 if TYPE_CHECKING:
     from pandas_lsq.crosscheck.regression import Problem
 
-_CHUNK = 1 << 14
+_CHUNK = 1 << 12
 
 
 @dataclass(frozen=True)
@@ -179,7 +179,8 @@ class LinearModel(Model):
         return out
 
     def _hat_root(self, table: Table) -> Floats:
-        return self.solution.basis.terms(table.columns)[0][:-1].T @ self.solution.term_root
+        # Transposed, so that sums over the unknowns run down whole columns.
+        return (self.solution.term_root.T @ self.solution.basis.terms(table.columns)[0][:-1]).T
 
     def predict(self, frame: pd.DataFrame) -> tuple[Floats, Floats]:
         table = Table([*self.design.columns(frame), np.zeros(len(frame))])

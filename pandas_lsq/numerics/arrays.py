@@ -38,7 +38,7 @@ def ratio(top: Any, bottom: Any) -> Any:
 def norm(matrix: Floats, axis: int = -1) -> Floats:
     """Euclidean lengths whose squares need not fit in float64."""
     exponent = exponent_of(np.abs(matrix).max(axis=axis, keepdims=True, initial=0.0))
-    squares = np.square(np.ldexp(matrix, -exponent)).sum(axis=axis)
+    squares = np.square(matrix * np.ldexp(1.0, -exponent)).sum(axis=axis)
     return np.ldexp(np.sqrt(squares), exponent.squeeze(axis))
 
 

@@ -55,7 +55,7 @@ class Basis:
     def terms(self, columns: list[Floats], slots: Ints | None = None) -> tuple[Floats, Floats]:
         """Terms × rows, as leading floats and their remainders."""
         shift = self.shift.T if slots is None else self.shift[slots].T
-        scaled = np.ldexp(np.array(columns), -self.exponents[:, None])
+        scaled = np.array(columns) * np.ldexp(1.0, -self.exponents[:, None])
         high, low = np.empty((2, self.size, scaled.shape[1]))
         high[0], low[0] = 1.0, 0.0
         high[self.degree :], low[self.degree :] = doubled.two_sum(scaled, -shift)

@@ -15,7 +15,7 @@ from pandas_lsq.numerics.basis import Basis
 from pandas_lsq.numerics.threads import split, thread_count
 
 COMPILE_ABOVE = 600_000  # products; NumPy forms this many in some tens of milliseconds
-SHORTEST_RUN = 1024  # groups
+SHORTEST_RUN = 5000  # groups; enough that the solver is compiled for them, whatever the model
 _TURNS = 12  # runs for each thread, at most
 
 
