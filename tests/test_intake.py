@@ -236,3 +236,21 @@ def test_groupers_come_out_sorted():
     found = df.lsq.mean("y", by=[pd.Grouper(key="h"), "g"])["mean"]
     assert list(found.items()) == [((1, "a"), 2), ((1, "c"), 4), ((2, "b"), 8), ((2, "c"), 1)]
     assert found.index.names == ["h", "g"]
+
+
+@pytest.mark.parametrize(
+    "twin",
+    ["Zu\u0308rich", "\uff3aürich", "Zürich\u200b", "\ufeffZürich", "Zürich\t\x01", "Zürich."],
+)
+def test_labels_that_only_look_alike(twin):
+    df = pd.DataFrame({"g": ["Zürich", twin, "Wien", "Wien"], "y": [1.0, 2, 3, 5]})
+    with pytest.warns(LsqWarning, match="kept apart"):
+        assert sorted(df.lsq.mean("y", by="g")["mean"]) == [1, 2, 4]
+    with pytest.raises(LsqError, match="did you mean"):
+        df[["y"]].rename(columns={"y": twin}).lsq.mean("Zürich")
+
+
+def test_full_width_digits_are_digits_but_powers_are_not():
+    assert pd.DataFrame({"y": ["\uff15\uff0e\uff15", "-1.5"]}).lsq.mean("y")["mean"] == 2
+    with pytest.raises(LsqError, match="not a number"):
+        pd.DataFrame({"y": ["10²", "1"]}).lsq.mean("y")

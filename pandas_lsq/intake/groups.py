@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from typing import Any
+from unicodedata import is_normalized
 
 import numpy as np
 import pandas as pd
@@ -44,7 +45,7 @@ def _are_tidy(labels: list[Any]) -> bool:
         text = f" {' '.join(labels)} "
     except TypeError:
         return False
-    if "  " in text or not text.isprintable():
+    if "  " in text or ". " in text or not (text.isprintable() and is_normalized("NFKC", text)):
         return False
     return text == text.casefold() or len(set(map(str.casefold, labels))) == len(labels)
 
@@ -61,7 +62,7 @@ def _without_blanks(groups: Groups) -> Groups:
         distinct = (level.unique() if labels.nlevels > 1 else level).tolist()
         if _are_tidy(distinct):
             continue
-        simple = [" ".join(str(label).split()).casefold() for label in distinct]
+        simple = [plain(label).removesuffix(".") for label in distinct]
         seen = dict(zip(simple, distinct, strict=True))
         if "" in seen:
             blank |= level.isin([label for label in distinct if not plain(label)])
@@ -74,8 +75,9 @@ def _without_blanks(groups: Groups) -> Groups:
             if twins:
                 warn(
                     f"groups {show(twins[0][0])} and {show(twins[0][1])} differ only in case, "
-                    "spacing or type, and are kept apart; to join them, clean the key, "
-                    "as with .astype(str).str.strip().str.lower()"
+                    "spacing, encoding, a full stop or type, and are kept apart; to join them, "
+                    "clean the key, as with .astype(str).str.normalize('NFKC').str.strip(' .')"
+                    ".str.lower()"
                 )
     if not blank.any():
         return groups

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import difflib
 import numbers
+import unicodedata
 from collections.abc import Hashable, Iterable, Sequence
 from typing import Any
 
@@ -53,7 +54,11 @@ def refuse_rows(what: str, index: pd.Index, bad: Any, values: Any, remedy: str) 
 
 def plain(label: Any) -> str:
     """A label without the differences that people do not see."""
-    return " ".join(str(label).replace("\ufeff", "").split()).casefold()
+    text = " ".join(unicodedata.normalize("NFKC", str(label)).split())
+    if not text.isprintable():  # byte-order marks, zero-width spaces, NUL
+        seen = (c for c in text if unicodedata.category(c) not in ("Cc", "Cf"))
+        text = " ".join("".join(seen).split())
+    return text.casefold()
 
 
 def suggestion(wanted: Any, choices: Iterable[Any]) -> str:

@@ -16,6 +16,7 @@ from pandas_lsq.intake.messages import in_rows, show
 from pandas_lsq.numerics.arrays import Floats
 
 _TIDY = str.maketrans({"−": "-", "–": "-", "\xa0": " ", "\u202f": " ", "\u2009": " ", "’": "'"})
+_TIDY |= {wide: chr(wide - 0xFEE0) for wide in range(0xFF01, 0xFF5F)}  # full-width ASCII
 _BLANK = {"", "nan", "na", "n/a", "#n/a", "<na>", "null", "none"}
 _ANGLE = re.compile(r"""\d\s*[°º′″"]|\d\s*d\s*\d|^[-+]?\d+:\d\d?:\d""")
 _DATE = re.compile(r"\d{4}-\d\d-\d\d|\d\d?[./]\d\d?[./]\d{2,4}\b")
