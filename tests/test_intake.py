@@ -254,3 +254,14 @@ def test_full_width_digits_are_digits_but_powers_are_not():
     assert pd.DataFrame({"y": ["\uff15\uff0e\uff15", "-1.5"]}).lsq.mean("y")["mean"] == 2
     with pytest.raises(LsqError, match="not a number"):
         pd.DataFrame({"y": ["10²", "1"]}).lsq.mean("y")
+
+
+def test_editing_a_series_that_was_passed_changes_no_result():
+    df = observations()
+    y, a, p, g = (df[name].copy() for name in ("y", "a", "p", "g"))
+    fit, grouped = df.lsq.fit(y, [a], weight=p), df.lsq.fit(y, [a], weight=p, by=g)
+    constant = df.lsq.constant_error(y, weight=p, by=g)
+    for series in (y, a, p, g):
+        series.iloc[:50] = 1
+    pd.testing.assert_frame_equal(fit.diagnostics(), df.lsq.fit("y ~ a", weight="p").diagnostics())
+    assert grouped.crosscheck()["agrees"].all() and constant.crosscheck()["agrees"].all()

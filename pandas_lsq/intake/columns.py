@@ -52,7 +52,7 @@ def find(frame: pd.DataFrame, column: Any, role: str) -> tuple[pd.Series, str]:
 
 def _align(series: pd.Series, index: pd.Index, what: str) -> pd.Series:
     if series.index.equals(index):
-        return series
+        return series.copy(deep=False)  # a second owner, so that an edit of the first copies
     if not series.index.is_unique or series.index.nlevels != index.nlevels:
         raise LsqError(
             f"{what} cannot be aligned with the frame: its index differs, and has duplicate "
