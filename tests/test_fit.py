@@ -295,3 +295,25 @@ def test_a_curved_constraint_far_from_the_data(radius):
     fit = df.assign(a=2 * df["a"]).lsq.fit("y ~ a + b - 1", constraints=f"hypot(a, b) = {radius}")
     a, b = fit.params
     close([np.hypot(a, b), (4 * a - 6.6) / a], [radius, (b - 4) / b], 1e-6)  # Lagrange's rule
+
+
+def test_a_term_is_not_taken_for_arithmetic():
+    df = observations().assign(y=lambda d: 3 * (d["a"] - 2) ** 2 + 1)
+    curve, other = df.lsq.fit("y", "a", degree=2), df.lsq.fit("y ~ b + np.exp(b)")
+    for wrong in (
+        lambda: curve.derive(vertex="-a / (2 * a ** 2)"),
+        lambda: df.lsq.fit("y", "a", degree=2, constraints="a**2 = 3"),
+        lambda: other.derive(twice="2 * np.exp(b)"),
+    ):
+        with pytest.raises(LsqError, match="also the name of an unknown"):
+            wrong()
+    found = curve.derive(vertex="-a / (2 * `a**2`)", square="`a`**2", cube="a**3")
+    close(found["value"], [2, 144, -1728])
+
+
+def test_a_series_that_borrows_the_name_of_a_column():
+    df = observations()
+    with pytest.raises(LsqError, match="named 'p' but differs"):
+        df.lsq.fit("y", np.log(df["p"]))
+    fit = df.lsq.fit("y", [np.log(df["p"]).rename("log"), df["a"][::-1]])
+    close(fit.params, df.lsq.fit("y ~ np.log(p) + a").params)

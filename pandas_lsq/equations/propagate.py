@@ -103,4 +103,4 @@ def propagate(
         )
     shares = {f"share_{name}": share for name, share in zip(uncertain, out[2:], strict=False)}
     result = {"value": out[0], "se": out[1], "pe": PROBABLE * out[1], **shares}
-    return pd.DataFrame(result, frame.index, copy=False)
+    return pd.DataFrame(result, frame.index.view(), copy=False)

@@ -141,7 +141,7 @@ class Fit(Shown):
         """
         values, errors = self._model.predict(frame)
         se = np.where(np.isnan(values), np.nan, self._scaled(errors))
-        return pd.DataFrame({"value": values, "se": se, "pe": PROBABLE * se}, frame.index)
+        return pd.DataFrame({"value": values, "se": se, "pe": PROBABLE * se}, frame.index.view())
 
     def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
         """`lower` and `upper` limits that cover each unknown with chance 1 − `alpha`.

@@ -138,11 +138,24 @@ def _from_labels(
         if whole("degree", degree, 0, MAX_DEGREE) == 0:
             columns = []
     _need_size(len(columns) + intercept)
+    for column in columns:
+        _refuse_namesake(frame, column)
     rows = read_rows(frame, [*(("regressor", c) for c in columns), ("value", response)], **options)
     design = Design("", label_of(response), [label_of(c) for c in columns], intercept, degree or 1)
     terms = " + ".join(map(str, design.unknowns[intercept:])) or "1"
     title = title or f"{design.response} ~ {terms}{'' if intercept else ' - 1'}"
     return _named(replace(design, title=title)), rows
+
+
+def _refuse_namesake(frame: pd.DataFrame, column: Any) -> None:
+    """`np.log(df["x"])` is still named x, so `predict` and `+` would take it for that column."""
+    if isinstance(column, pd.Series) and is_label(frame, column.name):
+        given, own = (find(frame, each, "regressor")[0] for each in (column, column.name))
+        if not given.equals(own):
+            raise LsqError(
+                f"a regressor Series is named {show(column.name)} but differs from that column; "
+                "give it a name of its own with .rename(), or assign it as a column"
+            )
 
 
 def formula_rows(

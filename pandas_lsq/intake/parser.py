@@ -51,6 +51,9 @@ class Names:
         self.labels: dict[str, list[Hashable]] = {}
         for label in labels:
             self.labels.setdefault(str(label), []).append(label)
+        # A model names its unknowns after its terms, so `x**2` may be a name as well as a power.
+        odd = (text for text in self.labels if "**" in text or text.endswith(")"))
+        self.terms = {"".join(text.split()): text for text in odd} if what == "unknowns" else {}
 
 
 def parse(text: Any, names: Names, *, equation: bool = False) -> Expression:
@@ -151,11 +154,26 @@ class _Parser:
                 else self.emit("negative", self.factor())
             )
         else:
+            first = self.token
             result = self.atom()
+            self.refuse_term(first)
             if self.at("**"):
-                result = self.emit(self.advance().text, result, self.factor())
+                self.advance()
+                exponent = self.token
+                self.refuse_term(first, exponent.at + len(exponent.text))
+                result = self.emit("**", result, self.factor())
         self.depth -= 1
         return result
+
+    def refuse_term(self, first: Token, end: int | None = None) -> None:
+        """Refuse arithmetic, from `first` to `end` or to here, that spells an unknown's name."""
+        text = self.text[first.at : end or self.token.at].strip() if self.names.terms else ""
+        if (term := self.names.terms.get("".join(text.split()))) is not None:
+            raise self.error(
+                f"this is also the name of an unknown; write `{term}` in backticks for that "
+                "unknown; for the arithmetic, put backticks round the name within it",
+                first._replace(text=text),
+            )
 
     def atom(self) -> int:
         if self.at("("):
