@@ -127,3 +127,13 @@ def test_a_large_net_has_errors_but_no_full_covariance():
     close(fit.derive(h="`77`")["se"], fit.se[77], 1e-9)
     with pytest.raises(LsqError, match=r"limit of 5,000.*derive"):
         _ = fit.cov
+
+
+def test_numbered_points_are_not_taken_for_numbers():
+    df = pd.DataFrame({"station": ["A", 2, 3], "target": [2, 3, "A"], "rise": [1, 2, -2.97]})
+    fit = df.lsq.differences("rise", fixed={"A": 0})
+    with pytest.raises(LsqError, match="backticks"):
+        fit.derive(rise="3 - 2")
+    with pytest.warns(LsqWarning, match="'3' in '3 - A' is read as arithmetic"):
+        fit.derive(rise="3 - A")
+    close(fit.derive(half="(`3` - `2`) / 2")["value"], [0.995])

@@ -31,12 +31,6 @@ class Conditions:
         refuse_dense(len(self.texts), "this many equations", "adjust the parts separately")
         names = Names(self.unknowns, what)
         self.equations = [parse(text, names, equation=True) for text in self.texts]
-        for equation in self.equations:
-            if not equation.names:
-                raise LsqError(
-                    f"the equation {show(equation.text)} names none of the {what}; "
-                    "a name that looks like a number needs backticks round it"
-                )
         self.linear = all(equation.is_linear(equation.names) for equation in self.equations)
 
     def __len__(self) -> int:

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pandas_lsq.errors import LsqError
+from pandas_lsq.errors import LsqError, warn
 from pandas_lsq.intake.columns import find, is_label, label_of, need_frame
 from pandas_lsq.intake.formula import Formula, is_categorical, plain_sum
 from pandas_lsq.intake.messages import listing, refuse_rows, show, whole
@@ -181,6 +181,12 @@ def _from_formula(
     used = rows.usable()
     if not (used.any() or all_levels):
         raise LsqError(f"no row has a positive weight and all of {listing(data.columns)}")
+    if not formula.row_by_row and any(options.get(name) is not None for name in ("by", "count")):
+        warn(
+            f"terms of {show(text)} that depend on all the rows, such as center() or poly(), see "
+            "the whole frame and each row once, whatever by= or count= say; "
+            "compute such terms as columns first"
+        )
     _need_size(1 + sum(data[name].nunique() for name in formula.labels))
     names, columns = formula.learn(data, used, frame.index, all_levels)
     intercept = "1" in map(str, formula.spec.terms)

@@ -13,6 +13,7 @@ import numpy as np
 import pandas as pd
 
 from pandas_lsq.errors import LsqError
+from pandas_lsq.intake.arithmetic import refuse_arithmetic
 from pandas_lsq.intake.columns import as_numbers, find
 from pandas_lsq.intake.groups import as_categories
 from pandas_lsq.intake.messages import missing_column, refuse_rows, show
@@ -89,8 +90,6 @@ class Formula:
                 python.append(token != "(" or bool(re.fullmatch(_NAME, before)))
             elif token in (")", "}", "]"):
                 python = python[:-1]
-            elif token in ("**", "^") and not any(python):
-                _refuse_power(tokens[:at])
             elif token == "." and not any(python):
                 raise LsqError("'.' would take in the weights too; name the regressors")
             right |= token == "~"
@@ -113,6 +112,7 @@ class Formula:
                     formula.regressors[name] = None
             elif name not in _WORDS | _CODINGS | {"pi"}:
                 raise missing_column(frame, name, "formula")
+        refuse_arithmetic(tokens[2:-1])
         return formula
 
     def data(self, frame: pd.DataFrame, names: dict[str, None]) -> pd.DataFrame:
@@ -178,22 +178,6 @@ class Formula:
             except Exception as error:  # a formula is Python, and may fail in any way
                 detail = re.sub(r"\x1b\[[\d;]*m", "", str(error)).split(". They are being")[0]
                 raise LsqError(f"the formula {show(self.text)} cannot be used: {detail}") from error
-
-
-def _refuse_power(tokens: list[str]) -> None:
-    """A formula's power crosses the terms of a bracket, so that x**2 is silently just x."""
-    base, depth = [], 0
-    for token in reversed(tokens):
-        base.append(token)
-        depth += (token == ")") - (token == "(")
-        if depth == 0:
-            break
-    caller = tokens[-len(base) - 1] if len(base) < len(tokens) else ""
-    if re.fullmatch(_NAME, caller) or "+" not in base:
-        raise LsqError(
-            "in a formula, x**2 and x^2 mean plain x; write I(x**2), "
-            "or use fit('y', 'x', degree=2), which is also more accurate"
-        )
 
 
 def _spread(terms: pd.DataFrame, used: Bools, index: pd.Index) -> list[Floats]:

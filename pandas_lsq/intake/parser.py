@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from pandas_lsq.errors import LsqError
+from pandas_lsq.errors import LsqError, warn
 from pandas_lsq.intake.messages import listing, misreading, show, suggestion
 from pandas_lsq.numerics.expression import Expression, Step
 from pandas_lsq.numerics.functions import FUNCTIONS
@@ -74,7 +74,28 @@ def parse(text: Any, names: Names, *, equation: bool = False) -> Expression:
         parser.emit("-", left, parser.sum())
     if parser.token.kind != "end":
         raise parser.unexpected("an operator")
-    return Expression(text, tuple(parser.steps))
+    expression = Expression(text, tuple(parser.steps))
+    bare = None if "`" in text else _bare_name(text, names)  # who writes one knows of them
+    if not expression.names and (equation or bare):
+        raise LsqError(
+            f"the {'equation' if equation else 'expression'} {show(text)} names none of the "
+            f"{names.what}; a name that looks like a number needs backticks round it"
+        )
+    if bare:
+        warn(
+            f"{show(bare)} in {show(text)} is read as arithmetic, but is also among the "
+            f"{names.what}; put backticks round every name that you mean"
+        )
+    return expression
+
+
+def _bare_name(text: str, names: Names) -> str | None:
+    """A name such as 7 or A-B that stands in the text as numbers and operators."""
+    spans = [match.span(match.lastgroup or 0) for match in _TOKEN.finditer(text)]
+    runs = (text[a:b] for at, (a, _) in enumerate(spans) for _, b in spans[at : at + 5])
+    return next(
+        (run for run in runs if run in names.labels and run and not run.isidentifier()), None
+    )
 
 
 def parse_on(text: Any, frame: pd.DataFrame, unknowns: Iterable[Hashable] = ()) -> Expression:
