@@ -109,9 +109,8 @@ def read_design(
             )
         if (plain := plain_sum(model)) is None:
             return _from_formula(frame, model, all_levels, options)
-        title, (response, labels, intercept) = " ".join(model.split()), plain
-        regressors = [find(frame, label, "regressor")[0] for label in labels]
-        if any(map(is_categorical, regressors)):
+        title, (response, regressors, intercept) = " ".join(model.split()), plain
+        if any(is_categorical(find(frame, label, "regressor")[0]) for label in regressors):
             return _from_formula(frame, model, all_levels, options)
         model = response
     if regressors is None:
