@@ -184,8 +184,7 @@ def check_sums(source: Source) -> Floats:
                 terms = whitener @ np.column_stack([design.matrix(columns), columns[-1]])
                 total += terms[:, :-1].sum(axis=1) @ terms
             return total
-        for start in range(0, len(table), _CHUNK):
-            part = table.take(slice(start, start + _CHUNK))
+        for part in table.chunks(_CHUNK):
             if not (used := part.usable()).all():
                 part = part.take(used)
             terms = design.matrix(part.columns)

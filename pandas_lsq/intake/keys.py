@@ -91,12 +91,10 @@ def _are_several(frame: pd.DataFrame, by: Any) -> bool:
 def _from_key(frame: pd.DataFrame, key: Any) -> Groups:
     if isinstance(key, pd.Grouper):
         return _from_grouper(frame, key)
-    if is_label(frame, key):
+    if is_label(frame, key) or (isinstance(key, pd.Series) and key.index.equals(frame.index)):
         return from_column(find(frame, key, "by")[0])
     if _is_name(frame, key):
         return _from_level(frame.index, key)
-    if isinstance(key, pd.Series) and key.index.equals(frame.index):
-        return from_column(find(frame, key, "by")[0])
     if pd.api.types.is_scalar(key) or isinstance(key, tuple):
         raise missing_column(frame, key, "by")
     grouped = frame.groupby(key, sort=True, observed=True)  # a function, a mapping, an array, ...

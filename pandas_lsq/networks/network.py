@@ -185,7 +185,6 @@ def network(
 
 def _best(plane: Plane) -> Settled:
     """Adjust from the given coordinates; if they lead astray, from the fixed ones alone."""
-
     rows, datum, names = plane.sightings, plane.datum, plane.points.names
     bare = np.where(plane.points.fixed, plane.given, np.nan)
     first: Settled | LsqError
