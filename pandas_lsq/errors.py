@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import inspect
+import threading
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from contextvars import ContextVar
-from typing import Any
+from typing import Any, cast
 
 _HELD: ContextVar[list[str] | None] = ContextVar("held warnings", default=None)
 
@@ -54,3 +55,32 @@ def warn(message: str) -> None:
     while frame is not None and frame.f_globals.get("__name__", "").startswith("pandas_lsq."):
         level, frame = level + 1, frame.f_back
     warnings.warn(message, LsqWarning, stacklevel=level)
+
+
+class _OneThread:
+    """Stands for the pattern of a warning filter, and matches whatever one thread says."""
+
+    def __init__(self) -> None:
+        self.thread: int | None = threading.get_ident()
+
+    def match(self, text: str) -> bool:
+        return self.thread == threading.get_ident()
+
+
+@contextmanager
+def filtering(action: str, category: type[Warning] = Warning) -> Iterator[None]:
+    """Apply `action`, such as "ignore", to the warnings of other libraries in this thread alone.
+
+    `warnings.catch_warnings` swaps the filters of the whole process, so two threads that overlap
+    leave each other's in force for good. We add one entry, and take just that one out again.
+    """
+    pattern = _OneThread()
+    entry, filters = (action, pattern, category, None, 0), cast(list[Any], warnings.filters)
+    filters.insert(0, entry)
+    try:
+        yield
+    finally:
+        pattern.thread = None  # another thread's `catch_warnings` may have copied the entry
+        for holder in (filters, cast(list[Any], warnings.filters)):
+            with suppress(ValueError):
+                holder.remove(entry)
