@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from pandas_lsq.errors import LsqError
+from pandas_lsq.intake.own_rows import OwnRows
 from pandas_lsq.numerics.arrays import Bools, Floats, Ints, Table, norm, ratio
 from pandas_lsq.numerics.binning import UNCHECKED
 
@@ -68,6 +69,7 @@ class Model:
     response: Hashable = None
     independent = True  # whether the rows' errors are
     rounded = True  # whether all the observed values may share one recording step
+    own: OwnRows | None = None  # the fit's inputs, if the value in one row depends on other rows
 
     def observed(self) -> Observed:
         raise LsqError(

@@ -3,23 +3,27 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Hashable, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from pandas_lsq.equations.conditions import Conditions
+from pandas_lsq.equations.curve import Curve, Inputs
 from pandas_lsq.equations.model import Observed, Root
-from pandas_lsq.equations.nonlinear_model import Curve, NonlinearModel
+from pandas_lsq.equations.nonlinear_model import NonlinearModel, inputs_frame
 from pandas_lsq.equations.result import Estimate, Fit
 from pandas_lsq.errors import ConvergenceError, LsqError, warn
 from pandas_lsq.intake.columns import Column, label_of, need_frame
 from pandas_lsq.intake.covariance import read_covariance
 from pandas_lsq.intake.messages import listing, plural, refuse_rows
-from pandas_lsq.intake.nonlinear import read_bounds, read_function, read_start
+from pandas_lsq.intake.nonlinear import label_columns, read_bounds, read_function, read_inputs, read_start
+from pandas_lsq.intake.own_rows import OwnRows, stepped_over, warn_of_gaps
 from pandas_lsq.intake.rows import Missing, Scale, is_apriori, only_one, read_rows
 from pandas_lsq.intake.uncertainties import read_errors
-from pandas_lsq.numerics.arrays import Floats, norm
+from pandas_lsq.numerics.arrays import Bools, Floats, norm
 from pandas_lsq.numerics.descent import Problem, Stop
 from pandas_lsq.numerics.solver import SUMS_FLOOR
 
@@ -92,7 +96,8 @@ def fit_nonlinear(
         raise LsqError(f"x_sigma names {listing(strangers)}, but the model reads {listing(inputs)}")
     if errors and sigma is None:
         raise LsqError("x_sigma= needs sigma= too: their ratio decides how each row is corrected")
-    columns = [("model", name) for name in inputs]
+    names_of_labels = label_columns(frame, inputs) if callable(model) else []
+    labels, columns = read_inputs(frame, inputs, [n for n in names_of_labels if n not in errors])
     columns += [("x_sigma", pd.Series(e, frame.index, name=name)) for name, e in errors.items()]
     rows = read_rows(
         frame,
@@ -103,7 +108,7 @@ def fit_nonlinear(
         missing=missing,
     )
     used = rows.usable()
-    table = rows.table.take(used)
+    table = replace(rows.table, columns=rows.table.columns[len(inputs) :]).take(used)
     n = int(table.counts().sum())
     if n < max(len(unknowns) - len(conditions), 1):
         raise LsqError(
@@ -115,8 +120,26 @@ def fit_nonlinear(
         covariance.need_regular()
         whitener = covariance.whitener()
     observed = Observed(frame.index.view(), used, table, np.empty(0))
-    curve = Curve(function, unknowns, inputs, list(errors), observed, whitener)
+    given = Inputs(dict(zip(inputs, rows.table.columns, strict=False)) | labels, len(frame))
+    curve = Curve(
+        function=function,
+        unknowns=unknowns,
+        uncertain=list(errors),
+        inputs=given.take(np.flatnonzero(used)),
+        taken=slice(None),
+        rows=observed,
+        whitener=whitener,
+    )
+    present = np.ones(len(frame), dtype=bool)
+    for column in rows.table.columns[: len(inputs)]:
+        present &= ~np.isnan(column)
+    if callable(model):
+        curve = _shown_all(curve, given, present, first).afresh()
+    _need_separate_rows(curve, first)
     stop, held_exactly = _search(curve, conditions, first, lower, upper)
+    _need_separate_rows(curve, stop.x)
+    shown = present if curve.inputs.size == present.sum() else used
+    own = _own_rows(curve, stop.x, given, shown, counted=count is not None)
 
     assert stop.solution is not None and stop.held is not None
     root, dof = stop.solution.root[1:], n - len(unknowns) + held_exactly + int(stop.held.sum())
@@ -129,7 +152,43 @@ def fit_nonlinear(
     cofactors = Root(np.where(stop.held[:, None], np.nan, root))
     scatter, dropped = stop.scatter if dof else 0.0, int((~used).sum())
     estimate = Estimate(names, stop.x, cofactors, scatter, n, dof, dropped, stated, apriori)
-    return Fit(estimate, NonlinearModel(curve, stop.x, root, label_of(value)))
+    return Fit(estimate, NonlinearModel(curve, stop.x, root, label_of(value), own))
+
+
+def _shown_all(curve: Curve, given: Inputs, present: Bools, start: Floats) -> Curve:
+    """Show a function every row whose inputs are `present`, for it may integrate down them.
+
+    A row may have been left out just because the function fails there. Then it stays hidden.
+    """
+    used = curve.rows.used
+    if (present != used).any():
+        wider = replace(curve, inputs=given.take(np.flatnonzero(present)), taken=used[present])
+        with suppress(Exception):  # a true fault of the function recurs on the used rows
+            if np.isfinite(wider.evaluate(start, [])[0]).all():
+                return wider
+    return curve
+
+
+def _own_rows(curve: Curve, x: Floats, given: Inputs, shown: Bools, counted: bool) -> OwnRows | None:
+    """The fit's inputs, if the model's value in one row depends on other rows."""
+    if not curve.reads_other_rows(x):
+        return None
+    index, reader = curve.rows.index, f"the model {curve.function.text}"
+    gaps = stepped_over(shown, curve.rows.used)
+    if gaps.any() and curve.reads_other_rows(x, neighbours=True):
+        warn_of_gaps(reader, index, gaps)
+    if counted:
+        warn(f"{reader} reads other rows, and sees each row once, whatever count= says")
+    return OwnRows(inputs=inputs_frame(given.columns, index), shown=shown, reader=reader)
+
+
+def _need_separate_rows(curve: Curve, x: Floats) -> None:
+    if curve.feels_other_rows(x):
+        raise LsqError(
+            f"x_sigma= corrects each row by itself, but the model {curve.function.text} reads "
+            f"{listing(curve.uncertain)} in other rows too; put a constant in the place of "
+            "such terms as x.min() or x.mean()"
+        )
 
 
 def _search(
@@ -143,15 +202,14 @@ def _search(
         gaps, slopes = curve.misfit(x)
         return gaps * repeats, slopes * repeats[:, None]
 
-    values, slopes = curve.evaluate(start, curve.columns(), len(table), curve.unknowns)
+    values, slopes = curve.evaluate(start, curve.unknowns)
     bad = ~(np.isfinite(values) & np.isfinite(slopes).all(axis=1))
     index, remedy = curve.rows.index[curve.rows.used], "choose a start= inside its domain"
     refuse_rows("at the start, the model or its derivative is not finite", index, bad, None, remedy)
     if conditions.linear:
         conditions.linear_rows()  # names any that contradict
     conditions.finite_at(start)
-    heft = table.root_weights() if curve.whitener is None else norm(curve.whitener, axis=0)
-    size = float(norm(table.columns[-1] * heft * repeats))
+    size = float(norm(table.columns[-1] * curve.heft * repeats))
     problem = Problem(misfit, size, lower, upper, conditions.linearise if len(conditions) else None)
     floor = SUMS_FLOOR if getattr(curve.function, "exact", True) else _DIFFERENCES_FLOOR
 

@@ -1,149 +1,95 @@
-"""A nonlinear model bound to its rows: the misfit at any values of the unknowns."""
+"""What the `Fit` of a nonlinear model knows of its rows, and predicts for others."""
 
 from __future__ import annotations
 
 from collections.abc import Hashable
-from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any
+from dataclasses import replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
+from pandas_lsq.equations.curve import Curve, Inputs
 from pandas_lsq.equations.model import Model, Observed, standardize, standardize_correlated
-from pandas_lsq.errors import LsqError
 from pandas_lsq.intake.columns import need_frame
+from pandas_lsq.intake.nonlinear import read_inputs
+from pandas_lsq.intake.own_rows import OwnRows
 from pandas_lsq.intake.rows import read_rows
-from pandas_lsq.numerics.arrays import EPS, Floats, norm
+from pandas_lsq.numerics.arrays import Bools, Floats, norm
 from pandas_lsq.numerics.callables import Function
-from pandas_lsq.numerics.expression import Expression
 
 if TYPE_CHECKING:
     from pandas_lsq.crosscheck.regression import Problem
 
-_FOOT_STEPS = 100
-
-
-@dataclass
-class Curve:
-    """`rows.table` has the `inputs`, then the errors of the `uncertain` ones, then the response."""
-
-    function: Expression | Function
-    unknowns: list[Hashable]
-    inputs: list[Hashable]
-    uncertain: list[Hashable]
-    rows: Observed
-    whitener: Floats | None
-
-    def evaluate(
-        self, x: Floats, columns: dict[Hashable, Floats], size: int, by: list[Hashable]
-    ) -> tuple[Floats, Floats]:
-        """The model's values, and its derivatives `by` these names as columns."""
-        at = {**columns, **dict(zip(self.unknowns, x, strict=True))}
-        value, slopes = self.function.evaluate(at, by)
-        if np.shape(value) not in ((), (size,)):
-            raise LsqError(
-                f"the model returns shape {np.shape(value)}; it must give one value a row"
-            )
-        matrix = np.empty((size, len(by)), order="F")
-        for j, slope in enumerate(slopes):
-            matrix[:, j] = slope
-        return np.broadcast_to(value, size), matrix
-
-    def columns(self) -> dict[Hashable, Floats]:
-        return dict(zip(self.inputs, self.rows.table.columns, strict=False))
-
-    def misfit(self, x: Floats) -> tuple[Floats, Floats]:
-        """Observed − model and the model's derivatives, for one observation of unit weight."""
-        table = self.rows.table
-        with np.errstate(all="ignore"):
-            if self.uncertain:
-                return self._misfit_in_both(x)
-            value, slopes = self.evaluate(x, self.columns(), len(table), self.unknowns)
-            gap = table.columns[-1] - value
-            if self.whitener is not None:
-                return self.whitener @ gap, self.whitener @ slopes
-            root_weights = table.root_weights()
-            return gap * root_weights, slopes * root_weights[:, None]
-
-    def _misfit_in_both(self, x: Floats) -> tuple[Floats, Floats]:
-        """With errors in the regressors: each row's weighted distance from the curve.
-
-        Every row seeks its own nearest point. There the distance is stationary, so the model's
-        derivatives over the row's effective error are the exact derivatives of the distance.
-        """
-        table, columns = self.rows.table, self.columns()
-        observed, sigma = table.columns[-1], table.given()
-        errors = np.column_stack(table.columns[len(self.inputs) : -1])
-
-        def moved(shifts: Floats) -> dict[Hashable, Floats]:
-            steps = zip(self.uncertain, (shifts * errors).T, strict=True)
-            return columns | {name: columns[name] + step for name, step in steps}
-
-        def probe(shifts: Floats) -> tuple[Floats, Floats, Floats, Floats]:
-            value, slopes = self.evaluate(x, moved(shifts), len(table), self.uncertain)
-            slopes = np.where(errors > 0, slopes * errors, 0.0)
-            effective = np.hypot(sigma, norm(slopes))
-            distance = (observed - value + (slopes * shifts).sum(axis=1)) / effective
-            cost = np.square((observed - value) / sigma) + np.square(shifts).sum(axis=1)
-            return distance, effective, slopes * (distance / effective)[:, None] - shifts, cost
-
-        shifts, stride = np.zeros(errors.shape), np.ones(len(table))
-        state = probe(shifts)
-        blur = 1e-11 + 16 * EPS * np.abs(observed) / sigma
-        for _ in range(_FOOT_STEPS):
-            _, _, step, cost = state
-            length = norm(step)
-            if not (length * stride > blur).any():
-                break
-            trial = shifts + step * stride[:, None]
-            tried = probe(trial)
-            # Close in, the cost is flat to rounding, and a shrinking step is the better guide.
-            better = np.where(length > 1e-5, tried[3] < cost, norm(tried[2]) < length)
-            shifts[better] = trial[better]
-            for kept, new in zip(state, tried, strict=True):
-                kept[better] = new[better]
-            stride = np.where(better, np.minimum(1.25 * stride, 1.0), stride / 2)
-        distance, effective, step, cost = state
-        distance = np.where(norm(step) < 1e-4, distance, np.copysign(np.sqrt(cost), distance))
-        _, slopes = self.evaluate(x, moved(shifts), len(table), self.unknowns)
-        return distance, slopes / effective[:, None]
-
 
 class NonlinearModel(Model):
-    def __init__(self, curve: Curve, x: Floats, root: Floats, response: Hashable) -> None:
-        self.curve, self.x, self.root, self.response = curve, x, root, response
+    def __init__(
+        self, curve: Curve, x: Floats, root: Floats, response: Hashable, own: OwnRows | None
+    ) -> None:
+        self.curve, self.x, self.root, self.response, self.own = curve, x, root, response, own
         self.title = f"Nonlinear least squares: {response} = {curve.function.text}"
         self.independent, self.rounded = curve.whitener is None, not curve.uncertain
+        # Computed now, since the function may read variables that the user goes on to change.
+        self.residuals = curve.rows.table.columns[-1] - curve.evaluate(x, [])[0]
 
     def observed(self) -> Observed:
-        rows = self.curve.rows
-        value, _ = self.curve.evaluate(self.x, self.curve.columns(), len(rows.table), [])
-        return replace(rows, residuals=rows.table.columns[-1] - value)
+        return replace(self.curve.rows, residuals=self.residuals)
 
     def reliability(self, observed: Observed) -> tuple[Floats, Floats]:
-        curve = self.curve
+        curve = self.curve.afresh()
         if curve.whitener is not None:
-            _, slopes = curve.evaluate(self.x, curve.columns(), len(observed.table), curve.unknowns)
+            _, slopes = curve.evaluate(self.x, curve.unknowns)
             return standardize_correlated(observed.residuals, curve.whitener, slopes @ self.root)
         misfit, slopes = curve.misfit(self.x)
         return standardize(misfit, np.square(slopes @ self.root).sum(axis=1))
 
     def predict(self, frame: pd.DataFrame) -> tuple[Floats, Floats]:
         need_frame(frame)
-        columns: dict[Hashable, Any] = {}
-        if self.curve.inputs:
-            rows = read_rows(frame, [("model", name) for name in self.curve.inputs], pooled=False)
-            rows.verify()
-            columns = dict(zip(self.curve.inputs, rows.table.columns, strict=True))
-        value, slopes = self.curve.evaluate(self.x, columns, len(frame), self.curve.unknowns)
-        with np.errstate(all="ignore"):
-            return value.copy(), norm(slopes @ self.root)
+        given = self._read(frame)
+        if self.own is not None and (rows := self.own.locate(given)) is not None:
+            values, errors = self._predict(self.own.inputs, self.own.shown)
+            return values[rows], errors[rows]
+        return self._predict(given, given.notna().all(axis=1).to_numpy())
+
+    def _read(self, frame: pd.DataFrame) -> pd.DataFrame:
+        own = self.curve.inputs.columns
+        if not own:
+            return pd.DataFrame(index=frame.index)
+        labels, columns = read_inputs(frame, list(own), [n for n in own if own[n].dtype == object])
+        rows = read_rows(frame, columns, pooled=False)
+        rows.verify()
+        return inputs_frame(dict(zip(own, rows.table.columns, strict=True)) | labels, frame.index)
+
+    def _predict(self, given: pd.DataFrame, shown: Bools) -> tuple[Floats, Floats]:
+        curve, (values, errors) = self.curve, np.full((2, len(given)), np.nan)
+        if isinstance(curve.function, Function):
+            curve = replace(curve, function=curve.function.afresh())
+        present = np.flatnonzero(shown)
+        if len(present):
+            columns = {
+                name: given.iloc[:, j].to_numpy(dtype=own.dtype)
+                for j, (name, own) in enumerate(curve.inputs.columns.items())
+            }
+            inputs = Inputs(columns, len(given)).take(present)
+            values[present], slopes = curve.on(inputs, self.x, curve.unknowns)
+            with np.errstate(all="ignore"):
+                errors[present] = norm(slopes @ self.root)
+        return values, errors
 
     def abscissa(self, observed: Observed) -> tuple[Hashable, Floats] | None:
-        inputs = self.curve.inputs
-        return (inputs[0], observed.table.columns[0]) if len(inputs) == 1 else None
+        columns = self.curve.inputs.columns
+        if len(columns) != 1:
+            return None
+        ((name, x),) = columns.items()
+        return None if x.dtype == object else (name, x[self.curve.taken])
 
     def problem(self) -> Problem:
         from pandas_lsq.crosscheck.comparison import unavailable
 
         raise unavailable("nonlinear least squares")
+
+
+def inputs_frame(columns: dict[Hashable, np.ndarray], index: pd.Index) -> pd.DataFrame:
+    """A copy of the columns, under labels that may be tuples."""
+    frame = pd.DataFrame(dict(enumerate(columns.values())), index.view())
+    return frame.set_axis(pd.Index(list(columns), tupleize_cols=False), axis=1)

@@ -16,6 +16,7 @@ from pandas_lsq.display import fit_text
 from pandas_lsq.display.summary import Shown, Summary
 from pandas_lsq.equations import derived, diagnostics
 from pandas_lsq.equations.model import Cofactors, Model, Observed
+from pandas_lsq.equations.trace import trace
 from pandas_lsq.intake.covariance import refuse_dense
 from pandas_lsq.intake.messages import level
 from pandas_lsq.numerics.arrays import Floats
@@ -138,6 +139,9 @@ class Fit(Shown):
         """The model's `value` for each row of `frame`, with its `se` and `pe`.
 
         The error is that of the fitted value. A new observation would add its own.
+
+        If the model's value in one row depends on other rows, as a running sum does, rows of the
+        fit's own frame keep their fitted values, and any others come with a warning.
         """
         values, errors = self._model.predict(frame)
         se = np.where(np.isnan(values), np.nan, self._scaled(errors))
@@ -235,11 +239,10 @@ class Fit(Shown):
         if observed.table.kind == "sigma":
             rows["sigma"] = observed.table.given()
         abscissa = model.abscissa(observed)
-        if abscissa is None:
+        curve = None if abscissa is None else trace(self.predict, *abscissa, model.own)
+        if abscissa is None or curve is None:
             return fit_plots.residuals(rows, model.title, ax)
         name, x = abscissa
-        grid = np.linspace(x.min(), x.max(), 400)
-        curve = self.predict(pd.DataFrame({name: grid})).set_axis(grid)
         curve["half"] = curve["se"] * coverage_factor(0.05, self._error_dof)
         return fit_plots.curve(rows.assign(x=x), curve, (name, model.response, model.title), ax)
 

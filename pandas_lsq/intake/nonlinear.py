@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import inspect
 from collections.abc import Hashable, Mapping
 from typing import Any
 
@@ -10,8 +9,11 @@ import numpy as np
 import pandas as pd
 
 from pandas_lsq.errors import LsqError
-from pandas_lsq.intake.messages import listing, missing_column, number, show
+from pandas_lsq.intake.columns import as_numbers, find
+from pandas_lsq.intake.formula import is_categorical
+from pandas_lsq.intake.messages import listing, number, show
 from pandas_lsq.intake.parser import parse_on
+from pandas_lsq.intake.signature import name_of, read_call
 from pandas_lsq.numerics.arrays import Floats
 from pandas_lsq.numerics.callables import Function
 from pandas_lsq.numerics.expression import Expression
@@ -60,10 +62,10 @@ def read_function(
 ) -> Expression | Function:
     function: Expression | Function
     if callable(model):
-        names = _arguments(model, frame, unknowns)
+        call = read_call(model, frame, unknowns)
         typical = {name: abs(value) or 1.0 for name, value in zip(unknowns, start, strict=True)}
-        title = f"{getattr(model, '__name__', 'f')}({', '.join(map(str, names))})"
-        function = Function(title, model, names, typical)
+        title = f"{name_of(model)}({', '.join(map(str, call.names))})"
+        function = Function(text=title, call=call, typical=typical)
     else:
         function = parse_on(model, frame, unknowns)
     named = {name for part in (function, *constraints) for name in part.names}
@@ -72,20 +74,31 @@ def read_function(
     return function
 
 
-def _arguments(model: Any, frame: pd.DataFrame, unknowns: list[Hashable]) -> list[Hashable]:
-    try:
-        parameters = list(inspect.signature(model).parameters.values())
-    except (TypeError, ValueError):
-        parameters = []
-    if not parameters or any(
-        p.kind not in (p.POSITIONAL_OR_KEYWORD, p.KEYWORD_ONLY) for p in parameters
-    ):
-        raise LsqError("the model function must name each argument after a column or an unknown")
-    names: list[Hashable] = []
-    for parameter in parameters:
-        if parameter.name in unknowns or parameter.name in frame.columns:
-            names.append(parameter.name)
-        elif parameter.default is parameter.empty:
-            cause = missing_column(frame, parameter.name, "model")
-            raise LsqError(f"{cause} (if it is an unknown, give it a value in start=)")
-    return names
+def label_columns(frame: pd.DataFrame, names: list[Hashable]) -> list[Hashable]:
+    """The columns that a Python function gets as labels. Numbers stay numbers in a category too."""
+
+    def holds_names(series: pd.Series, what: str) -> bool:
+        if not is_categorical(series):
+            return False
+        try:
+            as_numbers(series, what)
+        except LsqError:
+            return True
+        return False
+
+    return [name for name in names if holds_names(*find(frame, name, "model"))]
+
+
+def read_inputs(
+    frame: pd.DataFrame, names: list[Hashable], labels: list[Hashable]
+) -> tuple[dict[Hashable, np.ndarray], list[tuple[str, Any]]]:
+    """The values of the `labels`, and the columns for `read_rows`, in which labels are 0 or NaN."""
+    values: dict[Hashable, np.ndarray] = {}
+    columns: list[tuple[str, Any]] = []
+    for name in names:
+        if name in labels:
+            series, _ = find(frame, name, "model")
+            values[name] = series.to_numpy(dtype=object, copy=True)
+            marks = pd.Series(np.where(series.isna(), np.nan, 0.0), frame.index, name=name)
+        columns.append(("model", marks if name in labels else name))
+    return values, columns

@@ -6,12 +6,12 @@ float64's digits, so Gauss-Newton steps through our own solver finish the work.
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
+from pandas_lsq.errors import filtering
 from pandas_lsq.numerics.arrays import EPS, Bools, Floats, Table, UnfitRows, balanced, norm, ratio
 from pandas_lsq.numerics.gram import gram
 from pandas_lsq.numerics.solver import Solution, solve
@@ -81,8 +81,7 @@ class Problem:
                 last[key] = r, slopes * unit
             return last[key]
 
-        with np.errstate(all="ignore"), warnings.catch_warnings():
-            warnings.simplefilter("ignore")
+        with np.errstate(all="ignore"), filtering("ignore"):
             try:
                 result = least_squares(
                     lambda x: both(x)[0].copy(), start / unit, lambda x: both(x)[1].copy(),
