@@ -73,6 +73,10 @@ class Conditions:
                 chosen.append(i)
         return chosen
 
+    def independent_near(self, x: Floats) -> list[int]:
+        """The same at a point that is only near to where the equations hold."""
+        return self.independent(x, 0.0 if self.linear else 1e-4)
+
     def need_consistent(self, x: Floats, active: list[int]) -> None:
         """Refuse an equation that follows from the `active` ones in all but its constant."""
         if len(active) == len(self):

@@ -25,6 +25,7 @@ from pandas_lsq.intake.rows import Missing, Scale, is_apriori, only_one, read_ro
 from pandas_lsq.intake.uncertainties import read_errors
 from pandas_lsq.numerics.arrays import Bools, Floats, norm
 from pandas_lsq.numerics.descent import Problem, Stop
+from pandas_lsq.numerics.minimum import Search
 from pandas_lsq.numerics.solver import SUMS_FLOOR
 
 _DIFFERENCES_FLOOR = 1e-17  # numerical derivatives have some nine digits
@@ -136,18 +137,23 @@ def fit_nonlinear(
     if callable(model):
         curve = _shown_all(curve, given, present, first).afresh()
     _need_separate_rows(curve, first)
-    stop, held_exactly = _search(curve, conditions, first, lower, upper)
+    stop = _search(curve, conditions, first, lower, upper)
     _need_separate_rows(curve, stop.x)
     shown = present if curve.inputs.size == present.sum() else used
     own = _own_rows(curve, stop.x, given, shown, counted=count is not None)
 
     assert stop.solution is not None and stop.held is not None
-    root, dof = stop.solution.root[1:], n - len(unknowns) + held_exactly + int(stop.held.sum())
+    root, dof = stop.solution.root[1:], n - len(unknowns) + len(stop.active) + int(stop.held.sum())
     names = pd.Index(unknowns, tupleize_cols=False)
     if stop.held.any():
         warn(
             f"{listing(names[stop.held])} ended on a bound and is held there, so its se is "
             "unknown and the other errors take it as exact"
+        )
+    if stop.kink:
+        warn(
+            "the minimum lies on a kink of the model, where its derivatives jump, so the errors "
+            "are rough: they come from the mean of the equations on the sides of the kink"
         )
     cofactors = Root(np.where(stop.held[:, None], np.nan, root))
     scatter, dropped = stop.scatter if dof else 0.0, int((~used).sum())
@@ -193,8 +199,7 @@ def _need_separate_rows(curve: Curve, x: Floats) -> None:
 
 def _search(
     curve: Curve, conditions: Conditions, start: Floats, lower: Floats, upper: Floats
-) -> tuple[Stop, int]:
-    """The minimum, and how many independent constraints hold there."""
+) -> Stop:
     table = curve.rows.table
     repeats = np.sqrt(table.counts())
 
@@ -213,15 +218,10 @@ def _search(
     problem = Problem(misfit, size, lower, upper, conditions.linearise if len(conditions) else None)
     floor = SUMS_FLOOR if getattr(curve.function, "exact", True) else _DIFFERENCES_FLOOR
 
-    failures = []
-    for near in problem.approaches(start):
-        active = conditions.independent(near, 0.0 if conditions.linear else 1e-4)
-        stop = problem.polish(near, active, floor)
-        if stop.converged:
-            conditions.need_consistent(stop.x, active)
-            return stop, len(active)
-        failures.append(stop)
-    best = min(failures, key=lambda stop: stop.scatter)
+    best = Search(problem, conditions.independent_near, floor).minimum(start)
+    if best.converged:
+        conditions.need_consistent(best.x, best.active)
+        return best
     estimate = pd.Series(best.x, pd.Index(curve.unknowns, tupleize_cols=False))
     if best.solution is not None and best.solution.undetermined[0]:
         involved = estimate.index[best.solution.involved[1:]]

@@ -1,13 +1,13 @@
-"""Finding the minimum of a nonlinear sum of squares.
+"""Descending a nonlinear sum of squares.
 
-SciPy's trust region gets near it. That judges by the sum itself, which is flat to half of
+SciPy's trust region gets near a minimum. That judges by the sum itself, which is flat to half of
 float64's digits, so Gauss-Newton steps through our own solver finish the work.
 """
 
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -30,6 +30,18 @@ class Stop:
     converged: bool = False
     solution: Solution | None = None  # of the equations linearised at `x`
     held: Bools | None = None  # the unknowns that lie on a bound
+    active: list[int] = field(default_factory=list)  # the independent conditions
+    kink: bool = False  # whether the model's derivatives jump there
+
+
+@dataclass(frozen=True)
+class Step:
+    """The solution of the linearised equations."""
+
+    solution: Solution
+    target: Floats
+    held: Bools
+    move: float  # how far it moves the model
 
 
 @dataclass(frozen=True)
@@ -93,44 +105,57 @@ class Problem:
                 return start
         return result.x * unit
 
+    def closures(self, x: Floats, active: list[int]) -> tuple[Floats, Floats]:
+        """The misclosures of the `active` conditions, and their derivatives."""
+        if self.conditions is None:
+            return np.empty(0), np.empty((0, len(x)))
+        values, gradients = self.conditions(x)
+        return values[active], gradients[active]
+
+    def rounding(self, x: Floats, slopes: Floats) -> float:
+        """How much of the misfit is the rounding of the observations and the unknowns."""
+        return float(EPS * (self.size + norm(slopes, axis=0) @ np.abs(x)))
+
     def polish(self, x: Floats, active: list[int], floor: float) -> Stop:
         """Take Gauss-Newton steps while they shrink, holding the `active` conditions."""
         best, least, least_unmet = Stop(x, np.inf), np.inf, np.inf
         for _ in range(_POLISH_STEPS):
             misfit, slopes = self.misfit(x)
             scatter = float(norm(misfit))
-            rows = np.empty((0, len(x) + 2))
-            if self.conditions is not None:
-                values, gradients = self.conditions(x)
-                rows = np.column_stack([np.zeros(len(values)), gradients, -values])[active]
-            if not (np.isfinite(scatter) and np.isfinite(slopes).all() and np.isfinite(rows).all()):
-                break
             try:
-                solution, target, held = self._step(x, misfit, slopes, rows, floor)
+                step = self.step(x, misfit, slopes, active, floor)
             except UnfitRows:
                 break
-            if solution.undetermined[0]:
-                return best if best.converged else Stop(x, scatter, False, solution)
-            move = float(norm(slopes @ solution.params[0, 1:]))
-            unmet = self._unmet(rows, x, slopes)
-            if move >= least and not unmet < least_unmet:
+            if step.solution.undetermined[0]:
+                return best if best.converged else Stop(x, scatter, False, step.solution)
+            unmet = self._unmet(x, slopes, active)
+            if step.move >= least and not unmet < least_unmet:
                 break
-            rounding = EPS * (self.size + norm(slopes, axis=0) @ np.abs(x))
-            converged = move <= 1e-6 * scatter + 64 * rounding and not unmet
-            best, least = Stop(np.where(held, target, x), scatter, converged, solution, held), move
-            x, least_unmet = target, unmet
+            best = Stop(
+                x=np.where(step.held, step.target, x),
+                scatter=scatter,
+                converged=step.move <= 1e-6 * scatter + 64 * self.rounding(x, slopes) and not unmet,
+                solution=step.solution,
+                held=step.held,
+                active=active,
+            )
+            x, least, least_unmet = step.target, step.move, unmet
         return best
 
-    def _unmet(self, rows: Floats, x: Floats, slopes: Floats) -> float:
+    def _unmet(self, x: Floats, slopes: Floats, active: list[int]) -> float:
         """The largest misclosure of the conditions that is more than rounding; else 0."""
         sizes = np.abs(x) + np.nan_to_num(ratio(self.size, norm(slopes, axis=0)))
-        gaps = np.abs(rows[:, -1])
-        return float(gaps[gaps > 1e-12 * (np.abs(rows[:, 1:-1]) @ sizes)].max(initial=0.0))
+        gaps, gradients = map(np.abs, self.closures(x, active))
+        return float(gaps[gaps > 1e-12 * (gradients @ sizes)].max(initial=0.0))
 
-    def _step(
-        self, x: Floats, misfit: Floats, slopes: Floats, rows: Floats, floor: float
-    ) -> tuple[Solution, Floats, Bools]:
+    def step(
+        self, x: Floats, misfit: Floats, slopes: Floats, active: list[int], floor: float
+    ) -> Step:
         """One step. Unknowns that it would carry past a bound are held there, nearest first."""
+        values, gradients = self.closures(x, active)
+        rows = np.column_stack([np.zeros(len(values)), gradients, -values])
+        if not all(np.isfinite(part).all() for part in (misfit, slopes, rows)):
+            raise UnfitRows
         sums = gram(Table([*slopes.T, misfit]))
         held, target = np.zeros(len(x), dtype=bool), x.copy()
         while True:
@@ -142,7 +167,8 @@ class Problem:
             if len(beyond):
                 beyond = beyond[_movable(np.vstack([rows, pins])[:, 1:-1])[beyond]]
             if not len(beyond):
-                return solution, np.where(held, target, bounded), held
+                move = float(norm(slopes @ step))
+                return Step(solution, np.where(held, target, bounded), held, move)
             first = beyond[((bounded - x)[beyond] / step[beyond]).argmin()]
             held[first], target[first] = True, bounded[first]
 

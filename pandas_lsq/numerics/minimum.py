@@ -1,0 +1,125 @@
+"""From a start to a point that is shown to be a minimum.
+
+Gauss-Newton steps stand still at a maximum too. And they never settle where the residuals are
+large, a condition is sharply curved, or the minimum lies on a kink.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from pandas_lsq.numerics.arrays import Floats, UnfitRows, norm
+from pandas_lsq.numerics.chart import Chart
+from pandas_lsq.numerics.descent import Problem, Stop
+from pandas_lsq.numerics.kinks import follow_kink
+
+_NEWTON_STEPS = 40
+_RESTARTS = 8
+_FLAT = 0.01  # a curvature below this may be that of an inflection
+
+
+@dataclass(frozen=True)
+class Search:
+    problem: Problem
+    independent: Callable[[Floats], list[int]]  # the conditions to hold, near a point
+    floor: float  # see `solver.solve`
+
+    def minimum(self, start: Floats) -> Stop:
+        """The minimum that `start` leads to; or, not converged, the lowest point reached."""
+        stop = self._stationary(start)
+        for _ in range(_RESTARTS):
+            if not stop.converged or stop.kink:
+                return stop
+            assert stop.solution is not None and stop.held is not None
+            chart = Chart(self.problem, stop.x, stop.active, stop.solution.root[1:], stop.held)
+            stops = (self._stationary(x) for x in ways_down(chart))
+            level = stop.scatter * (1 - 1e-9) - 64 * chart.rounding
+            if (lower := next((s for s in stops if self._is_below(s, level)), None)) is None:
+                return stop
+            stop = lower
+        return replace(stop, converged=False)
+
+    def _is_below(self, stop: Stop, level: float) -> bool:
+        # A search that failed may owe its low sum to conditions that it does not meet.
+        return stop.scatter < level and (stop.converged or self.problem.conditions is None)
+
+    def _stationary(self, start: Floats) -> Stop:
+        failures: list[tuple[Floats, Stop]] = []
+        found = None
+        for near in self.problem.approaches(start):
+            stop = self.problem.polish(near, self.independent(near), self.floor)
+            if stop.converged:
+                found = stop
+                break
+            failures.append((near, stop))
+        level = np.inf if found is None else found.scatter * (1 - 1e-9)
+        heights = [float(norm(self.problem.misfit(near)[0])) for near, _ in failures]
+        tried = -np.inf
+        for i in np.argsort(heights):
+            if tried * (1 + 1e-6) < heights[i] < level:  # most approaches end at the same place
+                tried, stop = heights[i], self._finish(failures[i][0])
+                if stop.converged and stop.scatter < level:
+                    return stop
+        return found or min((stop for _, stop in failures), key=lambda stop: stop.scatter)
+
+    def _finish(self, x: Floats) -> Stop:
+        active = self.independent(x)
+        chart = self._chart(x, active)
+        for _ in range(_NEWTON_STEPS):
+            if chart is None or (after := _newton(chart)) is None:
+                break
+            chart = self._chart(after, active)
+        if chart is None:
+            return Stop(x, np.inf)
+        stop = self.problem.polish(chart.origin.x, active, self.floor)
+        return stop if stop.converged else replace(follow_kink(chart, self.floor), active=active)
+
+    def _chart(self, x: Floats, active: list[int]) -> Chart | None:
+        free = replace(self.problem, lower=np.full(len(x), -np.inf), upper=np.full(len(x), np.inf))
+        try:
+            step = free.step(x, *self.problem.misfit(x), active, self.floor)
+        except UnfitRows:
+            return None
+        if step.solution.undetermined[0]:
+            return None
+        chart = Chart(self.problem, x, active, step.solution.root[1:], step.held)
+        return chart if np.isfinite(chart.origin.scatter) and len(chart.origin.u) else None
+
+
+def ways_down(chart: Chart) -> list[Floats]:
+    """Starts on both sides of a stationary point, unless the sum curves up in every direction."""
+    origin = chart.origin
+    if not len(origin.u) or not 1e4 * chart.rounding < origin.scatter < np.inf:
+        return []
+    # Any direction will do that no symmetry of the problem is likely to share.
+    values, axes = chart.curvatures(np.random.default_rng(0).normal(size=len(origin.u)))
+    if not len(values) or values[0] > _FLAT:
+        return []
+    moves = chart.axes @ axes[:, 0]
+    way = axes[:, 0] * np.sign(moves[np.abs(moves).argmax()])
+    starts = []
+    for side in (way, -way):
+        spots = (chart.at(side * share * origin.scatter) for share in (0.1, 1e-2, 1e-3, 1e-4))
+        lower = (spot.x for spot in spots if not chart.is_lower(origin, spot))
+        if (x := next(lower, None)) is not None:
+            starts.append(x)
+    return starts
+
+
+def _newton(chart: Chart) -> Floats | None:
+    """One step by the true curvatures; None at the end, or where they are no guide."""
+    origin = chart.origin
+    if (slope := norm(origin.downhill)) <= chart.rounding:
+        return None
+    values, axes = chart.curvatures(origin.downhill)
+    step = axes @ (origin.downhill @ axes / np.maximum(np.abs(values), 1e-6))
+    for share in 0.25 ** np.arange(5):
+        spot = chart.at(share * step)
+        if not chart.is_lower(origin, spot) or (
+            chart.is_lower(spot, origin) and norm(spot.downhill) < slope / 2
+        ):
+            return spot.x
+    return None
