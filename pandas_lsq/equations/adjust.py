@@ -184,7 +184,7 @@ def adjust(
         found = correlate(at, slopes, x)
         return values + found.corrections, sizes * norm(found.reduced)
 
-    adjusted, active = equations.settle(values, step)
+    adjusted, active = equations.settle(values, step, spread)
     if not active:
         raise LsqError(f"{listing(equations.texts)} hold whatever the values; nothing to adjust")
     x = values if equations.linear else adjusted

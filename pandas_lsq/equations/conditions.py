@@ -13,10 +13,12 @@ from pandas_lsq.intake.covariance import refuse_dense
 from pandas_lsq.intake.messages import listing, show
 from pandas_lsq.intake.parser import Names, parse
 from pandas_lsq.numerics.arrays import EPS, Floats, balanced, norm
+from pandas_lsq.numerics.nearest import Nearest
 
 # Given the independent conditions' values and derivatives at x, and x: the next x and its errors.
 Step = Callable[[Floats, Floats, Floats], tuple[Floats, Floats]]
 _ITERATIONS = 400
+_MOST_SEARCHED = 200  # unknowns; the search that follows a failed iteration goes as their cube
 
 
 class Conditions:
@@ -113,7 +115,27 @@ class Conditions:
         values, slopes = self.linearise(origin)
         return np.column_stack([slopes, -values])[active]
 
-    def settle(self, x: Floats, step: Step) -> tuple[Floats, list[int]]:
+    def settle(self, x: Floats, step: Step, root: Floats | None) -> tuple[Floats, list[int]]:
+        """The point nearest to `x` where every equation holds, and the independent ones there.
+
+        `root` is that of the cofactors of `x`, if they are known; a vector, if they are diagonal.
+        """
+        if self.linear or root is None or len(x) > _MOST_SEARCHED:
+            return self._repeat(x, step)
+        nearest = Nearest(x, root, self.linearise)
+        try:
+            x, active = self._repeat(x, step)
+        except ConvergenceError:
+            if (found := nearest.search(x, self.independent_near)) is None:
+                raise
+        else:
+            if nearest.is_minimum(x, active):
+                return x, active
+            if (found := nearest.search(x, self.independent_near)) is None:
+                raise self._unsettled(x, active)
+        return self._repeat(found, step)
+
+    def _repeat(self, x: Floats, step: Step) -> tuple[Floats, list[int]]:
         """Repeat `step` until every equation holds; return the end and the independent ones.
 
         Nonlinear equations may depend on one another only where they hold. So we begin with those
@@ -146,7 +168,10 @@ class Conditions:
                 share = max(share / 2, 1 / 8)
             x = after if share == 1 else x + share * (after - x)
             before, last = move, moves / move
-        raise ConvergenceError(
+        raise self._unsettled(x, active)
+
+    def _unsettled(self, x: Floats, active: list[int]) -> ConvergenceError:
+        return ConvergenceError(
             f"the equations {listing(self.texts[i] for i in active)} did not converge; they may "
             "contradict each other, or have no solution near the observed values",
             pd.Series(x, pd.Index(self.unknowns, tupleize_cols=False)),

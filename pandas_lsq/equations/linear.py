@@ -105,11 +105,9 @@ def solve_single(
         return _determined(design, sums, solve_design(design, sums, rows, floor)), rows
 
     solution = solve_design(design, sums, None, floor)
-    start = (
-        np.ones(len(design.unknowns))
-        if solution.undetermined[0]
-        else solution.params[0, design.fitted]
-    )
+    start, root = np.ones(len(design.unknowns)), None
+    if not solution.undetermined[0]:
+        start, root = solution.params[0, design.fitted], solution.root[design.fitted]
 
     def step(values: Floats, slopes: Floats, x: Floats) -> tuple[Floats, Floats]:
         nonlocal solution
@@ -118,7 +116,7 @@ def solve_single(
         size = solution.scatter[0] / np.sqrt(max(solution.dof[0], 1))
         return solution.params[0, design.fitted], solution.errors[0, design.fitted] * size
 
-    conditions.settle(start, step)
+    conditions.settle(start, step, root)
     return solution, None
 
 

@@ -35,13 +35,14 @@ class Chart:
     ) -> None:
         self.problem, self.x, self.active = problem, x, active
         root = np.where(held[:, None], 0.0, root)
-        self.axes = root[:, np.abs(root).max(axis=0) > 0]
+        self.axes = root[:, np.abs(root).max(axis=0, initial=0.0) > 0]
         misfit, slopes = problem.misfit(x)
         self.rounding = problem.rounding(x, slopes)
         self.sigma = float(norm(misfit)) / np.sqrt(len(misfit))  # about one standard error
         if active:
             lengths = norm(slopes, axis=0)
             reach = np.divide(1.0, lengths, out=np.abs(x) + (x == 0), where=lengths > 0) * ~held
+            self.sizes = np.abs(x) + (self.sigma + problem.size) * reach
             rows = problem.closures(x, active)[1] * reach
             sizes = np.maximum(norm(rows), 1e-300)
             across = reach[:, None] * np.linalg.pinv(rows / sizes[:, None]) / sizes
@@ -69,14 +70,11 @@ class Chart:
                 back = self.across @ np.linalg.inv(rows @ self.across)
             except np.linalg.LinAlgError:
                 break
-            gap = float(np.max(np.abs(values) / (np.abs(rows) @ self._sizes(x) + 1e-300)))
+            gap = float(np.max(np.abs(values) / (np.abs(rows) @ self.sizes + 1e-300)))
             if gap < 1e-16 or before <= 4 * gap < 1e-11:
                 return x, self.axes - back @ (rows @ self.axes)
             x, before = x - back @ values, gap
         return x * np.nan, self.axes
-
-    def _sizes(self, x: Floats) -> Floats:
-        return np.abs(x) + self.sigma * norm(self.axes)
 
     def curvatures(self, first: Floats) -> tuple[Floats, Floats]:
         """The principal curvatures that the direction `first` has a share in, and their axes.
