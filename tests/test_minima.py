@@ -98,7 +98,8 @@ def test_broken_lines_end_on_a_minimum_of_their_profile(model):
 def test_a_smooth_minimum_is_no_kink(knee):
     knee.loc[3, "y"] = 3.7
     result = knee.lsq.fit_nonlinear("y", HINGE, start={"h": 4, "a": 1, "b": 0, "c": 3.8})
-    assert 4.01 < result.params["c"] < 5
+    left, right = (np.polyfit(part["x"], part["y"], 1) for part in (knee[:3], knee[3:]))
+    close(result.params["c"], np.roots(left - right)[0])
 
 
 def test_large_residuals():
@@ -150,7 +151,7 @@ def test_a_correction_does_not_end_on_the_far_point():
 def test_a_correction_from_far_outside():
     frame = pd.DataFrame({"value": [40.0, 30.0], "sd": [1, 3]}, index=["u", "v"])
     result = frame.lsq.adjust("value", "u**2 + v**2 = 1", sigma="sd")
-    close(result.params, on_circle(np.diag([1, 1 / 3]), [40, 10], *result.params), 1e-9)
+    close(result.params, on_circle(np.diag([1, 1 / 3]), [40, 10], *result.params), 0, 1e-8)
 
 
 def test_a_square_at_zero_is_no_kink():

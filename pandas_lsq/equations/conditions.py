@@ -133,7 +133,10 @@ class Conditions:
                 return x, active
             if (found := nearest.search(x, self.independent_near)) is None:
                 raise self._unsettled(x, active)
-        return self._repeat(found, step)
+        self.need_consistent(found.x, found.active)
+        values, slopes = (part[found.active] for part in self.linearise(found.x))
+        step(values, slopes, found.x)  # the caller keeps the equations of the last step
+        return found.x, found.active
 
     def _repeat(self, x: Floats, step: Step) -> tuple[Floats, list[int]]:
         """Repeat `step` until every equation holds; return the end and the independent ones.

@@ -7,6 +7,7 @@ conditions. If the linearised equations told the whole truth, the curvature woul
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -75,6 +76,14 @@ class Chart:
                 return x, self.axes - back @ (rows @ self.axes)
             x, before = x - back @ values, gap
         return x * np.nan, self.axes
+
+    @cached_property
+    def principal(self) -> tuple[Floats, Floats]:
+        """The curvatures at a stationary origin; none, if the fit is perfect or has no freedom."""
+        if not len(self.origin.u) or not 1e4 * self.rounding < self.origin.scatter < np.inf:
+            return np.empty(0), np.empty((0, 0))
+        # Any direction will do that no symmetry of the problem is likely to share.
+        return self.curvatures(np.random.default_rng(0).normal(size=len(self.origin.u)))
 
     def curvatures(self, first: Floats) -> tuple[Floats, Floats]:
         """The principal curvatures that the direction `first` has a share in, and their axes.

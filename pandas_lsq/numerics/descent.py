@@ -31,6 +31,7 @@ class Stop:
     solution: Solution | None = None  # of the equations linearised at `x`
     held: Bools | None = None  # the unknowns that lie on a bound
     active: list[int] = field(default_factory=list)  # the independent conditions
+    slack: float = 0.0  # the next step's move beyond rounding, as a share of `scatter`
     kink: bool = False  # whether the model's derivatives jump there
 
 
@@ -131,13 +132,15 @@ class Problem:
             unmet = self._unmet(x, slopes, active)
             if step.move >= least and not unmet < least_unmet:
                 break
+            beyond = max(step.move - 64 * self.rounding(x, slopes), 0.0)
             best = Stop(
                 x=np.where(step.held, step.target, x),
                 scatter=scatter,
-                converged=step.move <= 1e-6 * scatter + 64 * self.rounding(x, slopes) and not unmet,
+                converged=beyond <= 1e-6 * scatter and not unmet,
                 solution=step.solution,
                 held=step.held,
                 active=active,
+                slack=beyond / (scatter or 1.0),
             )
             x, least, least_unmet = step.target, step.move, unmet
         return best

@@ -9,7 +9,7 @@ climb while successive estimates agree better and better, and stop where they be
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -29,6 +29,7 @@ class Slope:
     doubt: float  # its likely error, as a share of its largest entry
     step: Any = None
     side: int = 0  # +1 or −1 for differences to one side only
+    bend: float = 0.0  # by what share the quotient of the next longer step differed
 
 
 @dataclass(frozen=True)
@@ -46,8 +47,8 @@ class Section:
         """The derivative; by the step of `like`, if that still serves."""
         if like is not None and like.step is not None:
             fine, coarse = (self._quotient(like.step * k, like.side) for k in (1, _RUNG))
-            if self._doubt(fine, coarse, like.step) < 1e-4:
-                return Slope(_extrapolated(fine, coarse), like.doubt, like.step, like.side)
+            if self._doubt(fine, coarse, like.step) < min(1e-4, 100 * like.bend):
+                return replace(like, values=_extrapolated(fine, coarse))
         best = Slope(self.value * 0.0, np.inf)
         for side in (0, 1, -1):  # one side must do at a jump, or on the edge of the domain
             found = self._climb(side)
@@ -110,7 +111,7 @@ class Section:
             values = _extrapolated(fine, middle)
             doubt = self._doubt(values, _extrapolated(middle, coarse), step)
             if doubt < best.doubt:
-                best = Slope(values, doubt, step, side)
+                best = Slope(values, doubt, step, side, self._doubt(fine, middle, step))
             elif best.doubt < PROVED:
                 # Steps below the grain are lost in a sum such as `date + delay`. What agreed
                 # there was a part of the derivative, and the rest has just come in, all at once.

@@ -42,6 +42,20 @@ def follow_kink(chart: Chart, floor: float) -> Stop:
     return stop or Stop(x=spot.x, scatter=spot.scatter)
 
 
+def across_kink(chart: Chart, way: Floats, floor: float) -> Stop | None:
+    """The stop at the chart's origin, if a kink lies across `way` there.
+
+    Differences to both sides of a kink give a mean slope, at which steps may stand still.
+    """
+    reach = max(1e-4 * chart.sigma, 64 * chart.rounding)
+    sides = [chart.at(reach * way), chart.at(-reach * way)]
+    if not all(np.isfinite(side.scatter) for side in sides):
+        return None
+    shares = _shortest_mean(np.array([side.downhill for side in sides]))
+    stop = _certified(chart, chart.origin, sides, shares, floor)
+    return stop if stop is not None and stop.kink else None
+
+
 def _survey(chart: Chart, spot: Spot, radius: float) -> tuple[list[Spot], Floats, Floats | None]:
     """Points within `radius`, their shares, and a mean of their gradients that leads down or is 0.
 
@@ -139,4 +153,12 @@ def _certified(
                 return None
             kink = True
     x = np.where(step.held, step.target, spot.x)
-    return Stop(x, spot.scatter, converged=True, solution=step.solution, held=step.held, kink=kink)
+    return Stop(
+        x=x,
+        scatter=spot.scatter,
+        converged=True,
+        solution=step.solution,
+        held=step.held,
+        active=chart.active,
+        kink=kink,
+    )

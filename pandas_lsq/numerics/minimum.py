@@ -14,11 +14,12 @@ import numpy as np
 from pandas_lsq.numerics.arrays import Floats, UnfitRows, norm
 from pandas_lsq.numerics.chart import Chart
 from pandas_lsq.numerics.descent import Problem, Stop
-from pandas_lsq.numerics.kinks import follow_kink
+from pandas_lsq.numerics.kinks import across_kink, follow_kink
 
 _NEWTON_STEPS = 40
 _RESTARTS = 8
 _FLAT = 0.01  # a curvature below this may be that of an inflection
+_SHARP = 3.0  # and one above this, the jump of the gradient at a kink
 
 
 @dataclass(frozen=True)
@@ -35,6 +36,9 @@ class Search:
                 return stop
             assert stop.solution is not None and stop.held is not None
             chart = Chart(self.problem, stop.x, stop.active, stop.solution.root[1:], stop.held)
+            values, axes = chart.principal
+            if values.max(initial=0.0) > _SHARP:
+                stop = across_kink(chart, axes[:, -1], self.floor) or stop
             stops = (self._stationary(x) for x in ways_down(chart))
             level = stop.scatter * (1 - 1e-9) - 64 * chart.rounding
             if (lower := next((s for s in stops if self._is_below(s, level)), None)) is None:
@@ -52,7 +56,7 @@ class Search:
         for near in self.problem.approaches(start):
             stop = self.problem.polish(near, self.independent(near), self.floor)
             if stop.converged:
-                found = stop
+                found = self._sharpened(stop)
                 break
             failures.append((near, stop))
         level = np.inf if found is None else found.scatter * (1 - 1e-9)
@@ -65,17 +69,27 @@ class Search:
                     return stop
         return found or min((stop for _, stop in failures), key=lambda stop: stop.scatter)
 
+    def _sharpened(self, stop: Stop) -> Stop:
+        """Gauss-Newton steps may have grown from the first, and left half the digits undone."""
+        if stop.slack < 1e-10 or (chart := self._by_newton(stop.x, stop.active)) is None:
+            return stop
+        sharper = self.problem.polish(chart.origin.x, stop.active, self.floor)
+        return sharper if sharper.converged and sharper.slack < stop.slack else stop
+
     def _finish(self, x: Floats) -> Stop:
         active = self.independent(x)
+        if (chart := self._by_newton(x, active)) is None:
+            return Stop(x, np.inf)
+        stop = self.problem.polish(chart.origin.x, active, self.floor)
+        return stop if stop.converged else follow_kink(chart, self.floor)
+
+    def _by_newton(self, x: Floats, active: list[int]) -> Chart | None:
         chart = self._chart(x, active)
         for _ in range(_NEWTON_STEPS):
             if chart is None or (after := _newton(chart)) is None:
                 break
             chart = self._chart(after, active)
-        if chart is None:
-            return Stop(x, np.inf)
-        stop = self.problem.polish(chart.origin.x, active, self.floor)
-        return stop if stop.converged else replace(follow_kink(chart, self.floor), active=active)
+        return chart
 
     def _chart(self, x: Floats, active: list[int]) -> Chart | None:
         free = replace(self.problem, lower=np.full(len(x), -np.inf), upper=np.full(len(x), np.inf))
@@ -92,10 +106,7 @@ class Search:
 def ways_down(chart: Chart) -> list[Floats]:
     """Starts on both sides of a stationary point, unless the sum curves up in every direction."""
     origin = chart.origin
-    if not len(origin.u) or not 1e4 * chart.rounding < origin.scatter < np.inf:
-        return []
-    # Any direction will do that no symmetry of the problem is likely to share.
-    values, axes = chart.curvatures(np.random.default_rng(0).normal(size=len(origin.u)))
+    values, axes = chart.principal
     if not len(values) or values[0] > _FLAT:
         return []
     moves = chart.axes @ axes[:, 0]

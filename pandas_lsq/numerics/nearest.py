@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
 from pandas_lsq.numerics.arrays import Floats, norm, ratio
 from pandas_lsq.numerics.chart import Chart
-from pandas_lsq.numerics.descent import Linearised, Problem
+from pandas_lsq.numerics.descent import Linearised, Problem, Stop
 from pandas_lsq.numerics.minimum import Search, ways_down
 from pandas_lsq.numerics.solver import SUMS_FLOOR
 
@@ -46,7 +47,7 @@ class Nearest:
         axes = np.linalg.qr(rows.T, mode="complete")[0][:, len(active) :]
         return not ways_down(Chart(self.problem, z, active, axes, np.zeros(len(z), dtype=bool)))
 
-    def search(self, start: Floats, independent: Callable[[Floats], list[int]]) -> Floats | None:
+    def search(self, start: Floats, independent: Callable[[Floats], list[int]]) -> Stop | None:
         search = Search(self.problem, lambda z: independent(self._x(z)), SUMS_FLOOR)
         stop = search.minimum(self._z(start))
-        return self._x(stop.x) if stop.converged and not stop.kink else None
+        return replace(stop, x=self._x(stop.x)) if stop.converged and not stop.kink else None
