@@ -149,9 +149,10 @@ def _certified(
             # Slopes are steady on each side of a kink. Those of k² about k = 0 are not, and
             # there the linearised equations know nothing of the errors.
             beyond = np.clip(one.x + 4 * (one.x - other.x), problem.lower, problem.upper)
-            if not jump(problem.misfit(beyond)[1], each[i]) < max(across / 2, 0.1):
+            onward = jump(problem.misfit(beyond)[1], each[i])
+            if not onward < max(across / 2, 0.1):
                 return None
-            kink = True
+            kink |= onward < across / 2
     x = np.where(step.held, step.target, spot.x)
     return Stop(
         x=x,
