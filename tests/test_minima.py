@@ -135,7 +135,9 @@ def test_a_circle_far_from_the_free_fit(radius, nonlinear):
             start = {"a": 0.6, "b": 0.8}
             result = frame.lsq.fit_nonlinear("y", "a*u + b*v", start=start, constraints=circle)
         else:
-            result = frame.set_axis(["a", "b", "y"], axis=1).lsq.fit("y ~ a + b - 1", constraints=circle)
+            result = frame.set_axis(["a", "b", "y"], axis=1).lsq.fit(
+                "y ~ a + b - 1", constraints=circle
+            )
         close(result.params, on_circle(design, y, *result.params), 0, 1e-9)
         assert result.dof == 19
 

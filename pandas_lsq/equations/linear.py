@@ -167,12 +167,14 @@ class LinearModel(Model):
     def __init__(self, design: Design, solution: Solution) -> None:
         self.design, self.solution = design, solution
         self.title, self.response = f"Least squares: {design.title}", design.response
+        self.own = None if design.formula is None else design.formula.own
 
     def _errors(self, table: Table) -> Floats:
         """The error of each row's fitted value."""
         out = np.empty(len(table))
-        for start in range(0, len(table), _CHUNK):
-            part = slice(start, start + _CHUNK)
+        rows = min(_CHUNK, (1 << 20) // len(table.columns))
+        for start in range(0, len(table), rows):
+            part = slice(start, start + rows)
             out[part] = norm(self._hat_root(table.take(part)))
         return out
 
@@ -181,7 +183,7 @@ class LinearModel(Model):
         return (self.solution.term_root.T @ self.solution.basis.terms(table.columns)[0][:-1]).T
 
     def predict(self, frame: pd.DataFrame) -> tuple[Floats, Floats]:
-        table = Table([*self.design.columns(frame), np.zeros(len(frame))])
+        table = Table(self.design.columns(frame))
         with np.errstate(all="ignore"):
             return 0 - self.solution.residuals(table), self._errors(table)
 

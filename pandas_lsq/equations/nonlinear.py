@@ -19,7 +19,13 @@ from pandas_lsq.errors import ConvergenceError, LsqError, warn
 from pandas_lsq.intake.columns import Column, label_of, need_frame
 from pandas_lsq.intake.covariance import read_covariance
 from pandas_lsq.intake.messages import listing, plural, refuse_rows
-from pandas_lsq.intake.nonlinear import label_columns, read_bounds, read_function, read_inputs, read_start
+from pandas_lsq.intake.nonlinear import (
+    label_columns,
+    read_bounds,
+    read_function,
+    read_inputs,
+    read_start,
+)
 from pandas_lsq.intake.own_rows import OwnRows, stepped_over, warn_of_gaps
 from pandas_lsq.intake.rows import Missing, Scale, is_apriori, only_one, read_rows
 from pandas_lsq.intake.uncertainties import read_errors
@@ -175,7 +181,9 @@ def _shown_all(curve: Curve, given: Inputs, present: Bools, start: Floats) -> Cu
     return curve
 
 
-def _own_rows(curve: Curve, x: Floats, given: Inputs, shown: Bools, counted: bool) -> OwnRows | None:
+def _own_rows(
+    curve: Curve, x: Floats, given: Inputs, shown: Bools, counted: bool
+) -> OwnRows | None:
     """The fit's inputs, if the model's value in one row depends on other rows."""
     if not curve.reads_other_rows(x):
         return None

@@ -184,7 +184,7 @@ def check_sums(source: Source) -> Floats:
                 terms = whitener @ np.column_stack([design.matrix(columns), columns[-1]])
                 total += terms[:, :-1].sum(axis=1) @ terms
             return total
-        for part in table.chunks(_CHUNK):
+        for part in table.chunks(min(_CHUNK, (1 << 21) // len(total))):
             if not (used := part.usable()).all():
                 part = part.take(used)
             terms = design.matrix(part.columns)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -14,9 +14,11 @@ from pandas_lsq.intake.columns import find, is_label, label_of, need_frame
 from pandas_lsq.intake.formula import Formula, is_categorical, plain_sum
 from pandas_lsq.intake.messages import listing, refuse_rows, show, whole
 from pandas_lsq.intake.rows import Rows, read_rows
+from pandas_lsq.intake.terms import need_few
 from pandas_lsq.numerics.arrays import Floats
+from pandas_lsq.numerics.gram import SHORTEST_RUN
+from pandas_lsq.numerics.pieces import Block, Pieces, Product
 
-MAX_UNKNOWNS = 2_000
 MAX_DEGREE = 30
 INTERCEPT = "Intercept"
 
@@ -42,18 +44,20 @@ class Design:
         """Where the unknowns stand among the solver's, which always include a constant."""
         return slice(0 if self.intercept else 1, None)
 
-    def columns(self, frame: pd.DataFrame) -> list[Floats]:
-        """The regressors of new rows."""
+    def columns(self, frame: pd.DataFrame) -> Sequence[Floats]:
+        """The regressors of new rows, and a response of 0."""
         need_frame(frame)
+        zeros = np.zeros(len(frame))
         if self.formula is not None:
-            return self.formula.apply(frame)[self.intercept :]
+            response = Pieces([Block(zeros[None], None)], [Product(1, ((0, 0),))], len(frame))
+            return self.formula.apply(frame).beside(response).made_if_small()
         if not self.regressors:
-            return []
+            return [zeros]
         rows = read_rows(frame, [("regressor", label) for label in self.regressors], pooled=False)
         rows.verify()
-        return rows.table.columns
+        return [*rows.table.columns, zeros]
 
-    def matrix(self, columns: list[Floats]) -> Floats:
+    def matrix(self, columns: Sequence[Floats]) -> Floats:
         """The plain design matrix, for peers and checks that want no shifted terms."""
         powers = [columns[0] ** j for j in range(2, self.degree + 1)]
         return np.column_stack(
@@ -65,10 +69,11 @@ class Design:
         for design in (self, other):
             design.need_row_by_row()
         mine, theirs = ({} if d.formula is None else d.formula.levels() for d in (self, other))
-        if mine != theirs:
+        if odd := [name for name in mine | theirs if mine.get(name) != theirs.get(name)]:
             raise LsqError(
-                f"the batches have different categories in {listing({**mine, **theirs})}; give "
-                "the column one pd.CategoricalDtype, with all the categories, in every batch"
+                f"the batches or partitions have different categories in {listing(odd)}; name "
+                "them all in the formula, as in C(x > 0, levels=[False, True]), or give a column "
+                "of labels one pd.CategoricalDtype throughout"
             )
         if (self.response, self.unknowns) != (other.response, other.unknowns):
             raise LsqError(
@@ -80,8 +85,8 @@ class Design:
     def need_row_by_row(self) -> None:
         if self.formula is not None and not self.formula.row_by_row:
             raise LsqError(
-                f"the formula {show(self.title)} may have terms that depend on all the rows, such "
-                "as center(), poly() or x.mean(), and these would differ from batch to batch; "
+                f"the formula {show(self.title)} has terms that depend on all the rows, as "
+                "center(), x.mean() or x.cumsum() do, and these would differ from batch to batch; "
                 "compute such terms as columns first"
             )
 
@@ -180,16 +185,16 @@ def _from_formula(
     used = rows.usable()
     if not (used.any() or all_levels):
         raise LsqError(f"no row has a positive weight and all of {listing(data.columns)}")
+    names, pieces = formula.learn(data, used, frame.index, all_levels)
     if not formula.row_by_row and any(options.get(name) is not None for name in ("by", "count")):
         warn(
-            f"terms of {show(text)} that depend on all the rows, such as center() or poly(), see "
+            f"terms of {show(text)} that depend on all the rows, such as center() or x.mean(), see "
             "the whole frame and each row once, whatever by= or count= say; "
             "compute such terms as columns first"
         )
-    _need_size(1 + sum(data[name].nunique() for name in formula.labels))
-    names, columns = formula.learn(data, used, frame.index, all_levels)
-    intercept = "1" in map(str, formula.spec.terms)
-    names, columns = names[intercept:], columns[intercept:]
+    # Very many groups are summed a run at a time, from whole columns.
+    columns = pieces.made_if_small() if rows.table.groups <= SHORTEST_RUN else list(pieces)
+    intercept = formula.intercept
     _need_size(len(names) - 1 + intercept)
     design = Design(" ".join(text.split()), names[-1], names[:-1], intercept, 1, formula)
     return _named(design), rows.with_columns(columns, [f"term {show(name)}" for name in names])
@@ -198,11 +203,7 @@ def _from_formula(
 def _need_size(unknowns: int) -> None:
     if unknowns == 0:
         raise LsqError("the model has no unknowns; give it a regressor or a constant")
-    if unknowns > MAX_UNKNOWNS:
-        raise LsqError(
-            f"the model has {unknowns:,} unknowns, past the limit of {MAX_UNKNOWNS:,}; for one "
-            "unknown per group or point, use by=, constant_error or differences"
-        )
+    need_few(unknowns)
 
 
 def _named(design: Design) -> Design:

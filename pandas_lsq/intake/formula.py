@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import re
-import warnings
 from collections.abc import Hashable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
@@ -14,21 +13,27 @@ import pandas as pd
 
 from pandas_lsq.errors import LsqError
 from pandas_lsq.intake.arithmetic import refuse_arithmetic
+from pandas_lsq.intake.codings import Sample
 from pandas_lsq.intake.columns import as_numbers, find
+from pandas_lsq.intake.factors import Factor
 from pandas_lsq.intake.groups import as_categories
-from pandas_lsq.intake.messages import missing_column, refuse_rows, show
+from pandas_lsq.intake.messages import listing, missing_column, refuse_rows, show
+from pandas_lsq.intake.own_rows import OwnRows, stepped_over, warn_of_gaps
 from pandas_lsq.intake.parser import MAX_LENGTH
+from pandas_lsq.intake.terms import Terms, need_few
 from pandas_lsq.intake.text import holds_labels
 from pandas_lsq.numerics.arrays import Bools, Floats
 from pandas_lsq.numerics.functions import FUNCTIONS
+from pandas_lsq.numerics.pieces import Pieces
 
 _NAME = r"[^\W\d][\w.]*|`[^`]+`"
 _TERM = re.compile(rf"\s*([-+]?)\s*({_NAME}|[01](?![\w.]))\s*")
 _TOKEN = re.compile(rf"""{_NAME}|"[^"]*"|'[^']*'|\d[\w.]*|\.\d\w*|\*\*|[=!<>]=|\S""")
-_CONTEXT = {"pi": np.pi, **{name: rule.value for name, rule in FUNCTIONS.items()}}
 _WORDS = {"np", "contr", "True", "False", "None", "and", "or", "not", "in", "if", "else"}
 _CODINGS = {"Treatment", "Sum", "Helmert", "Diff", "Poly"}
 _ROW_BY_ROW = {"I", "C", "Q", "np.where", *_CODINGS, *FUNCTIONS}
+_LEARNERS = {"center", "scale", "standardize", "poly", "bs", "cc", "cr", "cs"}
+_MANY = 10_000  # rows
 
 
 def _bare(token: str) -> str:
@@ -39,6 +44,12 @@ def is_categorical(series: pd.Series) -> bool:
     if isinstance(series.dtype, pd.CategoricalDtype):
         return True
     return series.dtype.kind in "OUT" and holds_labels(series)
+
+
+def _holds_flags(series: pd.Series) -> bool:
+    return series.dtype.kind == "b" or (
+        series.dtype == object and pd.api.types.infer_dtype(series) == "boolean"
+    )
 
 
 def plain_sum(text: str) -> tuple[str, list[str], bool] | None:
@@ -74,8 +85,15 @@ class Formula:
     numbers: dict[str, None] = field(default_factory=dict)  # ordered sets of columns
     labels: dict[str, None] = field(default_factory=dict)
     regressors: dict[str, None] = field(default_factory=dict)  # those right of the ~
-    row_by_row: bool = True  # whether each row's terms depend on that row alone
-    spec: Any = None
+    flags: set[str] = field(default_factory=set)  # the numbers that were True and False
+    plain: bool = True  # whether its words alone show that it goes row by row
+    row_by_row: bool = True  # whether each row's terms depend on that row alone, as far as is known
+    # What the fit's frame has taught it:
+    orders: dict[str, pd.CategoricalDtype] = field(default_factory=dict)
+    factors: dict[str, Factor] = field(default_factory=dict)  # right of the ~
+    terms: Terms | None = None
+    intercept: bool = True
+    own: OwnRows | None = None
     abscissa: Floats | None = None  # the used values of the regressor, if there is just one
 
     @classmethod
@@ -100,14 +118,17 @@ class Formula:
                 name = name.split(".")[0]
             if after == "(" or before == "." or name != _bare(token):
                 ufunc = name == "np" and isinstance(getattr(np, token[3:], None), np.ufunc | float)
-                formula.row_by_row &= token in _ROW_BY_ROW or ufunc or name == "contr"
-            formula.row_by_row &= after not in ("[", "@") or name not in frame.columns
+                formula.plain &= token in _ROW_BY_ROW or ufunc or name == "contr"
+                formula.row_by_row &= before == "." or token not in _LEARNERS
+            formula.plain &= after not in ("[", "@") or name not in frame.columns
             if before == "." or after == "=" or (after == "(" and name == token):
                 continue
             if name in frame.columns:
                 coded = (caller, before) == ("C", "(") and after in (",", ")")
                 label = coded or (right and is_categorical(find(frame, name, "formula")[0]))
                 (formula.labels if label else formula.numbers)[name] = None
+                if _holds_flags(find(frame, name, "formula")[0]):
+                    formula.flags.add(name)
                 if right:
                     formula.regressors[name] = None
             elif name not in _WORDS | _CODINGS | {"pi"}:
@@ -116,7 +137,7 @@ class Formula:
         return formula
 
     def data(self, frame: pd.DataFrame, names: dict[str, None]) -> pd.DataFrame:
-        """These columns, cleaned, on a positional index: formulaic trips on duplicate labels."""
+        """These columns, cleaned, on a positional index: Python would align duplicate labels."""
         columns: dict[str, Any] = {}
         for name in names:
             series, what = find(frame, name, "formula")
@@ -125,69 +146,122 @@ class Formula:
                 remedy = "correct it, or set it to NaN to leave the row out"
                 refuse_rows(f"{what} is infinite", frame.index, np.isinf(values), values, remedy)
             else:
-                columns[name] = as_categories(series)
+                columns[name] = self._as_in_fit(name, as_categories(series), series.dtype)
         return pd.DataFrame(columns, index=pd.RangeIndex(len(frame)))
+
+    def _as_in_fit(self, name: str, labels: pd.Categorical, dtype: Any) -> pd.Categorical:
+        """With the order that the categories first had, since a term may compare them."""
+        ordered = bool(getattr(dtype, "ordered", False))
+        first = self.orders.setdefault(name, pd.CategoricalDtype(labels.categories, ordered))
+        if not labels.categories.equals(first.categories):
+            used = labels.remove_unused_categories().categories
+            strangers = used[~used.isin(first.categories)]
+            if first.ordered and len(strangers):
+                raise LsqError(
+                    f"formula column {show(name)} has {listing(strangers)}, outside its ordered "
+                    f"categories {listing(first.categories)}; correct or drop those rows"
+                )
+            every = pd.Index([*first.categories, *strangers], tupleize_cols=False)
+            labels = labels.set_categories(every)
+        return labels.as_ordered() if first.ordered else labels
 
     def learn(
         self, data: pd.DataFrame, used: Bools, index: pd.Index, all_levels: bool
-    ) -> tuple[list[Hashable], list[Floats]]:
-        """The name and values of each term, and last of the response."""
-        from formulaic import model_matrix
-
-        data = data[used].reset_index(drop=True)
-        for name in self.labels.keys() - self.numbers.keys() if not all_levels else ():
-            data[name] = data[name].cat.remove_unused_categories()
+    ) -> tuple[list[Hashable], Pieces]:
+        """The name and values of each term but the constant, and last of the response."""
         with self._explained():
-            both = model_matrix(self.text, data, context=_CONTEXT, na_action="ignore")
-            left: Any = getattr(both, "lhs", None)
-            right: Any = getattr(both, "rhs", None)
-        if np.ndim(left) != 2 or np.shape(left)[1] != 1 or not hasattr(right, "columns"):
-            raise LsqError(f"the formula {show(self.text)} must be one numeric response ~ terms")
-        self.spec = right.model_spec
+            left, right = self._sides()
+            self.factors, response = (self._factors(side) for side in (right, left))
+            every = response | self.factors
+            if not self.plain and len(data) > _MANY:  # bs(x, df=5000) is large in itself
+                for factor in every.values():
+                    need_few(factor.width(data, used), exactly=False)
+            samples = {
+                text: Sample(factor.learn(data, used, self.plain), used, all_levels)
+                for text, factor in every.items()
+            }
+            sides = Terms.of(right, samples), Terms.of(left, samples)
+            built = [Pieces(*terms.build(samples), len(data)) for terms in sides]
+        if len(built[1]) != 1:
+            raise self._misshapen()
+        readers = {text for text, factor in every.items() if factor.reads_rows}
+        for terms, pieces in zip(sides, built, strict=True):
+            terms.need_finite(pieces.blocks, used, index, readers)
+        for text in sorted(readers):
+            values = samples[text].values
+            gaps = stepped_over(values.rows, used)
+            if gaps.any() and every[text].reads_neighbours(data, values):
+                warn_of_gaps(f"the term {show(text)}", index, gaps)
+        if readers := readers & self.factors.keys():
+            inputs = data[list(self.regressors)].set_axis(index.view())
+            shown = inputs.notna().all(axis=1).to_numpy()
+            self.own = OwnRows(inputs, shown, f"the term {listing(sorted(readers))}")
+        self.terms, self.intercept = sides[0], "1" in map(str, right)
+        self.row_by_row = all(factor.row_by_row for factor in every.values())
         if len(self.regressors) == 1 and not self.labels:
-            self.abscissa = data[next(iter(self.regressors))].to_numpy(copy=True)
-        names = [*right.columns, *left.columns]
-        return names, [*_spread(right, used, index), *_spread(left, used, index)]
+            self.abscissa = data[next(iter(self.regressors))].to_numpy()[used]
+        built[0] = built[0][self.intercept :]
+        names = [t.name(each) for t, own in zip(sides, built, strict=True) for each in own.products]
+        return names, built[0].beside(built[1])
 
-    def apply(self, frame: pd.DataFrame) -> list[Floats]:
+    def apply(self, frame: pd.DataFrame) -> Pieces:
         """The terms for new rows, coded as they were for the fit."""
+        assert self.terms is not None
         data = self.data(frame, self.regressors)
-        used = data.notna().all(axis=1).to_numpy()
-        data = data[used].reset_index(drop=True)
-        for name in data.select_dtypes("category"):
-            data[name] = data[name].cat.remove_unused_categories()
+        wanted, rows = data.notna().all(axis=1).to_numpy(dtype=bool), None
+        if (
+            self.own is not None
+            and (rows := self.own.locate(data.set_axis(frame.index))) is not None
+        ):
+            data = self.own.inputs.reset_index(drop=True)
+            wanted = self.own.shown & np.isin(np.arange(len(data)), rows)
         with self._explained():
-            terms = self.spec.get_model_matrix(data, context=_CONTEXT)
-        return _spread(terms, used, frame.index)
+            samples = {
+                text: Sample(factor.apply(data, wanted), wanted, every=False)
+                for text, factor in self.factors.items()
+            }
+            pieces = Pieces(*self.terms.build(samples), len(data))[self.intercept :]
+        if rows is not None:
+            return pieces.take(rows)  # a lag has no value in the first row, and needs none
+        readers = {text for text, factor in self.factors.items() if factor.reads_rows}
+        self.terms.need_finite(pieces.blocks, wanted, frame.index, readers)
+        return pieces
 
     def levels(self) -> dict[str, list[Any]]:
         """The categories of each coded factor."""
-        states = self.spec.encoder_state.items()
+        codings = [] if self.terms is None else self.terms.codings
+        return {c.text: list(c.categories) for c in codings if c.categories is not None}
+
+    def _sides(self) -> tuple[Any, Any]:
+        from formulaic import Formula as parsed
+        from formulaic import SimpleFormula
+
+        both = parsed(self.text)
+        sides = getattr(both, "lhs", None), getattr(both, "rhs", None)
+        if not all(isinstance(side, SimpleFormula) for side in sides):
+            raise self._misshapen()
+        return sides
+
+    def _factors(self, side: Any) -> dict[str, Factor]:
         return {
-            name: list(state["categories"]) for name, (_, state) in states if "categories" in state
+            factor.expr: Factor.column(factor.expr)
+            if factor.eval_method.value == "lookup"
+            else Factor.python(factor.expr, self.numbers | self.labels, self.flags)
+            for term in side
+            for factor in term.factors
+            if factor.eval_method.value != "literal"
         }
+
+    def _misshapen(self) -> LsqError:
+        return LsqError(f"the formula {show(self.text)} must be one numeric response ~ terms")
 
     @contextmanager
     def _explained(self) -> Iterator[None]:
-        from formulaic.errors import DataMismatchWarning
-
-        with warnings.catch_warnings(), np.errstate(all="ignore"):
-            warnings.simplefilter("error", DataMismatchWarning)  # it would code new labels as 0
+        with np.errstate(all="ignore"):
             try:
                 yield
+            except LsqError:
+                raise
             except Exception as error:  # a formula is Python, and may fail in any way
-                detail = re.sub(r"\x1b\[[\d;]*m", "", str(error)).split(". They are being")[0]
+                detail = re.sub(r"\x1b\[[\d;]*m", "", str(error))
                 raise LsqError(f"the formula {show(self.text)} cannot be used: {detail}") from error
-
-
-def _spread(terms: pd.DataFrame, used: Bools, index: pd.Index) -> list[Floats]:
-    """Each term at full length, with NaN in the rows that are not used."""
-    columns = []
-    for name in terms.columns:
-        column = np.full(len(used), np.nan)
-        column[used] = as_numbers(terms[name], f"term {show(name)}")
-        remedy = "its input is outside the function's domain there; correct or drop those rows"
-        bad = used & ~np.isfinite(column)
-        refuse_rows(f"term {show(name)} is not finite", index, bad, column, remedy)
-        columns.append(column)
-    return columns

@@ -120,7 +120,7 @@ class Rows:
         table = self.table.take(np.arange(len(self.table)))
         return replace(self, table=table, index=self.index.view(), anchor=_Anchor())
 
-    def with_columns(self, columns: list[Floats], names: list[str]) -> Rows:
+    def with_columns(self, columns: Sequence[Floats], names: list[str]) -> Rows:
         own = len(self.table.columns)
         table = replace(self.table, columns=columns)
         return replace(self, table=table, names=[*names, *self.names[own:]])

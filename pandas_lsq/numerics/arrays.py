@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Literal, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
+
+from pandas_lsq.numerics.pieces import Pieces
 
 Floats: TypeAlias = NDArray[np.floating[Any]]
 Ints: TypeAlias = NDArray[np.integer[Any]]
@@ -54,7 +56,7 @@ def balanced(slopes: Floats) -> Floats:
 class Table:
     """Columns of numbers with their weights and groups. Arrays are views, and may hold NaN."""
 
-    columns: list[Floats]
+    columns: Sequence[Floats]
     kind: Kind = "equal"
     weights: Floats | None = None  # weights, counts or standard errors, by `kind`
     sigma: float = 1.0  # the standard error of every row, where `weights` is None
@@ -66,9 +68,10 @@ class Table:
         return len(self.columns[0])
 
     def take(self, rows: slice | Ints | Bools) -> Table:
+        own = self.columns
         return replace(
             self,
-            columns=[column[rows] for column in self.columns],
+            columns=own.take(rows) if isinstance(own, Pieces) else [each[rows] for each in own],
             weights=None if self.weights is None else self.weights[rows],
             codes=None if self.codes is None else self.codes[rows],
         )

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from pandas_lsq.numerics import doubled
 from pandas_lsq.numerics.arrays import Doubled, Floats, Ints, Table, exponent_of
+from pandas_lsq.numerics.pieces import Pieces
 
 _CHUNK = 8192  # rows whose temporaries stay in cache
 COMPILE_ABOVE = 2_000_000  # rows × terms; NumPy takes some tens of milliseconds for so many
@@ -52,7 +54,7 @@ class Basis:
         first = self.exponents[0] * np.arange(self.degree + 1)
         return np.concatenate([first, self.exponents[1:]]).astype(np.intc)
 
-    def terms(self, columns: list[Floats], slots: Ints | None = None) -> tuple[Floats, Floats]:
+    def terms(self, columns: Sequence[Floats], slots: Ints | None = None) -> tuple[Floats, Floats]:
         """Terms × rows, as leading floats and their remainders."""
         shift = self.shift.T if slots is None else self.shift[slots].T
         scaled = np.array(columns) * np.ldexp(1.0, -self.exponents[:, None])
@@ -72,6 +74,10 @@ class Basis:
         `theta` holds each group's multipliers of the terms; that of l is 1. If `table` is
         a chunk, `rows` is the length of the whole.
         """
+        if isinstance(table.columns, Pieces) and len(table):
+            parts = (table.take(run) for run in table.columns.runs())
+            made = (replace(part, columns=list(part.columns)) for part in parts)
+            return np.concatenate([self.residuals(part, theta, len(table)) for part in made])
         if max(rows, len(table)) * self.size > COMPILE_ABOVE:
             from pandas_lsq.numerics.compiled.residuals import residuals
 

@@ -12,6 +12,7 @@ import numpy as np
 from pandas_lsq.numerics import doubled
 from pandas_lsq.numerics.arrays import Doubled, Floats, Ints, Table, UnfitRows, exponent_of, ratio
 from pandas_lsq.numerics.basis import Basis
+from pandas_lsq.numerics.pieces import Pieces
 from pandas_lsq.numerics.threads import split, thread_count
 
 COMPILE_ABOVE = 600_000  # products; NumPy forms this many in some tens of milliseconds
@@ -97,6 +98,8 @@ def gram(table: Table, degree: int = 1, basis: Basis | None = None) -> Gram:
     """Reduce the usable rows to their sums, in `basis` or else in one chosen to suit them."""
     size = len(table.columns) + degree
     with np.errstate(all="ignore"):
+        if isinstance(table.columns, Pieces):
+            return _gram_in_pieces(table)
         if len(table) * size * (size + 1) // 2 > COMPILE_ABOVE:
             return compiled_gram(table, degree, basis)
         return numpy_gram(table, degree, basis)
@@ -187,6 +190,47 @@ def compiled_gram(
     if table.kind == "count":
         n = sums[:, 0].real.astype(np.int64)
     return _checked(Gram(sums, basis, unit, n, dropped))
+
+
+def _gram_in_pieces(table: Table) -> Gram:
+    """The rows are sorted by their categories, so that most columns of a run are 0 and need no sums."""
+    used, slots = table.usable(), table.slots()
+    if not used.all() and table.has_faults():
+        raise UnfitRows
+    dropped = np.bincount(slots[~used & (slots >= 0)], minlength=table.groups)
+    assert isinstance(table.columns, Pieces)
+    order = np.lexsort([*table.columns.keys(), slots])
+    table = table.take(order[used[order]])
+    sample, slots = table.sample(), table.slots()
+    basis = Basis.around(sample)
+    if table.codes is not None:  # each group is centred on its heaviest row
+        order = np.lexsort([-table.scaled_weights(sample.unit()), slots])
+        heaviest = order[np.flatnonzero(np.diff(slots, prepend=-1))]
+        shift = np.zeros((table.groups, len(table.columns)))
+        shift[slots[heaviest]] = np.ldexp(
+            np.array(table.take(heaviest).columns).T, -basis.exponents
+        )
+        basis = replace(basis, shift=shift)
+
+    place = np.zeros((basis.size, basis.size), dtype=np.intp)
+    place[pairs(basis.size)] = np.arange(len(pairs(basis.size)[0]))
+    sums = np.zeros((table.groups, len(pairs(basis.size)[0])), dtype=complex)
+    n = np.zeros(table.groups, dtype=np.int64)
+    assert isinstance(table.columns, Pieces)
+    for run in table.columns.runs():
+        part, first, beyond = table.take(run), int(slots[run][0]), int(slots[run][-1]) + 1
+        assert isinstance(part.columns, Pieces)
+        shift = basis.shift[first:beyond]
+        live = np.flatnonzero(part.columns.may_be_nonzero() | shift.any(axis=0))
+        columns = [part.columns[j] for j in live]
+        part = replace(part, columns=columns, offset=table.offset + first, groups=beyond - first)
+        own = Basis(np.ascontiguousarray(shift[:, live]), basis.exponents[live])
+        found = compiled_gram(part, basis=own, sample=sample)
+        terms = np.append(0, live + 1)
+        at = place[tuple(terms[side] for side in np.triu_indices(len(terms)))]
+        sums[first:beyond, at] = doubled.add(sums[first:beyond, at], found.sums)
+        n[first:beyond] += found.n
+    return Gram(sums, basis, sample.unit(), n, dropped)
 
 
 def whitened_gram(table: Table, degree: int, whiteners: list[tuple[Ints, Floats]]) -> Gram:

@@ -37,6 +37,7 @@ class _Recipe:
     def read(self, part: pd.DataFrame) -> Source:
         part = levels.coded(part, self.categories)
         design, rows = read_design(part, *self.model, all_levels=True, **self.options)
+        design.need_row_by_row()
         if design.formula is not None:
             design.formula.abscissa = None  # rows stay where they are
         return Source(design, rows)

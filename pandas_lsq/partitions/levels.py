@@ -2,16 +2,17 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import pandas as pd
 
 from pandas_lsq.errors import LsqError
-from pandas_lsq.intake.design import MAX_UNKNOWNS, formula_rows
+from pandas_lsq.intake.design import formula_rows
 from pandas_lsq.intake.formula import Formula
 from pandas_lsq.intake.groups import review_labels
 from pandas_lsq.intake.messages import show
+from pandas_lsq.intake.terms import MAX_UNKNOWNS
 from pandas_lsq.intake.text import holds_labels
 
 
@@ -61,7 +62,7 @@ def scan(text: str, meta: pd.DataFrame) -> Formula:
 
 
 def levels_in(part: pd.DataFrame, formula: Formula, options: dict[str, Any]) -> Levels:
-    data, rows = formula_rows(part, formula, options)
+    data, rows = formula_rows(part, replace(formula, orders={}), options)
     used, found = rows.usable(), {}
     own = Formula.scan(formula.text, part).numbers
     for name in formula.labels.keys() - formula.numbers.keys():
@@ -77,7 +78,9 @@ def levels_in(part: pd.DataFrame, formula: Formula, options: dict[str, Any]) -> 
 
 def coded(part: pd.DataFrame, categories: dict[str, pd.Index]) -> pd.DataFrame:
     columns = {
-        name: pd.Categorical.from_codes(levels.get_indexer(part[name]), levels)
+        name: pd.Categorical.from_codes(
+            levels.get_indexer(part[name]), levels, getattr(part[name].dtype, "ordered", False)
+        )
         for name, levels in categories.items()
     }
     return part.assign(**columns) if columns else part
