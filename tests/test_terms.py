@@ -40,7 +40,8 @@ def mixed():
 
 
 def longest_line(ax):
-    return max((line.get_data() for line in ax.lines), key=lambda xy: len(xy[0]))
+    drawn = (line.get_data() for line in ax.lines if line.get_linestyle() == "-")
+    return max(drawn, key=lambda xy: len(xy[0]))
 
 
 @pytest.mark.parametrize(
@@ -194,7 +195,10 @@ def test_pieces_with_groups_and_batches(mixed, weighting, building):
     result = mixed.lsq.fit("y ~ x + g", by="k", **{weighting: "w"})
     assert result.crosscheck()["agrees"].all()
     assert list(result.stats["status"]) == ["ok"] * 3
-    halves = [part.lsq.normal_equations("y ~ x + g", **{weighting: "w"}) for part in (mixed[:200], mixed[200:])]
+    halves = [
+        part.lsq.normal_equations("y ~ x + g", **{weighting: "w"})
+        for part in (mixed[:200], mixed[200:])
+    ]
     whole = mixed.lsq.fit("y ~ x + g", **{weighting: "w"})
     close((halves[0] + halves[1]).solve().params, whole.params, 1e-12)
 
@@ -204,11 +208,13 @@ def test_pieces_with_a_covariance_and_a_perfect_fit(mixed, building):
     cov = 0.5 ** np.abs(np.subtract.outer(mixed.index.to_numpy(), mixed.index.to_numpy()))
     assert mixed.lsq.fit("y ~ x + g", cov=cov).crosscheck()["agrees"].all()
     result = mixed.assign(y=mixed["x"] + mixed["k"]).lsq.fit("y ~ x + C(k)")
-    close(result.params, [0, 1, 2, 1], 0, 1e-14)
+    close(result.params, [0, 1, 1, 2], 0, 1e-14)
     assert 0 < result.sigma0 < 1e-15
 
 
-@pytest.mark.parametrize("terms", ["C(day):C(hour)", "C(day)*C(hour)", "C(day):bs(x, df=9)", "bs(x, df=3000)"])
+@pytest.mark.parametrize(
+    "terms", ["C(day):C(hour)", "C(day)*C(hour)", "C(day):bs(x, df=9)", "bs(x, df=3000)"]
+)
 def test_too_many_unknowns_are_counted_and_not_built(terms):
     import tracemalloc
 

@@ -12,6 +12,7 @@ from pandas_lsq.errors import LsqError
 from pandas_lsq.numerics import dependence
 from pandas_lsq.numerics.arrays import EPS, Bools, Floats, Ints, norm
 from pandas_lsq.numerics.callables import Function
+from pandas_lsq.numerics.differences import PROVED
 from pandas_lsq.numerics.expression import Expression
 
 _FOOT_STEPS = 100
@@ -86,6 +87,11 @@ class Curve:
             inputs = replace(inputs, columns=inputs.columns | moved)
         value, slopes = self.on(inputs, x, by)
         return value[self.taken], slopes[self.taken]
+
+    def unproved(self) -> list[Hashable]:
+        """The unknowns whose last numerical derivatives are in doubt."""
+        slopes = {} if isinstance(self.function, Expression) else self.function.slopes
+        return [name for name in self.unknowns if name in slopes and slopes[name].doubt > PROVED]
 
     def reads_other_rows(self, x: Floats, neighbours: bool = False) -> bool:
         if isinstance(self.function, Expression):

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Hashable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -191,18 +191,30 @@ class LinearModel(Model):
 class LinearRows(LinearModel):
     """A solved linear model with its rows."""
 
-    def __init__(self, source: Source, solution: Solution, constraints: Floats | None) -> None:
+    def __init__(
+        self, source: Source, sums: Gram, solution: Solution, constraints: Floats | None
+    ) -> None:
         super().__init__(source.design, refined(source, solution))
-        self.source, self.constraints = source, constraints
+        self.source, self.sums, self.constraints = source, sums, constraints
         self.independent = source.cov is None
 
+    def _unchanged_rows(self) -> Rows:
+        self.source.rows.need_unchanged(lambda: self.sums.matches(self.source.sums()))
+        return self.source.rows
+
     def observed(self) -> Observed:
-        rows = self.source.rows
+        rows = self._unchanged_rows()
         used = rows.table.usable()
         table = rows.table if used.all() else rows.table.take(used)
+        if table is rows.table and rows.witness is not None and isinstance(table.columns, list):
+            # The `Fit` goes on to use these without asking again.
+            weights = None if table.weights is None else table.weights.copy()
+            columns = [*table.columns[:-1], table.columns[-1].copy()]
+            table = replace(table, columns=columns, weights=weights)
         return Observed(rows.index, used, table, self.solution.residuals(table))
 
     def reliability(self, observed: Observed) -> tuple[Floats, Floats]:
+        self._unchanged_rows()
         if not self.independent:
             whitener = self.source.whiteners[0][1]
             return standardize_correlated(
@@ -230,7 +242,7 @@ class LinearRows(LinearModel):
         if self.constraints is None:
             raise unavailable("nonlinear constraints")
         return self.source.problem(
-            np.flatnonzero(self.source.rows.table.usable()), self.constraints
+            np.flatnonzero(self._unchanged_rows().table.usable()), self.constraints
         )
 
 
@@ -248,4 +260,4 @@ def refined(source: Source, solution: Solution) -> Solution:
 
 def fit_rows(source: Source, sums: Gram, constraints: Any, apriori: bool) -> Fit:
     solution, rows = solve_single(source.design, sums, constraints)
-    return as_fit(LinearRows(source, solution, rows), sums, source.stated, apriori)
+    return as_fit(LinearRows(source, sums, solution, rows), sums, source.stated, apriori)

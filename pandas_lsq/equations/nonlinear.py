@@ -156,6 +156,11 @@ def fit_nonlinear(
             f"{listing(names[stop.held])} ended on a bound and is held there, so its se is "
             "unknown and the other errors take it as exact"
         )
+    if rough := curve.unproved():
+        warn(
+            f"the derivatives by {listing(rough)} could be found only roughly, and so could the "
+            "errors; make the function smoother, as by a tighter tolerance for its integrator"
+        )
     if stop.kink:
         warn(
             "the minimum lies on a kink of the model, where its derivatives jump, so the errors "

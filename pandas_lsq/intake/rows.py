@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import numbers
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
 from typing import Any, Literal, TypeAlias, TypeVar
 
@@ -25,6 +25,7 @@ Missing: TypeAlias = Literal["drop", "raise"]
 Sums = TypeVar("Sums", Moments, Gram)
 
 _COPY_ON_WRITE = int(pd.__version__.split(".")[0]) >= 3
+_MOST_COPIED = 1 << 15  # numbers
 _WEIGHT_RULES = {
     "weight": "weights must be finite and >= 0",
     "count": "counts must be whole numbers >= 0 (for anything else use weight=)",
@@ -49,6 +50,7 @@ class Rows:
     labels: pd.Index | None  # of the groups
     spare: bool  # see `Groups.spare`
     anchor: _Anchor
+    witness: Table | None = None  # copies of a few rows, where the others are only views
 
     def verify(self, missing: str = "drop") -> None:
         """Raise for the first illegal entry. The sums notice these, and call this to name them."""
@@ -114,11 +116,31 @@ class Rows:
         return [part for part, seen in zip(parts, present, strict=True) if seen or not self.spare]
 
     def kept(self) -> Rows:
-        """Rows that a result may keep: no later edit of the frame reaches them."""
-        if _COPY_ON_WRITE:
-            return replace(self, index=self.index.view())
+        """Rows that a result may keep: no later edit of the frame reaches them.
+
+        An edit of the array under a frame is hidden from pandas. Large frames are not copied for
+        that, which would cost as much as the sums; see `need_unchanged`.
+        """
+        if _COPY_ON_WRITE and len(self.table) * len(self.table.columns) > _MOST_COPIED:
+            return replace(self, index=self.index.view(), witness=self._few())
         table = self.table.take(np.arange(len(self.table)))
         return replace(self, table=table, index=self.index.view(), anchor=_Anchor())
+
+    def _few(self) -> Table:
+        return self.table.take(np.arange(0, len(self.table), max(len(self.table) // 64, 1)))
+
+    def need_unchanged(self, same_sums: Callable[[], bool]) -> None:
+        """Before kept rows are read again. The sums miss a shuffle, and the witness does not."""
+        if self.witness is None:
+            return
+        then, now = ([*t.columns, t.given(), t.slots()] for t in (self.witness, self._few()))
+        with suppress(LsqError):
+            if np.array_equal(then, now, equal_nan=True) and same_sums():
+                return
+        raise LsqError(
+            "the array under the frame was changed after this result was computed, so its rows "
+            "are lost; compute it again, from frame.copy() if the array is to be used again"
+        )
 
     def with_columns(self, columns: Sequence[Floats], names: list[str]) -> Rows:
         own = len(self.table.columns)

@@ -51,6 +51,16 @@ class Gram:
         sums = scaled[pairs(len(scaled))][None].astype(complex)
         return cls(sums, basis, 1.0, np.array([n]), np.array([0]))
 
+    def matches(self, other: Gram) -> bool:
+        """Whether they are sums of the same rows, in whatever runs those were added."""
+        gaps = np.abs(doubled.add(self.sums, -other.sums))
+        return (
+            np.array_equal(self.basis.shift, other.basis.shift)
+            and np.array_equal(self.basis.exponents, other.basis.exponents)
+            and self.unit == other.unit
+            and bool((gaps <= 1e-24 * np.abs(self.sums).max()).all())
+        )
+
     def square(self) -> Doubled:
         first, second = pairs(self.basis.size)
         out = np.empty((len(self.sums), self.basis.size, self.basis.size), dtype=complex)
