@@ -25,14 +25,18 @@ def reference(pattern):
 def digits(ours, right):
     """The least number of correct digits; against 0, of correct decimals."""
     ours, right = np.asarray(ours, dtype=float), np.asarray(right, dtype=float)
-    assert ours.shape == right.shape
+    assert ours.shape == right.shape and np.isfinite(ours).all()
     worst = np.max(np.abs(ours - right) / np.where(right == 0, 1, np.abs(right)))
     return 16 if worst < 1e-16 else -math.log10(worst)
 
 
-def close(ours, right, rtol=1e-12, atol=0.0):
+def close(ours, right, rtol=1e-12, atol=0.0, *, gaps=False):
+    """Assert that numbers agree. NaN passes only with `gaps`, and never as the whole of `ours`."""
     ours, right = np.asarray(ours, dtype=float), np.asarray(right, dtype=float)
-    np.testing.assert_allclose(ours, right, rtol=rtol, atol=atol)
+    assert ours.size, "there is nothing to compare"
+    assert right.shape in ((), ours.shape), f"shape {ours.shape} against {right.shape}"
+    assert not np.isnan(ours).all(), "there is nothing but NaN to compare"
+    np.testing.assert_allclose(ours, right, rtol=rtol, atol=atol, equal_nan=gaps)
 
 
 def printed(ours, *figures):

@@ -49,10 +49,10 @@ def both(method, *args, df=None, **options):
     return (getattr(frame.lsq, method)(*args, **options) for frame in (parted(df), df))
 
 
-def same(ours, theirs):
+def same(ours, theirs, gaps=False):
     assert type(ours) is type(theirs)
     assert [axis.tolist() for axis in ours.axes] == [axis.tolist() for axis in theirs.axes]
-    close(ours, theirs, 1e-12)
+    close(ours, theirs, 1e-12, gaps=gaps)
 
 
 @pytest.mark.parametrize("weights", WEIGHTS)
@@ -75,7 +75,7 @@ def test_the_index_as_key():
 def test_a_group_with_no_usable_row():
     df = sample().assign(y=lambda d: d.y.where(d.g != 2))
     ours, theirs = both("mean", "y", by="g", df=df)
-    same(ours, theirs)
+    same(ours, theirs, gaps=True)
     assert ours.loc[2, "n"] == 0
 
 
@@ -121,8 +121,8 @@ def test_fit(model, options):
 def test_fit_by_group(model):
     df = sample().assign(g=lambda d: d.g.where(d.index != 300, 9))
     ours, theirs = both("fit", model, by="g", sigma="u", df=df)
-    same(ours.params, theirs.params)
-    same(ours.se, theirs.se)
+    same(ours.params, theirs.params, gaps=True)
+    same(ours.se, theirs.se, gaps=True)
     assert ours.stats["status"].tolist() == [*["ok"] * 6, "too few rows"]
 
 

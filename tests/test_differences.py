@@ -100,6 +100,7 @@ def test_a_spur_is_unchecked():
     close(
         level(df, fixed={"A": 0}).diagnostics().iloc[-1][["redundancy", "standardized"]],
         [0, np.nan],
+        gaps=True,
     )
 
 

@@ -53,7 +53,9 @@ def test_where_the_linear_rule_fails():
 def test_rows_without_an_answer():
     df = pd.DataFrame({"x": [4, -1, np.nan]})
     with pytest.warns(LsqWarning, match=r"not finite in 1 row \(index 1"):
-        close(df.lsq.propagate("sqrt(x)", sigma={"x": 0.1})["se"], [0.025, np.nan, np.nan])
+        close(
+            df.lsq.propagate("sqrt(x)", sigma={"x": 0.1})["se"], [0.025, np.nan, np.nan], gaps=True
+        )
 
 
 @pytest.mark.parametrize("name", FUNCTIONS)

@@ -49,7 +49,7 @@ def agree(df, by):
     ours = df.lsq.mean("y", by=by)
     theirs = df.groupby(by, observed=True)["y"].agg(["mean", "count"]).sort_index()
     pd.testing.assert_index_equal(ours.index, theirs.index)
-    close(ours[["mean", "n"]], theirs, 1e-12, 1e-15)
+    close(ours[["mean", "n"]], theirs, 1e-12, 1e-15, gaps=True)
 
 
 @pytest.mark.parametrize("key", frame(9).columns[1:])

@@ -90,7 +90,7 @@ def test_missing_coordinates_are_found(observed, fixed):
 def test_large_nets_from_two_far_points(kinds, seed):
     places, df = triangulation(14, kinds, seed)
     bare, near = (df.lsq.network(points_of(places, [0, 195], blur)) for blur in (np.nan, 1))
-    close(bare.points, near.points, 1e-7, 1e-7)
+    close(bare.points, near.points, 1e-7, 1e-7, gaps=True)
     assert 0.85 < bare.sigma0 < 1.15
 
 
@@ -148,7 +148,8 @@ def test_against_a_dense_adjustment(kinds, fixed, free, defect, engine):
         fit.params[:18] - np.column_stack([z.to_numpy().imag, z.to_numpy().real]).ravel(),
         np.zeros(len(moving) - 18),
     )
-    close(gauge.T @ shifts[moving], np.zeros(defect), 0, 1e-7)
+    if defect:
+        close(gauge.T @ shifts[moving], np.zeros(defect), 0, 1e-7)
     sizes, axes = np.linalg.eigh(fit.cov.loc[["east_5", "north_5"], ["east_5", "north_5"]])
     azimuth = np.degrees(np.arctan2(*axes[:, 1])) % 180
     close(
@@ -167,7 +168,7 @@ def test_units_offsets_and_sets():
         other = df.assign(value=df.value * factor, sigma=df.sigma * factor).lsq.network(
             points, angle_unit=unit
         )
-        close(other.points, plain.points * [1, 1, 1, 1, 1, 1, circle / 360], 1e-9)
+        close(other.points, plain.points * [1, 1, 1, 1, 1, 1, circle / 360], 1e-9, gaps=True)
     far = df.lsq.network(points + pd.Series({"east": 5e6, "north": 5e6, "fixed": 0}))
     close(far.points[["east", "north"]] - 5e6, plain.points[["east", "north"]], 0, 3e-9)
     turned = df.assign(
@@ -209,7 +210,7 @@ def test_bad_approximations_are_replaced():
         good.assign(east=good.east * good.fixed, north=good.north * good.fixed),
         points_of(places, [0, 15], 900),
     ):
-        close(df.lsq.network(bad).points, df.lsq.network(good).points, 1e-7)
+        close(df.lsq.network(bad).points, df.lsq.network(good).points, 1e-7, gaps=True)
 
 
 BRACED = rows("distance", "AB AC AD BC BD CD AP BP CP")

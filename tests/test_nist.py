@@ -51,6 +51,6 @@ def test_univariate(path, engine):
 def test_nonlinear(path, start):
     data, model, starts, certified = nist.nonlinear(path)
     fit = data.lsq.fit_nonlinear("y", model, start=starts[start])
-    assert digits(fit.params, certified[:, 0]) >= 8
+    assert digits(fit.params, certified[:, 0]) >= 10
     if path.stem != "Lanczos1":  # its residuals are at the rounding of its data
-        assert digits(fit.se, certified[:, 1]) >= 6
+        assert digits(fit.se, certified[:, 1]) >= 10

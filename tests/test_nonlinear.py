@@ -93,7 +93,7 @@ def test_bounds():
     with pytest.warns(LsqWarning, match="'k' ended on a bound"):
         held = DECAY.lsq.fit_nonlinear("y", "a*exp(-k*t)", start=START, bounds={"k": (0.8, 2)})
     linear = DECAY.lsq.fit("y ~ exp(-0.8*t) - 1")
-    close([*held.params, *held.se], [*linear.params, 0.8, *linear.se, np.nan], 1e-10)
+    close([*held.params, *held.se], [*linear.params, 0.8, *linear.se, np.nan], 1e-10, gaps=True)
 
 
 @pytest.mark.parametrize(

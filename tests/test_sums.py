@@ -110,19 +110,30 @@ def answers(df, **options):
 @given(seeds, sizes)
 def test_row_order_does_not_matter(seed, rows):
     df = observations(rows, seed=seed)
-    close(answers(df.sample(frac=1, random_state=seed), weight="p"), answers(df, weight="p"), 1e-14)
+    close(
+        answers(df.sample(frac=1, random_state=seed), weight="p"),
+        answers(df, weight="p"),
+        1e-14,
+        gaps=True,
+    )
 
 
 @given(seeds, sizes, st.floats(1e-100, 1e100))
 def test_scaling_the_weights_does_not_matter(seed, rows, factor):
     df = observations(rows, seed=seed)
-    close(answers(df.assign(p=df.p * factor), weight="p"), answers(df, weight="p"), 1e-12, 1e-14)
+    close(
+        answers(df.assign(p=df.p * factor), weight="p"),
+        answers(df, weight="p"),
+        1e-12,
+        1e-14,
+        gaps=True,
+    )
 
 
 @given(seeds, sizes)
 def test_a_count_is_repeated_rows(seed, rows):
     df = observations(rows, seed=seed)
-    close(answers(df, count="k"), answers(df.loc[df.index.repeat(df.k)]), 1e-14)
+    close(answers(df, count="k"), answers(df.loc[df.index.repeat(df.k)]), 1e-14, gaps=True)
 
 
 @given(seeds, st.lists(st.integers(0, 60), min_size=1, max_size=4), st.sampled_from([0, 1.7e9]))
@@ -152,4 +163,9 @@ def test_residuals_and_predictions_far_from_the_origin(degree, engine):
     fit = pd.DataFrame({"x": 1.7e9 + t, "y": curve + errors}).lsq.fit("y", "x", degree=degree)
     close(fit.residuals, errors, 0, 1e-12)
     later = pd.DataFrame({"x": 1.7e9 + np.array([0.5, np.nan, 400])})
-    close(fit.predict(later)["value"], [1.5 + 0.5**degree, np.nan, 401 + 400.0**degree], 1e-13)
+    close(
+        fit.predict(later)["value"],
+        [1.5 + 0.5**degree, np.nan, 401 + 400.0**degree],
+        1e-13,
+        gaps=True,
+    )

@@ -72,7 +72,7 @@ def test_a_running_sum_takes_in_the_rows_left_out(doses, weightless):
     close(result.params, [0, 2], 0, 1e-13)
     close(result.predict(doses)["value"], 2 * doses["dose"].cumsum())
     close(result.predict(doses.loc[[4, 1]])["value"], [18, 6])
-    with pytest.warns(LsqWarning, match="'I.dose.cumsum...' reads other rows"):
+    with pytest.warns(LsqWarning, match=r"'I\(dose.cumsum\(\)\)' reads other rows"):
         close(result.predict(pd.DataFrame({"dose": [5, 5]}))["value"], [10, 20])
 
 

@@ -105,7 +105,8 @@ def solve_single(
         return _determined(design, sums, solve_design(design, sums, rows, floor)), rows
 
     solution = solve_design(design, sums, None, floor)
-    start, root = np.ones(len(design.unknowns)), None
+    start: Floats = np.ones(len(design.unknowns))
+    root = None
     if not solution.undetermined[0]:
         start, root = solution.params[0, design.fitted], solution.root[design.fitted]
 

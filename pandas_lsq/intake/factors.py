@@ -141,7 +141,8 @@ class Factor:
     def _frozen(self, rows: pd.DataFrame) -> Factor:
         """With a constant for each part that makes one value of many rows, as x.mean() does."""
         assert self.source is not None
-        factor, constants = self, {}
+        factor = self
+        constants: dict[str, Any] = {}
 
         class Freezer(ast.NodeTransformer):
             def visit(self, node: ast.AST) -> Any:

@@ -10,8 +10,8 @@ import pandas as pd
 
 from pandas_lsq.errors import LsqError
 from pandas_lsq.intake.covariance import read_square, symmetric
-from pandas_lsq.intake.terms import MAX_UNKNOWNS
 from pandas_lsq.intake.messages import listing, number, whole
+from pandas_lsq.intake.terms import MAX_UNKNOWNS
 from pandas_lsq.numerics.arrays import Floats
 
 _ALPHABET = "abcdefghijkmnopqrtuvwxyz"  # l is the observed value, and s the check sum

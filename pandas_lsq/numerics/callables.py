@@ -117,7 +117,7 @@ class Function:
                 )
             result = np.real(result)
         if np.ma.isMaskedArray(result):
-            result = result.astype(float).filled(np.nan)
+            result = np.ma.filled(result.astype(float), np.nan)
         return np.array(result, dtype=float)  # a copy: the function may use its buffer again
 
     def _followed(self, values: Mapping[Any, Any], unknowns: Collection[Hashable]) -> Dual | None:

@@ -203,7 +203,7 @@ def compiled_gram(
 
 
 def _gram_in_pieces(table: Table) -> Gram:
-    """The rows are sorted by their categories, so that most columns of a run are 0 and need no sums."""
+    """Rows are sorted by their categories, so that most columns of a run are 0 and are skipped."""
     used, slots = table.usable(), table.slots()
     if not used.all() and table.has_faults():
         raise UnfitRows
@@ -230,11 +230,11 @@ def _gram_in_pieces(table: Table) -> Gram:
     for run in table.columns.runs():
         part, first, beyond = table.take(run), int(slots[run][0]), int(slots[run][-1]) + 1
         assert isinstance(part.columns, Pieces)
-        shift = basis.shift[first:beyond]
-        live = np.flatnonzero(part.columns.may_be_nonzero() | shift.any(axis=0))
-        columns = [part.columns[j] for j in live]
+        shifts = basis.shift[first:beyond]
+        live = np.flatnonzero(part.columns.may_be_nonzero() | shifts.any(axis=0))
+        columns = [part.columns[j] for j in live.tolist()]
         part = replace(part, columns=columns, offset=table.offset + first, groups=beyond - first)
-        own = Basis(np.ascontiguousarray(shift[:, live]), basis.exponents[live])
+        own = Basis(np.ascontiguousarray(shifts[:, live]), basis.exponents[live])
         found = compiled_gram(part, basis=own, sample=sample)
         terms = np.append(0, live + 1)
         at = place[tuple(terms[side] for side in np.triu_indices(len(terms)))]

@@ -61,7 +61,7 @@ def _survey(chart: Chart, spot: Spot, radius: float) -> tuple[list[Spot], Floats
 
     A point past a bound counts as a wall, which pushes back.
     """
-    sides, shares = [spot], np.ones(1)
+    sides = [spot]
     for _ in range(10 + 4 * len(spot.u)):
         gradients = np.array([side.downhill for side in sides])
         shares = _shortest_mean(gradients)

@@ -91,7 +91,7 @@ class Pieces(Sequence[np.ndarray]):
 
     def may_be_nonzero(self) -> np.ndarray:
         """For each column, judged by the categories that the rows have."""
-        live = [
+        live: list[Any] = [
             np.ones(len(block.values), dtype=bool)
             if block.codes is None
             else block.values[:, np.unique(block.codes)].any(axis=1)
