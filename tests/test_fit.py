@@ -173,7 +173,7 @@ def test_bad_groups_get_a_status(engine):
         "no redundancy",
     ]
     close(fit.params["x"], [1.5, np.nan, np.nan, np.nan, 2], gaps=True)
-    close(fit.se["x"], [12**-0.5, *[np.nan] * 4])
+    close(fit.se["x"], [12**-0.5, *[np.nan] * 4], gaps=True)
     assert "!! 3 of the groups" in fit.summary()
 
 

@@ -61,7 +61,7 @@ def test_one_bad_group_spoils_no_other(engine):
     with pytest.warns(LsqWarning, match="'g' is missing in 1 row"):
         means, stated = df.lsq.mean("y", by="g"), df.lsq.mean("y", by="g", sigma=2.0)
     close(means[["mean", "se", "n"]], [[2, 1, 2], [5, np.nan, 1], [np.nan, np.nan, 0]], gaps=True)
-    close(stated["se"], [2**0.5, 2, np.nan])
+    close(stated["se"], [2**0.5, 2, np.nan], gaps=True)
 
 
 def test_several_values():

@@ -174,11 +174,11 @@ def test_units_offsets_and_sets():
     turned = df.assign(
         value=np.where(df.kind == "direction", (df.value - df.value[0] - 1e-4) % 360, df.value)
     )
-    close(turned.lsq.network(points).points, plain.points, 1e-9)
+    close(turned.lsq.network(points).points, plain.points, 1e-9, gaps=True)
     twice = pd.concat([df.assign(set=1), turned.assign(set=2)]).lsq.network(points)
     close(twice.points["se_east"], plain.points["se_east"] / 2**0.5, 1e-9)
     assert "orientation_4_2" in twice.params
-    close(df.lsq.network(points.set_axis(points.index.astype(str))).points, plain.points)
+    close(df.lsq.network(points.set_axis(points.index.astype(str))).points, plain.points, gaps=True)
 
 
 def test_derive_gives_the_error_of_an_adjusted_distance():

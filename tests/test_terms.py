@@ -83,7 +83,7 @@ def test_a_running_sum_goes_by_its_own_column(doses):
 
 
 def test_a_lag(line):
-    with pytest.raises(LsqError, match="not finite in 1 row.*compute it as a column"):
+    with pytest.raises(LsqError, match=r"not finite in 1 row.*compute it as a column"):
         line.lsq.fit("y ~ x.shift()")
     line.loc[0, "y"] = np.nan
     result = line.lsq.fit("y ~ x.shift()")

@@ -19,7 +19,9 @@ from pandas_lsq.intake.design import Design, read_design
 from pandas_lsq.intake.messages import listing, plural
 from pandas_lsq.intake.rows import Rows, only_one, out_of_range
 from pandas_lsq.numerics.arrays import Floats, Ints, Table, UnfitRows, norm
+from pandas_lsq.numerics.basis import Basis
 from pandas_lsq.numerics.gram import Gram, gram, whitened_gram
+from pandas_lsq.numerics.pieces import Pieces
 from pandas_lsq.numerics.solver import SUMS_FLOOR, Solution, solve
 
 if TYPE_CHECKING:
@@ -173,10 +175,24 @@ class LinearModel(Model):
     def _errors(self, table: Table) -> Floats:
         """The error of each row's fitted value."""
         out = np.empty(len(table))
+        if isinstance(table.columns, Pieces):
+            return self._errors_in_pieces(table.columns)
         rows = min(_CHUNK, (1 << 20) // len(table.columns))
         for start in range(0, len(table), rows):
             part = slice(start, start + rows)
             out[part] = norm(self._hat_root(table.take(part)))
+        return out
+
+    def _errors_in_pieces(self, pieces: Pieces) -> Floats:
+        """Rows of like categories are taken together, for then most of their terms are 0."""
+        basis, out = self.solution.basis, np.empty(pieces.rows)
+        order = np.lexsort([np.arange(pieces.rows), *pieces.keys()])
+        for run in pieces.runs():
+            part = pieces.take(order[run])
+            live = np.flatnonzero(part.may_be_nonzero() | (basis.shift[0] != 0))
+            own = Basis(basis.shift[:, live], basis.exponents[live])
+            terms = own.terms([part[j] for j in live.tolist()])[0][:-1]  # less the response
+            out[order[run]] = norm(terms.T @ self.solution.term_root[np.append(0, live[:-1] + 1)])
         return out
 
     def _hat_root(self, table: Table) -> Floats:
