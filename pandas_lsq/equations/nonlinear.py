@@ -239,6 +239,8 @@ def _search(
     if best.solution is not None and best.solution.undetermined[0]:
         involved = estimate.index[best.solution.involved[1:]]
         fault = "has no effect on the model" if len(involved) == 1 else "act on the model alike"
+        if len(involved) > 1 and not misfit(best.x)[1][:, best.solution.involved[1:]].any():
+            fault = "have no effect on the model (is it flat there, or rounded?)"
         raise ConvergenceError(
             f"the data cannot determine {listing(involved)}, which {fault} at the last estimate; "
             "remove or constrain an unknown, or try another start=",
