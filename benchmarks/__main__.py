@@ -4,7 +4,7 @@ import argparse
 import importlib
 import os
 
-PARTS = ("peers", "startup", "scaling", "networks", "cluster", "digits", "calibration")
+PARTS = ("peers", "startup", "scaling", "networks", "limits", "cluster", "digits", "calibration")
 
 
 def main() -> None:
