@@ -32,9 +32,8 @@ def _attempt(name: str) -> tuple[str, float, float]:
 
         resource.setrlimit(resource.RLIMIT_AS, (CAP, CAP))
     rng = np.random.default_rng(0)
-    keys = {
-        key: rng.integers(size, size=ROWS) for key, size in dict(g=1000, day=365, hour=24).items()
-    }
+    sizes = {"g": 1000, "day": 365, "hour": 24}
+    keys = {key: rng.integers(size, size=ROWS) for key, size in sizes.items()}
     df = pd.DataFrame(keys).assign(
         x=rng.normal(size=ROWS),
         y=rng.normal(size=ROWS),
