@@ -5,7 +5,7 @@ import functools
 import numpy as np
 import pandas as pd
 import pytest
-from scipy import optimize, stats
+from scipy import optimize, special, stats
 from scipy.integrate import odeint
 
 from pandas_lsq import LsqError, LsqWarning
@@ -176,3 +176,46 @@ def test_errors_in_a_regressor_that_other_rows_read(line):
         line.lsq.fit_nonlinear("y", lambda x, a, c: a + c * (x - x.min()), **options)
     models = by_differences("a + c*(x - 1)"), "a + c*(x - 1)"
     agree(*(line.lsq.fit_nonlinear("y", model, **options) for model in models), 1e-6)
+
+
+@pytest.mark.parametrize(("rows", "width"), [(40, 21), (600, 251)])
+@pytest.mark.parametrize("how", ["smoothed", "anchored", "by a matrix"])
+def test_a_function_that_cannot_run_on_a_few_rows(rows, width, how):
+    x, mixing = np.linspace(0, 10, rows), np.tri(rows) / rows
+    model = {
+        "smoothed": lambda x, a, k: np.convolve(a * np.exp(-k * x), np.ones(width), "same"),
+        "anchored": lambda x, a, k: a * np.exp(-k * (x - x[width])),
+        "by a matrix": lambda x, a, k: mixing @ np.asarray(a * np.exp(-k * x)),
+    }[how]
+    frame = pd.DataFrame({"x": x, "y": model(x, 5, 0.3)})
+    result = frame.lsq.fit_nonlinear("y", model, start={"a": 4, "k": 0.25})
+    close(result.predict(frame[10:])["value"], frame["y"][10:], 1e-9)
+
+
+def test_a_gap_that_cannot_matter_is_no_news():
+    frame = pd.DataFrame({"t": [0, 1, 2, np.nan, 4, 5], "y": [1, 3.1, 4.9, 7, 9.1, 11]})
+    result = frame.lsq.fit_nonlinear(
+        "y", lambda t, a, b: a + b * (t - t[0]), start={"a": 0, "b": 1}
+    )
+    close(result.params[::-1], np.polyfit(*frame.dropna().to_numpy().T, 1), 1e-9)
+
+
+def test_a_last_row_outside_the_domain_hides_no_other(decaying):
+    def model(t, a, k):
+        assert t.max() < 4
+        return a * np.exp(-k * (t - t[0]))
+
+    decaying["y"] = [np.nan, 4, 2, 1, np.nan]
+    close(decaying.lsq.fit_nonlinear("y", model, start={"a": 5, "k": 1}).params, [8, np.log(2)])
+
+
+def test_a_model_that_jumps_with_an_unknown():
+    def model(x, a, t0, k):
+        return np.where(x > t0, a * np.exp(-k * (x - t0)), 0) + 0.3 * special.erf(x - t0)
+
+    x = np.linspace(0, 10, 80)
+    y = model(x, 5, 3, 0.8) + np.random.default_rng(1).normal(size=80) * 0.05
+    start = {"a": 3, "t0": 2.95, "k": 0.5}
+    result = pd.DataFrame({"x": x, "y": y}).lsq.fit_nonlinear("y", model, start=start)
+    right = optimize.curve_fit(model, x, y, [5, 3, 0.8], xtol=1e-14, ftol=1e-14)[0]
+    close(result.params, right, 1e-6)

@@ -162,3 +162,40 @@ def test_a_square_at_zero_is_no_kink():
         frame.lsq.fit_nonlinear("y", "k**2 * x", start={"k": 1})
     with pytest.warns(LsqWarning, match="kink"):
         close(frame.lsq.fit_nonlinear("y", "abs(k) * x", start={"k": 1}).params, 0, 0, 1e-6)
+
+
+@pytest.mark.parametrize(
+    ("model", "start", "right"),
+    [
+        ("a*cos(w*x)", {"a": 1, "w": 0}, [2, 0.2]),
+        ("sqrt(a**2 + (w*x)**2)", {"a": 0, "w": 1}, [2, 0.2]),
+    ],
+)
+def test_a_start_where_an_unknown_has_no_slope(model, start, right):
+    x = np.linspace(1, 10, 20)
+    y = 2 * np.cos(0.2 * x) if "cos" in model else np.hypot(2, 0.2 * x)
+    close(
+        pd.DataFrame({"x": x, "y": y}).lsq.fit_nonlinear("y", model, start=start).params.abs(),
+        right,
+    )
+
+
+@pytest.mark.parametrize("seed", [11, 15, 24, 51])
+def test_a_template_read_from_a_table(seed):
+    x, table = np.linspace(0, 10, 80), np.linspace(-20, 30, 400)
+
+    def model(x, a, s):
+        return a * np.interp(x - s, table, np.exp(-((table - 5) ** 2)))
+
+    y = model(x, 1, 0) + np.random.default_rng(seed).normal(size=80) * 0.05
+    with pytest.warns(LsqWarning, match="kink"):
+        result = pd.DataFrame({"x": x, "y": y}).lsq.fit_nonlinear(
+            "y", model, start={"a": 0.5, "s": 0}
+        )
+
+    def profile(s):
+        shape = model(x, 1, s)
+        return -((shape @ y) ** 2) / (shape @ shape)
+
+    s = result.params["s"]
+    assert profile(s) < min(profile(s - 1e-6), profile(s + 1e-6))

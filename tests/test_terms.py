@@ -228,3 +228,28 @@ def test_too_many_unknowns_are_counted_and_not_built(terms):
         assert tracemalloc.get_traced_memory()[1] < 100e6  # the columns would take over 1 GB
     finally:
         tracemalloc.stop()
+
+
+@pytest.mark.filterwarnings("ignore:.*steps over the gap")
+@pytest.mark.parametrize(
+    ("term", "right"),
+    [
+        ("I(log(x) - log(x).mean())", np.log(2) * np.array([-1.5, -0.5, 0.5, 1.5])),
+        ("I(x / x.iloc[0])", [1, 2, 4, 8]),
+        ("log(x).cumsum()", np.log(2) * np.array([0, 1, 3, 6])),
+    ],
+)
+def test_a_row_left_out_for_spoiling_the_others(term, right):
+    frame = pd.DataFrame({"x": [0, 1, 2, 4, 8.0], "y": [np.nan, 1, 2.1, 2.9, 4]})
+    result = frame.lsq.fit(f"y ~ {term}")
+    close(result.params[::-1], np.polyfit(right, frame["y"][1:], 1))
+    close(result.predict(frame[1:])["value"], result.fitted[1:])
+
+
+def test_computed_names_masks_and_the_index(line):
+    close(line.lsq.fit("y ~ np.where(x > 2, 'u', 'd')").params, [3, 34.1 / 3 - 3])
+    flagged = line.assign(f=line["x"] > 2).lsq.fit("y ~ x.where(f, 0)")
+    close(flagged.params[::-1], np.polyfit([0, 0, 3, 4, 10], line["y"], 1))
+    close(line.lsq.fit("y ~ I(x.index)").params[::-1], np.polyfit(range(5), line["y"], 1))
+    with pytest.raises(LsqError, match="reset_index"):
+        line[::-1].lsq.fit("y ~ I(x.index)")

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -93,14 +93,19 @@ class Curve:
         slopes = {} if isinstance(self.function, Expression) else self.function.slopes
         return [name for name in self.unknowns if name in slopes and slopes[name].doubt > PROVED]
 
-    def reads_other_rows(self, x: Floats, neighbours: bool = False) -> bool:
+    def reads_other_rows(self, x: Floats) -> bool:
         if isinstance(self.function, Expression):
             return False
+        return dependence.reads_other_rows(*self._trial(x))
+
+    def feels_gaps(self, x: Floats, leading: bool) -> bool:
+        return dependence.feels_gaps(*self._trial(x), leading)
+
+    def _trial(self, x: Floats) -> tuple[Callable[[Ints], Floats], Floats, float]:
         whole = self.on(self.inputs, x, [])[0]
         # An integrator or a root finder may differ by its own tolerance from call to call.
         blur = 1e-6 * float(np.ptp(whole[self.taken]))
-        trial = dependence.reads_neighbours if neighbours else dependence.reads_other_rows
-        return trial(lambda rows: self.on(self.inputs.take(rows), x, [])[0], whole, blur)
+        return lambda rows: self.on(self.inputs.take(rows), x, [])[0], whole, blur
 
     def feels_other_rows(self, x: Floats) -> bool:
         """Whether an error in one row's `uncertain` inputs would change the model in another."""

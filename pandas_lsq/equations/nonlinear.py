@@ -140,12 +140,13 @@ def fit_nonlinear(
     present = np.ones(len(frame), dtype=bool)
     for column in rows.table.columns[: len(inputs)]:
         present &= ~np.isnan(column)
+    shown = used
     if callable(model):
-        curve = _shown_all(curve, given, present, first).afresh()
+        curve, shown = _shown_all(curve, given, present, first)
+        curve = curve.afresh()
     _need_separate_rows(curve, first)
     stop = _search(curve, conditions, first, lower, upper)
     _need_separate_rows(curve, stop.x)
-    shown = present if curve.inputs.size == present.sum() else used
     own = _own_rows(curve, stop.x, given, shown, counted=count is not None)
 
     assert stop.solution is not None and stop.held is not None
@@ -172,18 +173,20 @@ def fit_nonlinear(
     return Fit(estimate, NonlinearModel(curve, stop.x, root, label_of(value), own))
 
 
-def _shown_all(curve: Curve, given: Inputs, present: Bools, start: Floats) -> Curve:
+def _shown_all(curve: Curve, given: Inputs, present: Bools, start: Floats) -> tuple[Curve, Bools]:
     """Show a function every row whose inputs are `present`, for it may integrate down them.
 
-    A row may have been left out just because the function fails there. Then it stays hidden.
+    A row may have been left out just because the function fails there. Then those after the last
+    of the fit stay hidden, or failing that, all that take no part. The rows shown are returned.
     """
     used = curve.rows.used
-    if (present != used).any():
-        wider = replace(curve, inputs=given.take(np.flatnonzero(present)), taken=used[present])
-        with suppress(Exception):  # a true fault of the function recurs on the used rows
-            if np.isfinite(wider.evaluate(start, [])[0]).all():
-                return wider
-    return curve
+    for shown in (present, used | (present & stepped_over(used, used))):
+        if (shown != used).any():
+            wider = replace(curve, inputs=given.take(np.flatnonzero(shown)), taken=used[shown])
+            with suppress(Exception):  # a true fault of the function recurs on the used rows
+                if np.isfinite(wider.evaluate(start, [])[0]).all():
+                    return wider, shown
+    return curve, used
 
 
 def _own_rows(
@@ -194,7 +197,7 @@ def _own_rows(
         return None
     index, reader = curve.rows.index, f"the model {curve.function.text}"
     gaps = stepped_over(shown, curve.rows.used)
-    if gaps.any() and curve.reads_other_rows(x, neighbours=True):
+    if gaps.any() and curve.feels_gaps(x, leading=gaps[0]):
         warn_of_gaps(reader, index, gaps)
     if counted:
         warn(f"{reader} reads other rows, and sees each row once, whatever count= says")

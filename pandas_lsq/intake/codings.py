@@ -30,6 +30,8 @@ class Sample:
         bare, metadata = self.values.bare, self.values.metadata
         if metadata is not None and metadata.kind.value != "unknown":
             return metadata.kind.value == "categorical" and np.ndim(bare) == 1
+        if isinstance(bare, np.ndarray):  # as np.where(x > 0, "high", "low") gives
+            return bare.ndim == 1 and bare.dtype.kind in "UT"
         return isinstance(bare, pd.Series | pd.Categorical) and bare.dtype.kind in "OUT"
 
     @property

@@ -53,6 +53,7 @@ class Factor:
     constants: dict[str, Any] = field(default_factory=dict)  # such as x.mean() in the fit's frame
     state: dict[str, Any] = field(default_factory=dict)  # what center() and its like have learned
     reads_rows: bool = False  # whether other rows matter even so
+    hidden: Bools | None = None  # if so, the rows of the fit's frame that it was not shown
 
     @classmethod
     def column(cls, label: str) -> Factor:
@@ -86,28 +87,48 @@ class Factor:
         rows = self._inputs(data, used)
         if plain or self.source is None:
             return Values(self._evaluate(rows), used)
-        present = self.present(data)
-        frozen = self._frozen(self._inputs(data, present))
+        shown = self._rows_to_show(data, used)
+        frozen = self._frozen(self._inputs(data, shown))
         with suppress(Exception):  # a true fault recurs below
             values = frozen._evaluate(rows)
             if not frozen._reads_other_rows(rows, _as_array(values, len(rows))):
                 self.source, self.constants = frozen.source, frozen.constants
                 self.state = frozen.state
                 return Values(values, used)
-        self.reads_rows = True
-        return Values(self._evaluate(self._inputs(data, present)), present)
+        self.reads_rows, self.hidden = True, self.present(data) & ~shown
+        return Values(self._evaluate(self._inputs(data, shown)), shown)
 
-    def apply(self, data: pd.DataFrame, wanted: Bools) -> Values:
+    def _rows_to_show(self, data: pd.DataFrame, used: Bools) -> Bools:
+        """All that have its columns; unless one was left out of the fit for spoiling the rest."""
+
+        def is_finite(shown: Bools) -> bool:
+            try:
+                whole = _as_array(self._again(self._inputs(data, shown)), int(shown.sum()))
+            except Exception:
+                return False
+            return whole.dtype.kind != "f" or bool(np.isfinite(whole[used[shown]]).all())
+
+        present = self.present(data)
+        if (present == used).all() or is_finite(present):
+            return present
+        return used if is_finite(used) else present
+
+    def apply(self, data: pd.DataFrame, wanted: Bools, own: bool) -> Values:
+        """`own` says that `data` are the fit's."""
         rows = self.present(data) if self.reads_rows else wanted
+        if own and self.hidden is not None:
+            rows = rows & ~self.hidden
         return Values(self._again(self._inputs(data, rows)), rows)
 
     def present(self, data: pd.DataFrame) -> Bools:
         return data[list(self.columns.values())].notna().all(axis=1).to_numpy(dtype=bool)
 
-    def reads_neighbours(self, data: pd.DataFrame, values: Values) -> bool:
+    def feels_gaps(self, data: pd.DataFrame, values: Values) -> bool:
         rows = self._inputs(data, values.rows)
         whole = _as_array(values.given, len(rows))
-        return dependence.reads_neighbours(lambda at: self._part(rows, at), whole, _blur(whole))
+        return dependence.feels_gaps(
+            lambda at: self._part(rows, at), whole, _blur(whole), leading=not values.rows[0]
+        )
 
     def width(self, data: pd.DataFrame, used: Bools) -> int:
         """How many columns it gives, judged by a few rows; 1 if those do not tell."""
@@ -197,6 +218,8 @@ class _Logic(ast.NodeTransformer):
             node.operand = self._truth(node.operand)
         elif isinstance(node, ast.Subscript):
             node.slice = self._truth(node.slice)
+        elif isinstance(node, ast.Call) and getattr(node.func, "attr", "") in ("where", "mask"):
+            node.args[:1] = map(self._truth, node.args[:1])
         return self.generic_visit(node)
 
 

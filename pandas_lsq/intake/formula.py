@@ -46,6 +46,14 @@ def is_categorical(series: pd.Series) -> bool:
     return series.dtype.kind in "OUT" and holds_labels(series)
 
 
+def _reads_index(words: str, after: str, frame: pd.DataFrame) -> bool:
+    """Terms see the rows numbered from 0, which will do only if the frame's are too."""
+    head, _, tail = words.partition(".index")
+    if head == words or tail[:1] not in ("", ".") or (after == "(" and not tail):
+        return False
+    return not (_bare(words) in frame.columns or frame.index.equals(pd.RangeIndex(len(frame))))
+
+
 def _holds_flags(series: pd.Series) -> bool:
     return series.dtype.kind == "b" or (
         series.dtype == object and pd.api.types.infer_dtype(series) == "boolean"
@@ -110,6 +118,8 @@ class Formula:
                 python = python[:-1]
             elif token == "." and not any(python):
                 raise LsqError("'.' would take in the weights too; name the regressors")
+            elif _reads_index(token if before != "." else f".{token}", after, frame):
+                raise LsqError("a formula cannot read the index; make it a column by reset_index()")
             right |= token == "~"
             if not (re.fullmatch(_NAME, token) or (caller, before) == ("Q", "(")):
                 continue
@@ -190,11 +200,13 @@ class Formula:
         for text in sorted(readers):
             values = samples[text].values
             gaps = stepped_over(values.rows, used)
-            if gaps.any() and every[text].reads_neighbours(data, values):
+            if gaps.any() and every[text].feels_gaps(data, values):
                 warn_of_gaps(f"the term {show(text)}", index, gaps)
         if readers := readers & self.factors.keys():
             inputs = data[list(self.regressors)].set_axis(index.view())
             shown = inputs.notna().all(axis=1).to_numpy()
+            for text in readers:
+                shown = shown & samples[text].values.rows
             self.own = OwnRows(inputs, shown, f"the term {listing(sorted(readers))}")
         self.terms, self.intercept = sides[0], "1" in map(str, right)
         self.row_by_row = all(factor.row_by_row for factor in every.values())
@@ -217,7 +229,7 @@ class Formula:
             wanted = self.own.shown & np.isin(np.arange(len(data)), rows)
         with self._explained():
             samples = {
-                text: Sample(factor.apply(data, wanted), wanted, every=False)
+                text: Sample(factor.apply(data, wanted, own=rows is not None), wanted, every=False)
                 for text, factor in self.factors.items()
             }
             pieces = Pieces(*self.terms.build(samples), len(data))[self.intercept :]

@@ -52,6 +52,7 @@ def stepped_over(shown: Bools, used: Bools) -> Bools:
 
 def warn_of_gaps(reader: str, index: pd.Index, gaps: Bools) -> None:
     warn(
-        f"{reader} reads neighbouring rows, and steps over the gap {in_rows(index, gaps)}, where "
-        "it has no value; fill in its inputs there, or drop those rows if that is what is meant"
+        f"{reader} reads neighbouring rows, and steps over the gap {in_rows(index, gaps)}: an "
+        "input is missing there, or the model fails on one of them; mend their inputs, or drop "
+        "those rows if that is what is meant"
     )

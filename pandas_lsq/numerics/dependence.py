@@ -6,7 +6,7 @@ else on other rows, or on a part of its rows.
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
@@ -21,33 +21,43 @@ def reads_other_rows(
 ) -> bool:
     """Whether some of the rows, given alone, get other values than they have in the `whole`.
 
-    Values are numbers, of which a change within `blur` is none, or labels. A model that fails on
-    a part shows nothing by it, and will fail as plainly for the user.
+    Values are numbers, of which a change within `blur` is none, or labels. To fail on a few rows
+    shows nothing, as an integrator may want two. To fail on nearly all is to need the rest.
     """
-    return _changed_by(_parts(whole), evaluate, whole, blur)
+    n = len(whole)
+    if n > 4:  # a wide filter runs on no smaller part
+        most = np.delete(np.arange(n), [0, n // 2, n - 1])
+        if _is_changed(most, evaluate, whole, blur) is not False:
+            return True
+    return any(_is_changed(rows, evaluate, whole, blur) for rows in _parts(whole))
 
 
-def reads_neighbours(
-    evaluate: Callable[[Ints], np.ndarray], whole: np.ndarray, blur: float = 0.0
+def feels_gaps(
+    evaluate: Callable[[Ints], np.ndarray], whole: np.ndarray, blur: float, leading: bool
 ) -> bool:
-    """Whether the order of the rows matters, as it does to a lag and does not to a mean."""
+    """Whether it matters that rows are missing in between, or `leading` the others.
+
+    It does to a lag. A mean does not go by the order of the rows, and `t - t[0]` or an
+    integrator steps over a row without loss.
+    """
     rows = np.arange(len(whole))
     orders = rows[::-1], np.concatenate([rows[1::2], rows[::2]])
-    return _changed_by(orders, evaluate, whole, blur)
+    if not any(_is_changed(order, evaluate, whole, blur) for order in orders):
+        return False
+    thinned = np.delete(rows, rows[1:-1:3])
+    return leading or len(rows) < 3 or _is_changed(thinned, evaluate, whole, blur) is not False
 
 
-def _changed_by(
-    choices: Iterable[Ints], evaluate: Callable[[Ints], np.ndarray], whole: np.ndarray, blur: float
-) -> bool:
-    for rows in choices:
-        try:
-            with filtering("ignore"), np.errstate(all="ignore"):
-                alone = np.asarray(evaluate(rows))
-        except Exception:
-            continue
-        if alone.shape == whole[rows].shape and not alike(alone, whole[rows], blur):
-            return True
-    return False
+def _is_changed(
+    rows: Ints, evaluate: Callable[[Ints], np.ndarray], whole: np.ndarray, blur: float
+) -> bool | None:
+    """None if the model fails on these rows."""
+    try:
+        with filtering("ignore"), np.errstate(all="ignore"):
+            alone = np.asarray(evaluate(rows))
+    except Exception:
+        return None
+    return not alike(alone, whole[rows], blur) if alone.shape == whole[rows].shape else None
 
 
 def alike(ours: np.ndarray, theirs: np.ndarray, blur: float = 0.0) -> bool:

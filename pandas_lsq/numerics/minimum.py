@@ -31,6 +31,8 @@ class Search:
     def minimum(self, start: Floats) -> Stop:
         """The minimum that `start` leads to; or, not converged, the lowest point reached."""
         stop = self._stationary(start)
+        if not stop.converged and (nudged := self._nudged(stop)) is not None:
+            stop = again if (again := self._stationary(nudged)).converged else stop
         for _ in range(_RESTARTS):
             if not stop.converged or stop.kink:
                 return stop
@@ -45,6 +47,24 @@ class Search:
                 return stop
             stop = lower
         return replace(stop, converged=False)
+
+    def _nudged(self, stop: Stop) -> Floats | None:
+        """A lower point, where an unknown has no slope to follow, as w in cos(w x) from 0."""
+        if stop.solution is None or not stop.solution.undetermined[0]:
+            return None
+        x, least, problem = stop.x, stop.scatter * (1 - 1e-9), self.problem
+        for j in np.flatnonzero(~problem.misfit(x)[1].any(axis=0))[:_RESTARTS]:
+            steps = (abs(x[j]) or 1.0) * 10.0 ** np.arange(-9, 10)
+            for step in np.column_stack([steps, -steps]).ravel():  # the least that is felt
+                trial = np.clip(x + step * (np.arange(len(x)) == j), problem.lower, problem.upper)
+                try:
+                    scatter = float(norm(problem.misfit(trial)[0]))
+                except Exception:  # a step out of the domain of the user's function
+                    continue
+                if scatter < least * (1 - 1e-4):
+                    x, least = trial, scatter
+                    break
+        return None if x is stop.x else x
 
     def _is_below(self, stop: Stop, level: float) -> bool:
         # A search that failed may owe its low sum to conditions that it does not meet.
