@@ -148,8 +148,10 @@ def _certified(
         if (across := jump(each[i], each[j])) > _NEAR:
             # Slopes are steady on each side of a kink. Those of k² about k = 0 are not, and
             # there the linearised equations know nothing of the errors.
-            beyond = np.clip(one.x + 4 * (one.x - other.x), problem.lower, problem.upper)
-            onward = jump(problem.misfit(beyond)[1], each[i])
+            beyond = (one.x + times * (one.x - other.x) for times in (4, 8))
+            onward = jump(
+                *(problem.misfit(np.clip(x, problem.lower, problem.upper))[1] for x in beyond)
+            )
             if not onward < max(across / 2, 0.1):
                 return None
             kink |= onward < across / 2

@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from pandas_lsq.numerics.arrays import Floats, UnfitRows, norm
+from pandas_lsq.numerics.arrays import EPS, Floats, UnfitRows, norm
 from pandas_lsq.numerics.chart import Chart
 from pandas_lsq.numerics.descent import Problem, Stop
 from pandas_lsq.numerics.kinks import across_kink, follow_kink
@@ -27,6 +27,7 @@ class Search:
     problem: Problem
     independent: Callable[[Floats], list[int]]  # the conditions to hold, near a point
     floor: float  # see `solver.solve`
+    jumps: int = 3  # how many more jumps of the model may be fenced off
 
     def minimum(self, start: Floats) -> Stop:
         """The minimum that `start` leads to; or, not converged, the lowest point reached."""
@@ -84,7 +85,8 @@ class Search:
         tried = -np.inf
         for i in np.argsort(heights):
             if tried * (1 + 1e-6) < heights[i] < level:  # most approaches end at the same place
-                tried, stop = heights[i], self._finish(failures[i][0])
+                tried, near = heights[i], failures[i][0]
+                stop = self._short_of_jumps(near) or self._finish(near)
                 if stop.converged and stop.scatter < level:
                     return stop
         return found or min((stop for _, stop in failures), key=lambda stop: stop.scatter)
@@ -95,6 +97,31 @@ class Search:
             return stop
         sharper = self.problem.polish(chart.origin.x, stop.active, self.floor)
         return sharper if sharper.converged and sharper.slack < stop.slack else stop
+
+    def _short_of_jumps(self, x: Floats) -> Stop | None:
+        """A descent sticks where the model jumps with one unknown. A bound lets the others move."""
+        problem = self.problem
+        misfit, slopes = problem.misfit(x)
+        scatter, lengths = float(norm(misfit)), norm(slopes, axis=0)
+        fences = {-1: problem.lower.copy(), 1: problem.upper.copy()}
+        for j in np.flatnonzero(lengths) if self.jumps else ():
+            step = 1e-7 * scatter / lengths[j] + 16 * EPS * abs(x[j])
+            for side, fence in fences.items():
+                trial = x + side * step * (np.arange(len(x)) == j)
+                if side * trial[j] < side * fence[j] and (
+                    norm(problem.misfit(trial)[0]) > scatter + 100 * step * lengths[j]
+                ):
+                    fence[j] = x[j] - side * step  # clear of the steps of numerical derivatives
+        fenced = (fences[-1] != problem.lower) | (fences[1] != problem.upper)
+        if not fenced.any() or (fences[-1] >= fences[1]).any():
+            return None
+        inner = replace(problem, lower=fences[-1], upper=fences[1])
+        search = replace(self, problem=inner, jumps=self.jumps - 1)
+        stop = search._stationary(np.clip(x, inner.lower, inner.upper))
+        if not stop.converged or stop.held is None:
+            return None
+        on_fence = stop.held & (problem.lower < stop.x) & (stop.x < problem.upper)
+        return None if on_fence.any() else stop
 
     def _finish(self, x: Floats) -> Stop:
         active = self.independent(x)
