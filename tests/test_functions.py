@@ -219,3 +219,10 @@ def test_a_model_that_jumps_with_an_unknown():
     result = pd.DataFrame({"x": x, "y": y}).lsq.fit_nonlinear("y", model, start=start)
     right = optimize.curve_fit(model, x, y, [5, 3, 0.8], xtol=1e-14, ftol=1e-14)[0]
     close(result.params, right, 1e-6)
+    y = model(x, 5, 3, 0.8) + np.random.default_rng(4).normal(size=80) * 0.05
+    with pytest.warns(LsqWarning, match="'t0' ended on a jump"):
+        result = pd.DataFrame({"x": x, "y": y}).lsq.fit_nonlinear("y", model, start=start)
+    x0 = x[24] - 1e-12
+    (a, k), _ = optimize.curve_fit(lambda x, a, k: model(x, a, x0, k), x, y, [5, 0.8], xtol=1e-14)
+    close(result.params, [a, x0, k], 1e-6)
+    assert list(result.se.isna()) == [False, True, False]

@@ -236,7 +236,7 @@ def test_too_many_unknowns_are_counted_and_not_built(terms):
     [
         ("I(log(x) - log(x).mean())", np.log(2) * np.array([-1.5, -0.5, 0.5, 1.5])),
         ("I(x / x.iloc[0])", [1, 2, 4, 8]),
-        ("log(x).cumsum()", np.log(2) * np.array([0, 1, 3, 6])),
+        ("I(log(x).cumsum())", np.log(2) * np.array([0, 1, 3, 6])),
     ],
 )
 def test_a_row_left_out_for_spoiling_the_others(term, right):

@@ -152,11 +152,13 @@ def fit_nonlinear(
     assert stop.solution is not None and stop.held is not None
     root, dof = stop.solution.root[1:], n - len(unknowns) + len(stop.active) + int(stop.held.sum())
     names = pd.Index(unknowns, tupleize_cols=False)
-    if stop.held.any():
-        warn(
-            f"{listing(names[stop.held])} ended on a bound and is held there, so its se is "
-            "unknown and the other errors take it as exact"
-        )
+    inside = (lower < stop.x) & (stop.x < upper)
+    for place, held in (("a bound", ~inside), ("a jump of the model", inside)):
+        if (held & stop.held).any():
+            warn(
+                f"{listing(names[held & stop.held])} ended on {place} and is held there, so its "
+                "se is unknown and the other errors take it as exact"
+            )
     if rough := curve.unproved():
         warn(
             f"the derivatives by {listing(rough)} could be found only roughly, and so could the "

@@ -26,6 +26,7 @@ class Spot:
     x: Floats
     scatter: float  # √[pvv]; infinite outside the bounds or the model's domain
     downhill: Floats  # the gradient of −[pvv]/2
+    slopes: Floats  # kept, since at a kink numerical derivatives need not come out the same twice
 
 
 class Chart:
@@ -57,8 +58,10 @@ class Chart:
                 misfit, slopes = known or self.problem.misfit(x)
                 downhill = (misfit @ slopes) @ tangents
                 if np.isfinite(downhill).all():
-                    return Spot(u=u, x=x, scatter=float(norm(misfit)), downhill=downhill)
-        return Spot(u=u, x=x, scatter=np.inf, downhill=u * np.nan)
+                    return Spot(
+                        u=u, x=x, scatter=float(norm(misfit)), downhill=downhill, slopes=slopes
+                    )
+        return Spot(u=u, x=x, scatter=np.inf, downhill=u * np.nan, slopes=np.empty(0))
 
     def _restored(self, x: Floats) -> tuple[Floats, Floats]:
         """`x` brought back to the conditions by Newton's rule, and its derivatives by the axes."""

@@ -131,7 +131,7 @@ def _certified(
         return None
     roots = np.sqrt(np.array([share for _, share in kept]) / sum(share for _, share in kept))
     misfit = np.outer(roots, problem.misfit(spot.x)[0]).ravel()
-    each = [problem.misfit(side.x)[1] for side, _ in kept]
+    each = [side.slopes for side, _ in kept]
     slopes = np.vstack([root * one for root, one in zip(roots, each, strict=True)])
     try:
         step = problem.step(spot.x, misfit, slopes, chart.active, floor)

@@ -118,10 +118,7 @@ class Search:
         inner = replace(problem, lower=fences[-1], upper=fences[1])
         search = replace(self, problem=inner, jumps=self.jumps - 1)
         stop = search._stationary(np.clip(x, inner.lower, inner.upper))
-        if not stop.converged or stop.held is None:
-            return None
-        on_fence = stop.held & (problem.lower < stop.x) & (stop.x < problem.upper)
-        return None if on_fence.any() else stop
+        return stop if stop.converged else None
 
     def _finish(self, x: Floats) -> Stop:
         active = self.independent(x)
