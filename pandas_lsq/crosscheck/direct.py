@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-import warnings
 from typing import Any
 
 import numpy as np
 
 from pandas_lsq.crosscheck.comparison import Theirs
 from pandas_lsq.crosscheck.regression import Problem
+from pandas_lsq.errors import filtering
 
 
 def mean(values: Any, kind: str, weights: Any, apriori: bool) -> dict[str, Theirs]:
@@ -48,8 +48,7 @@ def constant_error(
         p_value = chi2.sf(statistic, across.df_resid)
     out = {"statistic": Theirs(statistic, 1e-12), "p_value": Theirs(p_value, 1e-12, 1e-6)}
 
-    with warnings.catch_warnings(), np.errstate(all="ignore"):
-        warnings.simplefilter("ignore")  # it warns whenever an estimate is near 0
+    with filtering("ignore"), np.errstate(all="ignore"):  # it warns whenever an estimate is near 0
         if method == "reml" and within is None and kind in ("equal", "count"):
             repeats = weights.astype(int)
             unit = np.sqrt(variance)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from pandas_lsq.crosscheck.comparison import Theirs, compare, refuse_large, unavailable
+from pandas_lsq.errors import filtering
 
 
 @dataclass
@@ -42,8 +42,7 @@ class Problem:
         import statsmodels.api as sm
         from statsmodels.base._constraints import TransformRestriction
 
-        with warnings.catch_warnings(), np.errstate(all="ignore"):
-            warnings.simplefilter("ignore")  # it warns of what we report as NaN
+        with filtering("ignore"), np.errstate(all="ignore"):  # it warns of what we report as NaN
             model = self.model()
             size = np.abs(model.wendog).max()
             if self.constraints is None or not len(self.constraints):

@@ -31,7 +31,7 @@ def propagate(
 
     se² = Σ fᵢ fⱼ ρᵢⱼ σᵢ σⱼ, the fᵢ being exact derivatives (Airy Art. 35-57; Vienna §18-20). This
     linear rule needs the function to be nearly straight within the errors. A warning names the
-    rows where its bending would add more than about 5% to the error.
+    rows where its bending, on either side, would change the error by more than 5 to 15%.
 
     Parameters
     ----------

@@ -11,7 +11,8 @@ from pandas_lsq.numerics.arrays import EPS, Bools, Floats, norm, ratio
 from pandas_lsq.numerics.expression import Expression
 
 _PROBES = 12
-_TOLERATED = 0.1  # second-order variance over first-order: it would add 5% to the error
+_SECOND = 0.1  # second-order variance over first-order: it would add 5% to the error
+_THIRD = 0.25  # the same for the third order, which alone shows at an inflection: 12%
 
 
 class Propagated(NamedTuple):
@@ -46,20 +47,35 @@ def propagate(
         if expression.is_linear(names) or not len(independent):
             return Propagated(value, error, shares, np.zeros(len(error), dtype=bool))
 
-        # How the effects change over one standard error gives the second-order variance. With
-        # many inputs, a few mixtures of all the directions estimate the same sum of squares.
+        # How the effects change over one standard error gives the higher terms of the variance
+        # (GUM 5.1.2). With many inputs, a few mixtures of all the directions estimate the sums.
         count = len(independent)
-        probes, share = np.eye(count), 0.5
+        probes, share = np.eye(count), 1.0
         if count > _PROBES:
-            probes, share = (
-                np.random.default_rng(0).choice([-1.0, 1.0], (_PROBES, count)),
-                0.5 / _PROBES,
-            )
+            probes = np.random.default_rng(0).choice([-1.0, 1.0], (_PROBES, count))
+            share = 1 / _PROBES
         least = error + 1e-9 * norm(own, axis=0) + 100 * EPS * np.abs(value) + 1e-300
-        second = np.zeros(len(error))
-        for probe in probes if mixing is None else probes @ mixing.T:
+        slopes = independent / least
+
+        def step(shifts: Floats) -> tuple[Floats, Floats]:
+            """The value so many errors away, and how much the effects have changed there."""
             moved = {
-                n: values[n] + f * s for n, f, s in zip(names, probe, sigmas, strict=True) if f
+                n: values[n] + f * s for n, f, s in zip(names, shifts, sigmas, strict=True) if f
             }
-            second += np.square((effects({**values, **moved})[2] - independent) / least).sum(axis=0)
-        return Propagated(value, error, shares, ~(share * second <= _TOLERATED))
+            there, _, changed = effects({**values, **moved})
+            return there, changed / least - slopes
+
+        second, third = np.zeros((2, len(error)))
+        stalled = np.zeros(len(error), dtype=bool)
+        for probe, shifts in zip(
+            probes, probes if mixing is None else probes @ mixing.T, strict=True
+        ):
+            (high, up), (low, down) = step(shifts), step(-shifts)
+            # The worse side counts, so that the verdict does not hang on the sign of an input.
+            second += np.maximum(np.square(up).sum(axis=0), np.square(down).sum(axis=0)) / 2
+            third += (slopes * (up + down)).sum(axis=0)
+            # An error of whole periods meets the same slopes again, but the value has not moved.
+            promised = 2 * np.abs(probe @ slopes)
+            stalled |= np.abs(high - low) / least < promised / 2 - 0.25
+        straight = (share * second <= _SECOND) & (share * np.abs(third) <= _THIRD)
+        return Propagated(value, error, shares, stalled | ~straight)
