@@ -227,22 +227,24 @@ class ConstantError(Shown):
         return direct_plots.constant_error(self, self._settings.name, ax)
 
     def crosscheck(self) -> pd.DataFrame:
-        """The test beside statsmodels', and the estimates where it has the method.
+        """The test beside statsmodels', with the estimates and their intervals.
 
-        It has REML only for unweighted rows (`MixedLM`), and Paule-Mandel and
-        DerSimonian-Laird (`combine_effects`).
+        It has REML (`MixedLM`), Paule-Mandel and DerSimonian-Laird (`combine_effects`). The
+        rest is worked from its `WLS` of the group means, with SciPy's searches.
         """
-        from pandas_lsq.crosscheck import direct
+        from pandas_lsq.crosscheck import constant_error as peer
         from pandas_lsq.crosscheck.comparison import compare, no_rows
 
         if self._rows is None:
             raise no_rows()
         table = self._rows.table.take(self._rows.table.usable())
-        method = self.method if self._settings.between is None else None
-        theirs = direct.constant_error(
-            table.columns[0], table.slots(), table.kind, table.given(), method, self._settings.known
-        )
-        return compare(vars(self), theirs)
+        rows = peer.Grouped(table.columns[0], table.slots(), table.kind, table.given())
+        given = self._settings
+        theirs = peer.analyse(rows, given.method, given.alpha, given.between, given.known)
+        ours = dict(vars(self))
+        for name in ("between", "mean"):
+            ours[f"{name}_lower"], ours[f"{name}_upper"] = ours[f"{name}_ci"]
+        return compare(ours, theirs)
 
 
 def _ordinary_error(sums: Moments, settings: Settings, dof: int) -> float:

@@ -85,6 +85,7 @@ def frequency_from_counts(
         (np.nan if absolute else skewness, kurtosis),
         stated=sigma is not None,
         ddof=ddof + (sigma is None),
+        fitted_to_counts=sigma is None,
     )
 
 

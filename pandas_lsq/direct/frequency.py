@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
@@ -12,12 +12,13 @@ import pandas as pd
 
 from pandas_lsq.direct.error_law import ErrorLaw
 from pandas_lsq.display import direct_text
+from pandas_lsq.display.phrases import ALARM_BELOW
 from pandas_lsq.display.summary import Shown, Summary
 from pandas_lsq.errors import LsqError, warn
 from pandas_lsq.intake.columns import Column
 from pandas_lsq.intake.messages import number, one_of, whole
 from pandas_lsq.intake.rows import Missing, read_rows
-from pandas_lsq.numerics import binning
+from pandas_lsq.numerics import binning, lumps
 from pandas_lsq.numerics.arrays import Floats, Table
 from pandas_lsq.numerics.binning import UNCHECKED, Bins, Errors, Survey, Tally
 from pandas_lsq.numerics.distributions import chi2_tail
@@ -42,8 +43,9 @@ class Frequency(Shown):
         The law compared with, for errors of unit weight.
     chi2, dof, p_value
         Pearson's test, on bins pooled by Cochran's rule. `p_value` is NaN if no degree of
-        freedom is left. The two errors of a group of two mirror each other, so where there are
-        such groups `chi2` is scaled down; for signed errors `dof` too, which may be fractional.
+        freedom is left, or if ties that follow no step may be all that fails the test. The two
+        errors of a group of two mirror each other, so where there are such groups `chi2` is
+        scaled down; for signed errors `dof` too, which may be fractional.
     skewness, kurtosis : float
         Both are 0 for the normal law: `kurtosis` is the excess over 3.
     step : float
@@ -64,6 +66,8 @@ class Frequency(Shown):
         dropped: int = 0,
         inflation: float = 1.0,
         errors: Errors | None = None,
+        cells: Floats | None = None,
+        fitted_to_counts: bool = False,
     ) -> None:
         limits = bins.limits()
         counts = observed.round().astype(np.int64)
@@ -75,14 +79,20 @@ class Frequency(Shown):
         self.skewness, self.kurtosis = shape
         self._pools = binning.pool(expected)
         self._stated, self._ddof, self._inflation, self._errors = stated, ddof, inflation, errors
-        seen, due = self._pooled()
+        self._bins, self._fitted_to_counts = bins, fitted_to_counts
+        self._counted = np.array([counts, expected], dtype=float)
+        seen, due = np.add.reduceat(self._counted, self._pools, axis=1)
         dof = max(len(due) - 1 - ddof, 0)
         self.dof: float = dof if inflation == 1 or bins.absolute else dof / inflation
         self.chi2 = float(((seen - due) ** 2 / due).sum()) / inflation
         self.p_value = float(chi2_tail(self.chi2, self.dof))
-
-    def _pooled(self) -> Floats:
-        return np.add.reduceat(self.table[["observed", "expected"]].to_numpy(float), self._pools).T
+        self._withheld = False
+        # Ties only add to χ², so a test that passes in spite of them stands.
+        if cells is not None and self.p_value < ALARM_BELOW:
+            self._withheld = lumps.may_explain(cells / inflation, self.chi2, self.dof, ALARM_BELOW)
+        if self._withheld:
+            self.p_value = math.nan
+            warn(direct_text.UNEVEN_TIES)
 
     def smoothed(self) -> pd.Series:
         """The observed counts, each averaged 1-2-1 with its neighbours as Airy did.
@@ -100,7 +110,9 @@ class Frequency(Shown):
 
     def summary(self) -> Summary:
         """The table, the law and the verdict."""
-        return direct_text.frequency(self, stated=self._stated, pooled=len(self._pools))
+        return direct_text.frequency(
+            self, stated=self._stated, pooled=len(self._pools), withheld=self._withheld
+        )
 
     def plot(
         self, ax: Axes | None = None, *, kind: Literal["histogram", "rootogram"] = "histogram"
@@ -117,16 +129,45 @@ class Frequency(Shown):
         return draw(self, ax)
 
     def crosscheck(self) -> pd.DataFrame:
-        """The test of our table, and the shape of the errors, beside statsmodels'."""
-        from pandas_lsq.crosscheck import direct
+        """The table, the law and the test, worked again by statsmodels and SciPy.
+
+        They are given the errors, the edges, the recording step and which bins to pool. Of a
+        table of counts, or a Dask frame, they have only the observed counts.
+        """
+        from pandas_lsq.crosscheck import frequency as peer
         from pandas_lsq.crosscheck.comparison import compare, refuse_large
 
-        errors = None
-        if self._errors is not None:
+        bins, errors = self._bins, self._errors
+        layout = peer.Layout(bins.limits(), self._pools, self._ddof, self._inflation)
+        if errors is None:
+            sigma = None if self._fitted_to_counts else bins.sigma
+            theirs = peer.of_counts(layout, self._counted[0], sigma, self._unchecked_counts())
+        else:
             refuse_large(self.n)
-            errors = np.repeat(self._errors.reduced(), self._errors.counts.astype(int))
-        seen, due = self._pooled()
-        return compare(vars(self), direct.frequency(seen, due, self._ddof, self._inflation, errors))
+            rows = peer.Sample(
+                errors.residuals, errors.root_weights, errors.redundancy, errors.counts
+            )
+            lattice = None
+            if bins.step and bins.snapped:
+                steps, spacing = bins.lattice(errors)
+                lattice = peer.Lattice(bins.step, steps, spacing * bins.sigma, errors.rounding())
+            theirs = peer.of_errors(layout, rows, self._stated, lattice)
+        if self._withheld:
+            theirs.pop("p_value")
+        ours = {**vars(self), "sigma": self.law.sigma}
+        for column in ("observed", "expected"):
+            ours |= {f"{column}[{k}]": count for k, count in enumerate(self.table[column])}
+        return compare(ours, theirs)
+
+    def _unchecked_counts(self) -> Floats | None:
+        """The expected counts, if they cannot be worked again without the rows."""
+        if not (self._bins.step and self._bins.snapped):
+            return None
+        warn(
+            "the expected counts allow for rounding, and cannot be checked without the rows; "
+            "only the test of them is. Check a sample in one pandas frame"
+        )
+        return self._counted[1]
 
 
 @dataclass(frozen=True)
@@ -164,16 +205,16 @@ class Request:
         if not (self.stated or survey.scatter):
             raise LsqError("there is no scatter: every error is 0, so no law can be fitted")
         sigma = 1.0 if self.stated else survey.scatter / math.sqrt(survey.dof)
-        step = survey.readings.step()
+        step, uneven, blur = survey.readings.recording()
         if step * (survey.heft / sigma) < 0.2:  # it could not move a count by half its error
-            step = 0.0
+            step = blur = 0.0
         coarseness = step * (survey.rounding / sigma) / math.sqrt(survey.dof)
         edges = self.bins
         snapped = not isinstance(edges, np.ndarray)  # the user's own edges take errors as they are
         if not isinstance(edges, np.ndarray):
             edges = binning.choose_edges(survey, sigma, step, self.absolute, edges)
         unrounded = 1.0 if self.stated else 1 - min(coarseness, 3.0) ** 2 / 12
-        return Bins(edges, self.absolute, sigma, step, unrounded, snapped)
+        return Bins(edges, self.absolute, sigma, step, unrounded, snapped, uneven, blur)
 
     def result(
         self, survey: Survey, bins: Bins, tally: Tally, dropped: int, errors: Errors | None = None
@@ -198,12 +239,15 @@ class Request:
             dropped=dropped,
             inflation=1 + (share if self.absolute else share**2),
             errors=errors,
+            cells=tally.cells if bins.uneven else None,
         )
 
     def compare(self, errors: Errors, rows: int) -> Frequency:
         """The whole comparison, for errors that are all at hand, from so many `rows`."""
         survey = errors.survey()
         bins = self.plan(survey)
+        if bins.blur:
+            bins = replace(bins, phases=bins.phases_of(errors))
         return self.result(survey, bins, bins.tally(errors), rows - len(errors.counts), errors)
 
 
@@ -212,7 +256,7 @@ def errors_of(table: Table, about: Moments | float) -> Errors:
     table = table.take(table.usable())
     values, slots = table.columns[0], table.slots()
     if not isinstance(about, Moments):
-        readings = Readings.of(values, np.zeros_like(slots))
+        readings = Readings(values, np.zeros_like(slots), table.counts())
         return Errors(
             values - about, table.root_weights(), np.ones(len(table)), table.counts(), readings
         )
@@ -220,7 +264,7 @@ def errors_of(table: Table, about: Moments | float) -> Errors:
     keep = (redundancy > UNCHECKED) & (about.n[slots] > 1)
     table, slots = table.take(keep), slots[keep]
     residuals = about.residuals(table.columns[0], slots)
-    readings = Readings.of(table.columns[0], slots)
+    readings = Readings(table.columns[0], slots, table.counts())
     return Errors(
         residuals, table.root_weights(), redundancy[keep], table.counts(), readings, about.n[slots]
     )

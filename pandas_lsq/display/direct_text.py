@@ -10,6 +10,11 @@ from pandas_lsq.display.rounding import beside, chance, figure, percent, plus_mi
 from pandas_lsq.display.summary import Report, Summary, label_text, table_of
 
 _FEW_GROUPS = 5
+UNEVEN_TIES = (
+    "many values are tied, but not on one even step, and such rounding cannot be told from a "
+    "departure from the law, so there is no verdict; test the readings as they were recorded, "
+    "one instrument at a time and with no gaps filled"
+)
 
 
 def constant_error(result: Any, name: Any, *, stated: bool, given: bool) -> Summary:
@@ -82,7 +87,7 @@ def combination(result: Any, name: Any) -> Summary:
     return report.render()
 
 
-def frequency(result: Any, *, stated: bool, pooled: int) -> Summary:
+def frequency(result: Any, *, stated: bool, pooled: int, withheld: bool) -> Summary:
     report = Report(f"Frequency of {result.n:,} errors against the normal law")
     table, law = result.table, result.law
     names = [f"{low:.4g} to {high:.4g}" for low, high in table[["lower", "upper"]].to_numpy()]
@@ -100,6 +105,9 @@ def frequency(result: Any, *, stated: bool, pooled: int) -> Summary:
     }
     if result.step:
         report.facts["recording step"] = f"{result.step:.6g}"
+    if withheld:
+        report.say(f"{UNEVEN_TIES.capitalize()}.", alarm=True)
+        return report.render()
     if math.isnan(result.p_value):
         report.say("There are too few errors, or too few bins, for a test of the law.")
         return report.render()

@@ -48,5 +48,5 @@ def errors(model: Model, observed: Observed) -> Errors:
     root_weights = rows.root_weights()
     residuals = tested[keep] * np.sqrt(share) / root_weights * (not _is_exact(observed))
     lattice = model.rounded and model.independent
-    readings = Readings.of(rows.columns[-1], rows.slots()) if lattice else Readings()
+    readings = Readings(rows.columns[-1], rows.slots(), rows.counts()) if lattice else Readings()
     return Errors(residuals, root_weights, share, rows.counts(), readings)

@@ -7,10 +7,11 @@ expected counts move every edge to the nearest midpoint of the observation's own
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from pandas_lsq.numerics import lumps
 from pandas_lsq.numerics.arrays import Floats, Ints, norm
 from pandas_lsq.numerics.components import root_between
 from pandas_lsq.numerics.distributions import normal_between, special
@@ -32,7 +33,7 @@ class Errors:
     root_weights: Floats
     redundancy: Floats  # the share of an error's variance that is left in its residual
     counts: Floats
-    readings: Readings
+    readings: Readings  # of every row; empty where rounding leaves no lattice
     sizes: Ints | None = None  # of each one's group, where they are taken from group means
 
     def reduced(self) -> Floats:
@@ -57,7 +58,7 @@ class Errors:
             rounding=float(norm(self.root_weights * np.sqrt(self.counts * self.redundancy))),
             lowest=float(self.residuals.min(initial=np.inf)),
             stretch=(float(stretch.min(initial=np.inf)), float(stretch.max(initial=0.0))),
-            readings=self.readings,
+            readings=self.readings.sample(),
             paired=0 if self.sizes is None else int((self.sizes == 2).sum()),
         )
 
@@ -95,11 +96,13 @@ class Tally:
     observed: Floats
     on_lattice: Floats  # expected counts that allow for the recording step
     powers: Floats  # sums of the 0th to 4th powers of error / sigma
+    cells: Floats  # the first two again, for `Bins.cells`; empty unless the ties are uneven
 
     def __add__(self, other: Tally) -> Tally:
         with np.errstate(all="ignore"):  # `shape` knows when the powers are out of range
             powers = self.powers + other.powers
-        return Tally(self.observed + other.observed, self.on_lattice + other.on_lattice, powers)
+        observed, cells = self.observed + other.observed, self.cells + other.cells
+        return Tally(observed, self.on_lattice + other.on_lattice, powers, cells)
 
 
 @dataclass(frozen=True)
@@ -112,6 +115,9 @@ class Bins:
     step: float = 0.0  # the recording step, where it is coarse enough to matter
     unrounded: float = 1.0  # the variance before rounding, as a share of sigma²
     snapped: bool = False  # whether errors are counted at their points of the lattice
+    uneven: bool = False  # whether the values have ties that `step` does not explain
+    blur: float = 0.0  # as in `Recording`
+    phases: np.ndarray | None = None  # with a blur, the `phases_of` all the errors
 
     def limits(self) -> Floats:
         return np.concatenate([[0.0 if self.absolute else -np.inf], self.inner, [np.inf]])
@@ -121,11 +127,23 @@ class Bins:
         z = self.limits() / self.sigma
         return normal_between(z[:-1], z[1:]) * (2 if self.absolute else 1)
 
+    def cells(self) -> Bins:
+        """Much finer bins, in which lumps of tied errors show."""
+        inner = lumps.subdivided(self.inner, self.sigma, self.absolute)
+        return replace(self, inner=inner, uneven=False)
+
+    def phases_of(self, errors: Errors, groups: int = 0) -> np.ndarray:
+        """For each group, a complex sum whose angle tells where its blurred grid lies."""
+        rows = errors.readings
+        turn = 2 * np.pi * (rows.values / self.step % 1)
+        x, y = (np.bincount(rows.slots, rows.counts * f(turn), groups) for f in (np.cos, np.sin))
+        return x + 1j * y
+
     def tally(self, errors: Errors) -> Tally:
         reduced = errors.reduced()
         sizes = np.abs(reduced) if self.absolute else reduced
         if self.step:
-            steps, spacing = self._lattice(errors)
+            steps, spacing = self.lattice(errors)
             expected = self._on_lattice(errors, steps, spacing)
             if self.snapped:
                 sizes = ((np.abs(steps) if self.absolute else steps) + _TIE) * spacing * self.sigma
@@ -133,9 +151,14 @@ class Bins:
             expected = errors.counts.sum() * self.shares()
         places = np.searchsorted(self.inner, sizes, "right")
         observed: np.ndarray = np.bincount(places, errors.counts, len(self.inner) + 1)
-        return Tally(observed, expected, power_sums(reduced / self.sigma, errors.counts))
+        cells = np.empty((2, 0))
+        if self.uneven:
+            fine = self.cells().tally(errors)
+            cells = np.array([fine.observed, fine.on_lattice])
+        powers = power_sums(reduced / self.sigma, errors.counts)
+        return Tally(observed, expected, powers, cells)
 
-    def _lattice(self, errors: Errors) -> tuple[Floats, Floats]:
+    def lattice(self, errors: Errors) -> tuple[Floats, Floats]:
         """Each error in steps of its own lattice, and that step in sigmas.
 
         A row of a large group lies whole steps from its fellows, about the mean that they share.
@@ -147,7 +170,13 @@ class Bins:
             leaned_on |= errors.sizes <= 3
         step = self.step * np.where(leaned_on, errors.redundancy, 1.0)
         spacing = step * errors.root_weights / self.sigma / np.sqrt(errors.redundancy)
-        return np.round(errors.residuals / step, 6), spacing
+        residuals = errors.residuals
+        if self.phases is not None:  # or an edge might pass between a point and its blurred values
+            rows = errors.readings
+            off = rows.values / self.step - np.angle(self.phases)[rows.slots] / (2 * np.pi)
+            off -= np.rint(off)
+            residuals = residuals - self.step * off * (np.abs(off) < self.blur)
+        return np.round(residuals / step, 6), spacing
 
     def _on_lattice(self, errors: Errors, steps: Floats, spacing: Floats) -> Floats:
         rounding = self.step * errors.rounding() / self.sigma

@@ -3,52 +3,185 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
 from pandas_lsq.numerics.arrays import EPS, Floats, Ints
 
 _LOOKED_AT = 4096
+_LAGS = 12  # readings are seen to favour every second to every twelfth point of their grid
+_SHARP = 2e-3  # of a step: how far float32 storage may put a value off its grid
+
+
+class Recording(NamedTuple):
+    step: float  # 0 if none is found
+    uneven: bool = False  # whether values are tied in a way that the step does not explain
+    blur: float = 0.0  # how many steps a second rounding may have moved a value off the grid
 
 
 @dataclass(frozen=True)
 class Readings:
-    """The first values of the first groups. Two merge by `+`, to the sample of all their rows.
-
-    Each group may have its own zero, so only values of one group tell of the step. The first rows
-    of a table would not do: they may all belong to different groups.
-    """
+    """Values as they were recorded. Two samples merge by `+`, to the sample of all their rows."""
 
     values: Floats = field(default_factory=lambda: np.empty(0))
     slots: Ints = field(default_factory=lambda: np.empty(0, np.intp))
+    counts: Floats = field(default_factory=lambda: np.empty(0))
 
-    @classmethod
-    def of(cls, values: Floats, slots: Ints) -> Readings:
+    def sample(self) -> Readings:
+        """The first values of the first groups.
+
+        Each group may have its own zero, so only values of one group tell of the step. The first
+        rows of a table would not do: they may all belong to different groups. Nor do the first
+        rows of a sorted group, which hold only a few values of its tail.
+        """
+        values, slots, counts = self.values, self.slots, self.counts
         if len(values) <= _LOOKED_AT:
-            return cls(values.copy(), slots.copy())
+            return Readings(values.copy(), slots.copy(), counts.copy())
         last = np.partition(slots, _LOOKED_AT - 1)[_LOOKED_AT - 1]
         whole, rest = np.flatnonzero(slots < last), np.flatnonzero(slots == last)
-        chosen = np.append(whole, rest[: _LOOKED_AT - len(whole)])
-        return cls(values[chosen], slots[chosen])
+        first = rest[: _LOOKED_AT - len(whole)]
+        moves = np.sign(np.diff(values[first]))
+        if abs(moves.sum()) == np.abs(moves).sum() < 200:
+            first = rest[np.linspace(0, len(rest) - 1, len(first)).astype(np.intp)]
+        chosen = np.append(whole, first)
+        return Readings(values[chosen], slots[chosen], counts[chosen])
 
     def __add__(self, other: Readings) -> Readings:
-        return self.of(np.append(self.values, other.values), np.append(self.slots, other.slots))
+        return Readings(
+            np.append(self.values, other.values),
+            np.append(self.slots, other.slots),
+            np.append(self.counts, other.counts),
+        ).sample()
 
-    def step(self) -> float:
-        """The largest step of which all gaps are multiples, or 0 if the values are not rounded."""
-        order = np.lexsort((self.values, self.slots))
-        values = self.values[order]
-        gaps = np.diff(values)
-        gaps = gaps[(np.diff(self.slots[order]) == 0) & (gaps > 8 * EPS * np.abs(values[1:]))]
-        if len(values) < 3 or not len(gaps):  # any two values are one step apart
-            return 0.0
-        gaps = np.unique(gaps)
-        gaps = gaps[gaps < 200 * gaps[0]]
-        tolerance = 2e-3 if len(gaps) > 8 else 1e-5
-        for parts in range(1, 6):
-            multiples = np.round(gaps / (gaps[0] / parts))
-            step = gaps.sum() / multiples.sum()
-            if (np.abs(gaps / step - multiples) < tolerance).all():
-                short = float(f"{step:.3g}")  # most steps are round; float32 storage blurs them
-                return short if abs(short / step - 1) < 1e-4 else float(f"{step:.10g}")
+    def recording(self) -> Recording:
+        """The grid that holds every value; or, where ties belie it, one that holds most."""
+        if self.counts.sum() < 3:  # any two values are one step apart
+            return Recording(0.0)
+        levels = _Levels.of(self)
+        step = _exact_step(levels.gaps[np.isfinite(levels.gaps)])
+        if not levels.belie(step):
+            return Recording(step)
+        coarser, blur = levels.common_step()
+        if coarser > 1.1 * step:
+            return Recording(coarser, levels.belie(coarser), blur)
+        return Recording(step, uneven=True)
+
+
+@dataclass(frozen=True)
+class _Levels:
+    """The distinct values of each group in order, and how often each was read."""
+
+    values: Floats
+    counts: Floats
+    groups: Ints  # numbered from 0
+    gaps: Floats  # up from the value before; infinite for a group's first
+
+    @classmethod
+    def of(cls, readings: Readings) -> _Levels:
+        order = np.lexsort((readings.values, readings.slots))
+        values, slots = readings.values[order], readings.slots[order]
+        gaps = np.append(np.inf, np.where(slots[1:] == slots[:-1], np.diff(values), np.inf))
+        starts = np.flatnonzero(gaps > 8 * EPS * np.abs(values))
+        counts, gaps = np.add.reduceat(readings.counts[order], starts), gaps[starts]
+        return cls(values[starts], counts, np.cumsum(np.isinf(gaps)) - 1, gaps)
+
+    def belie(self, step: float) -> bool:
+        """Whether the ties are more than rounding to `step` would leave.
+
+        Under any smooth law with one peak, pairs of readings one step apart are about as common
+        as ties, and no rarer than pairs further apart.
+        """
+        if len(self.counts) < 3:
+            return False
+        # One or two heaps, as at the limits of an instrument, are no sign of rounding.
+        counts = np.minimum(self.counts, np.floor(1.5 * np.partition(self.counts, -3)[-3]))
+        ties = counts @ (counts - 1)
+        if not step or ties <= 8:
+            return bool(ties > 8)
+        places = np.cumsum(np.rint(np.minimum(self.gaps, (_LAGS + 1) * step) / step))
+        grid = np.bincount(places.astype(np.intp), counts)
+        near, *others = (grid[lag:] @ grid[:-lag] for lag in range(1, _LAGS + 1))
+        far = max(others)
+        if far - near > 4 * np.sqrt(far + near):
+            return True
+        # The narrower the scatter, the more ties it may rightly leave. The limit is that of the
+        # exponential law, whose peak is as sharp as any.
+        width = counts @ np.abs(self._offsets()) / (counts.sum() - self.groups[-1] - 1)
+        due = ties * (1 - step / max(width, step))
+        return bool(due - near > 3 * np.sqrt(due + near))
+
+    def _modes(self) -> Ints:
+        """For each value, the place of the commonest one of its group."""
+        return np.lexsort((-self.counts, self.groups))[np.isinf(self.gaps)][self.groups]
+
+    def _offsets(self) -> Floats:
+        return self.values - self.values[self._modes()]
+
+    def common_step(self) -> tuple[float, float]:
+        """The step and blur of a grid that most readings lie on or near; 0 if there is none.
+
+        Filled gaps put a few values off the grid. A change of unit, rounded again, puts all of
+        them a little off it.
+        """
+        common = 4 * self.counts >= self.counts[self._modes()]
+        gaps = np.diff(self.values[common])[np.diff(self.groups[common]) == 0]
+        if not len(gaps):
+            return 0.0, 0.0
+        offsets = self._offsets()
+        sizes, counts = np.abs(offsets[offsets != 0]), self.counts[offsets != 0]
+        digit = _last_digit(gaps)
+        guesses = np.unique(np.quantile(gaps, [0.02, 0.1, 0.25, 0.5], method="lower"))
+        for guess in guesses[::-1]:
+            step, share = _fit_grid(sizes, counts, guess, _SHARP)
+            # Two roundings differ by up to a last digit. More slack than they need would let a
+            # bent grid, as of logarithms, pass for an even one.
+            blur = min(max(digit / guess, 0.03), 0.2)
+            blurred, most = _fit_grid(sizes, counts, guess, blur)
+            if share > 0.75 and most - share <= 0.5 * (1 - share):  # the rest are strays
+                return _tidy(step), 0.0
+            if most > 0.9:
+                return _tidy(blurred), blur
+        return 0.0, 0.0
+
+
+def _exact_step(gaps: Floats) -> float:
+    """The largest step of which all gaps are multiples, or 0."""
+    if not len(gaps):
         return 0.0
+    gaps = np.unique(gaps)
+    gaps = gaps[gaps < 200 * gaps[0]]
+    tolerance = _SHARP if len(gaps) > 8 else 1e-5
+    for parts in range(1, 6):
+        multiples = np.round(gaps / (gaps[0] / parts))
+        step = gaps.sum() / multiples.sum()
+        if (np.abs(gaps / step - multiples) < tolerance).all():
+            return _tidy(step)
+    return 0.0
+
+
+def _fit_grid(sizes: Floats, counts: Floats, step: float, slack: float) -> tuple[float, float]:
+    """Refine a `step` of which `sizes` are multiples, and give the share within `slack` steps."""
+    for reach in 2.0 ** np.arange(1, 11):  # outwards, or a rough step miscounts the far ones
+        multiples = np.rint(np.minimum(sizes, 1e9 * step) / step)
+        near = (np.abs(sizes - multiples * step) < 2 * slack * step) & (multiples <= reach)
+        if (weights := counts * multiples * near).any():
+            step = float(weights @ sizes / (weights @ multiples))
+        if reach >= multiples.max():
+            break
+    held = (np.abs(sizes - multiples * step) < slack * step) & (multiples > 0)
+    return step, float(counts @ held / counts.sum())
+
+
+def _last_digit(gaps: Floats) -> float:
+    """The power of ten of which most gaps are multiples, or 0 if they have many digits."""
+    first = np.floor(np.log10(np.median(gaps)))
+    for digit in 10.0 ** (first - np.arange(2)):
+        if np.mean(np.abs((gaps + digit / 2) % digit - digit / 2) < 0.01 * digit) > 0.7:
+            return float(digit)
+    return 0.0
+
+
+def _tidy(step: float) -> float:
+    short = float(f"{step:.3g}")  # most steps are round; float32 storage blurs them
+    return short if abs(short / step - 1) < 1e-4 else float(f"{step:.10g}")

@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import operator
+from dataclasses import replace
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from pandas_lsq.direct.constant_error import ConstantError, Settings
@@ -80,6 +82,10 @@ def _survey(part: pd.DataFrame, *how: Any) -> Survey:
     return _errors(part, *how).survey()
 
 
+def _phases(part: pd.DataFrame, bins: Bins, groups: int, *how: Any) -> np.ndarray:
+    return bins.phases_of(_errors(part, *how), groups)
+
+
 def _tally(part: pd.DataFrame, bins: Bins, *how: Any) -> _Each:
     errors = _errors(part, *how)
     return _Each([bins.tally(errors), len(part) - len(errors.counts)])
@@ -97,5 +103,8 @@ def frequency(
     )
     survey = parts.total(_survey, value, options, about)
     bins = request.plan(survey)
+    if bins.blur:
+        groups = len(about.labels) if isinstance(about, Labelled) else 1
+        bins = replace(bins, phases=parts.total(_phases, bins, groups, value, options, about))
     tally, dropped = parts.total(_tally, bins, value, options, about)
     return request.result(survey, bins, tally, dropped)
