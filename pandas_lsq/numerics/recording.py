@@ -11,6 +11,7 @@ from pandas_lsq.numerics.arrays import EPS, Floats, Ints
 
 _LOOKED_AT = 4096
 _LAGS = 12  # readings are seen to favour every second to every twelfth point of their grid
+_FEW_TIES = 8  # ordered pairs of equal readings; so few may be chance
 _SHARP = 2e-3  # of a step: how far float32 storage may put a value off its grid
 
 
@@ -92,24 +93,40 @@ class _Levels:
         Under any smooth law with one peak, pairs of readings one step apart are about as common
         as ties, and no rarer than pairs further apart.
         """
-        if len(self.counts) < 3:
+        if self.counts @ (self.counts - 1) <= _FEW_TIES:
             return False
-        # One or two heaps, as at the limits of an instrument, are no sign of rounding.
-        counts = np.minimum(self.counts, np.floor(1.5 * np.partition(self.counts, -3)[-3]))
+        counts, peaks = self._without_heaps()
         ties = counts @ (counts - 1)
-        if not step or ties <= 8:
-            return bool(ties > 8)
+        if not step or ties <= _FEW_TIES:
+            return bool(ties > _FEW_TIES)
         places = np.cumsum(np.rint(np.minimum(self.gaps, (_LAGS + 1) * step) / step))
         grid = np.bincount(places.astype(np.intp), counts)
         near, *others = (grid[lag:] @ grid[:-lag] for lag in range(1, _LAGS + 1))
-        far = max(others)
-        if far - near > 4 * np.sqrt(far + near):
+        far = max(*others, np.sqrt(ties * others[0]))  # the last shows a liking for even digits
+        if peaks > 2 and far - near > 3 * np.sqrt(far + near):
             return True
         # The narrower the scatter, the more ties it may rightly leave. The limit is that of the
         # exponential law, whose peak is as sharp as any.
         width = counts @ np.abs(self._offsets()) / (counts.sum() - self.groups[-1] - 1)
         due = ties * (1 - step / max(width, step))
         return bool(due - near > 3 * np.sqrt(due + near))
+
+    def _without_heaps(self) -> tuple[Floats, int]:
+        """The counts with lone heaps levelled, and how many peaks the readings have in all.
+
+        One or two heaps, or those at the limits of an instrument, are true departures from the
+        law and no sign of rounding.
+        """
+        place = np.unique(self.values, return_inverse=True)[1]
+        totals = np.bincount(place, self.counts)
+        lone = totals > 2 * np.sort(totals)[-3:][0]
+        lone[[0, -1]] = True
+        below = np.roll(self.counts, 1) * np.isfinite(self.gaps)
+        above = np.roll(self.counts * np.isfinite(self.gaps), -1)
+        level = np.minimum(self.counts, np.maximum(np.maximum(below, above), 1))
+        rises = np.diff(totals, prepend=0, append=0)
+        peaks = (rises[:-1] > 0) & (rises[1:] <= 0) & (8 * totals > totals.max())
+        return np.where(lone[place], level, self.counts), int(peaks.sum())
 
     def _modes(self) -> Ints:
         """For each value, the place of the commonest one of its group."""
