@@ -14,6 +14,13 @@ KINDS = ("equal", "weight", "sigma")
 STEPS = (0.0, 0.25, 0.5, 1.0)
 DESIGNS = [(100, 1), (100, 3), (100, 10), (300, 30), (1000, 3), (1000, 100)]
 DESIGNS += [(100, -20), (400, -4), (3000, -3), (2000, -2)]
+HANDLED = {
+    "60": (60, 1),
+    "500": (500, 1),
+    "500, weighted": (500, 1, "weight"),
+    "1,000 in 5 groups": (1000, 5),
+    "1,000 in pairs": (1000, 500),
+}
 
 
 def _percent(*shares: float) -> list[str]:
@@ -51,6 +58,12 @@ def run() -> None:
 
         found = each(trials.frequency_alarm, [(100, 3, 1.0, kind, True) for kind in KINDS])
         print("\n100 folded errors in 3 groups at a step of σ, by kind:", *_percent(*found))
+
+        print("\n`frequency`, rejected / no verdict, for readings that were handled:\n")
+        header("readings", *HANDLED)
+        for handling in trials.HANDLINGS:
+            found = each(trials.handled_verdict, [(handling, *d) for d in HANDLED.values()], 0.25)
+            row(handling, *(" / ".join(_percent(*pair)) for pair in found))
 
         print("\n`diagnostics` / coverage of `conf_int`, for a plane:\n")
         header("rows", *KINDS[1:])

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-import pandas_lsq  # noqa: F401
+from pandas_lsq.errors import holding_warnings
 
 _OPTIONS = {"equal": {}, "weight": {"weight": "p"}, "sigma": {"sigma": "u"}}
 
@@ -38,6 +38,38 @@ def frequency_alarm(rng, rows, count, step=0.0, kind="equal", absolute=False):
     y = rng.uniform(0, 10, g.max() + 1)[g] + u * rng.normal(size=rows)
     df = pd.DataFrame({"g": g, "y": np.round(y / step) * step if step else y, "u": u, "p": u**-2})
     return df.lsq.frequency("y", by="g", absolute=absolute, **_OPTIONS[kind]).p_value < 0.05
+
+
+def _filled(readings):
+    return np.append(readings[1:].mean(), readings[1:])
+
+
+# What may become of readings that were taken in whole degrees Fahrenheit.
+HANDLINGS = {
+    "°C, two decimals": lambda y: ((y.round() - 32) / 1.8).round(2),
+    "°C, one decimal": lambda y: ((y.round() - 32) / 1.8).round(1),
+    "a gap filled by the mean": lambda y: _filled(y.round()),
+    "half of them in tenths": lambda y: np.where(np.arange(len(y)) % 10 < 5, y.round(), y.round(1)),
+    "a third to even degrees": lambda y: np.where(
+        np.arange(len(y)) % 3, y.round(), 2 * (y / 2).round()
+    ),
+    "logarithms of whole numbers": lambda y: np.log(np.round(20 * np.exp((y - 68) / 20))),
+}
+
+
+def handled(rng, handling, rows=500, count=1, kind="equal"):
+    g = np.arange(rows) % count
+    u = np.ones(rows) if kind == "equal" else rng.uniform(0.7, 1.4, rows)
+    y = HANDLINGS[handling](rng.uniform(66, 70, count)[g] + 3 * u * rng.normal(size=rows))
+    return pd.DataFrame({"g": g, "y": y, "p": u**-2})
+
+
+def handled_verdict(rng, handling, rows, count, kind="equal"):
+    """Whether the law is rejected, and whether no verdict is given."""
+    df = handled(rng, handling, rows, count, kind)
+    with holding_warnings():
+        p_value = df.lsq.frequency("y", by="g", **_OPTIONS[kind]).p_value
+    return p_value < 0.05, np.isnan(p_value)
 
 
 def _uneven(count):

@@ -26,7 +26,7 @@ def compare(ours: Mapping[Any, Any], theirs: Mapping[Any, Theirs]) -> pd.DataFra
     mine = np.array([ours[key] for key in keys], dtype=float)
     value, slack, rtol = np.array([theirs[key] for key in keys], dtype=float).reshape(-1, 3).T
     close = np.abs(mine - value) <= rtol * np.abs(value) + np.nan_to_num(slack)
-    agrees = close | (np.isnan(mine) & np.isnan(value))
+    agrees = (close & np.isfinite(value)) | (mine == value) | (np.isnan(mine) & np.isnan(value))
     return pd.DataFrame(
         {"ours": mine, "statsmodels": value, "difference": mine - value, "agrees": agrees},
         index=pd.Index(keys),

@@ -79,7 +79,13 @@ class Problem:
 def check_fit(
     params: pd.Series, se: pd.Series, sigma0: float, dof: int, problem: Problem, apriori: bool
 ) -> pd.DataFrame:
-    fit = problem.solve(apriori)
+    return beside(params, se, sigma0, dof, problem.solve(apriori))
+
+
+def beside(
+    params: pd.Series, se: pd.Series, sigma0: float, dof: int, fit: dict[str, Any]
+) -> pd.DataFrame:
+    """Our numbers beside a `fit` from `Problem.solve`."""
     ours: dict[Any, Any] = {("sigma0", ""): sigma0, ("dof", ""): dof}
     theirs = {}
     for quantity, series in (("params", params), ("se", se)):

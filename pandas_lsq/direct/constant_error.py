@@ -79,7 +79,8 @@ class ConstantError(Shown):
     between : float
         The standard deviation of the constant errors; never negative.
     between_ci : tuple
-        Its interval, from the profile of the χ² or F statistic.
+        Its interval, from the profile of the χ² or F statistic. (0, 0) stands for an empty one:
+        the groups agree better than their ordinary errors allow.
     within : float
         The ordinary error of unit weight; with `sigma`, that of a row of average weight.
     mean, se, pe : float

@@ -32,6 +32,10 @@ def constant_error(result: Any, name: Any, *, stated: bool, given: bool) -> Summ
     level = percent(1 - result.alpha)
     mean, se, low, high = beside(result.mean, result.se, *result.mean_ci)
     interval = f"{level}: {' to '.join(map(figure, result.between_ci))}; by {result.method}"
+    # No constant error, not even 0, leaves a χ² as small as this: the interval is empty.
+    too_close = result.p_value > 1 - result.alpha / 2
+    if too_close:
+        interval = f"no {level} interval; by {result.method}"
     if stated:
         test = phrases.chi2_test(result.statistic, dof["between"], result.p_value)
     else:
@@ -52,6 +56,16 @@ def constant_error(result: Any, name: Any, *, stated: bool, given: bool) -> Summ
             "The groups disagree beyond chance: a constant error is detected at the "
             f"{percent(result.alpha)} level.",
             alarm=True,
+        )
+    elif too_close:
+        allow = "their stated errors allow" if stated else "the scatter within them allows"
+        cause = "Look for a drift or cycle within each group, or groups that were made to agree."
+        birge = math.sqrt(result.statistic / (dof["between"] if stated else 1))
+        report.say(
+            f"No constant error is detected, but the groups agree better than {allow}: they "
+            f"scatter {phrases.times(birge)} times as much. "
+            + (phrases.OVERSTATED if stated else cause),
+            alarm=result.p_value > phrases.SURELY_TOO_LARGE,
         )
     else:
         report.say("No constant error is detected: the groups agree as well as chance allows.")

@@ -1,8 +1,9 @@
-"""Summaries of fits, adjustments and networks."""
+"""Summaries of fits and adjustments."""
 
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from typing import Any
 
 import pandas as pd
@@ -20,7 +21,7 @@ def _estimate(value: float, se: float, pe: float, weight: float) -> list[str]:
     return [*beside(value, se, pe), figure(weight)]
 
 
-def fit(result: Any, title: str) -> Report:
+def fit(result: Any, title: str, of_parts: Sequence[tuple[str, bool]] = ()) -> Report:
     report = Report(title)
     unknowns = pd.concat([result.params, result.se, result.pe, result.param_weights], axis=1)
     report.table = table_of(unknowns, ["value", "se", "pe", "weight"], _estimate)
@@ -32,7 +33,7 @@ def fit(result: Any, title: str) -> Report:
     if result.n:
         report.facts["observations"] = phrases.usage(result.n, result.dropped)
     remedy = "Look at diagnostics(), or pass scale='aposteriori'." if apriori else ""
-    phrases.judge_stated_errors(report, result.chi2, result.dof, result.p_value, remedy)
+    phrases.judge_stated_errors(report, result.chi2, result.dof, result.p_value, remedy, of_parts)
     if math.isnan(result.rss) or not result.n:
         report.say("Without both ll= and n=, the unknowns have weights but no standard errors.")
     elif result.dof == 0:
@@ -61,23 +62,17 @@ def adjustment(result: Any, title: str, corrections: pd.Series) -> Summary:
     return report.render()
 
 
-def network(result: Any, title: str, fixed: Any) -> Summary:
-    def cells(*row: float) -> list[str]:
-        east, north, se_east, se_north, a, b, azimuth, held = row
-        if held:
-            return [f"{east:.12g}", "fixed", f"{north:.12g}", "fixed", "", "", ""]
-        place = [*beside(east, a, se_east)[::2], *beside(north, a, se_north)[::2]]
-        return [*place, *beside(east, a, b)[1:], "" if math.isnan(azimuth) else figure(azimuth)]
-
-    report = fit(result, title)
-    header = ["east", "se", "north", "se", "ellipse a", "b", "azimuth"]
-    report.table = table_of(result.points.assign(fixed=fixed), header, cells)
-    if result.defect:
-        report.facts["datum"] = f"free, with a defect of {result.defect}"
-    if len(result.kinds) > 1:
-        sizes = result.kinds["sigma0"].items()
-        report.facts["sigma0 by kind"] = ", ".join(f"{kind} {figure(s)}" for kind, s in sizes)
-    return report.render()
+def _judge_groups(p_values: pd.Series) -> list[tuple[str, bool]]:
+    """The worst group on each side. In the sum of all groups, the two sides cancel."""
+    notes: list[tuple[str, bool]] = []
+    for place, side in ((p_values.argmin(), "small"), (p_values.argmax(), "large")):
+        # Where most groups fail alike, the verdict on the whole says it better.
+        usual = phrases.failed_side(p_values.median(), 1)
+        if usual != side == phrases.failed_side(p_values.iloc[place], len(p_values)):
+            name = label_text(p_values.index[place])
+            fault = f"The stated errors are too {side} for the scatter of some groups"
+            notes.append((f"{fault}, most clearly {name}; see p_value.", True))
+    return notes
 
 
 def grouped(result: Any, title: str) -> Summary:
@@ -104,7 +99,10 @@ def grouped(result: Any, title: str) -> Summary:
 
         chi2, dof = result.chi2[tested].sum(), stats["dof"][tested].sum()
         remedy = "See p_value for each group."
-        phrases.judge_stated_errors(report, chi2, dof, float(chi2_tail(chi2, dof)), remedy)
+        of_parts = _judge_groups(result.p_value[tested])
+        phrases.judge_stated_errors(
+            report, chi2, dof, float(chi2_tail(chi2, dof)), remedy, of_parts
+        )
     if k < result.params.shape[1]:
         report.say(f"Only the first {k} unknowns are shown; params has them all.")
     if failed := int(params.iloc[:, 0].isna().sum()):

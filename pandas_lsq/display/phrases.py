@@ -3,11 +3,16 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 
 from pandas_lsq.display.rounding import chance, figure
 from pandas_lsq.display.summary import Report
 
 ALARM_BELOW = 0.05  # the p-value at which a summary calls a test failed
+_RARE = 0.01  # the chance of each further remark on data that deserve none
+SURELY_TOO_LARGE = 0.999  # errors are often stated with a margin, so this alarm needs more proof
+OTHER_UNIT = 0.2  # no margin explains a scatter below this share of the stated errors
+OVERSTATED = "Check their unit, and whether they include an error that all rows share."
 
 
 def usage(n: int, dropped: int) -> str:
@@ -23,20 +28,45 @@ def chi2_test(chi2: float, dof: float, p_value: float) -> str:
     return f"χ² = {figure(chi2)} on {degrees} dof, {chance(p_value)}"
 
 
-def judge_stated_errors(report: Report, chi2: float, dof: int, p_value: float, remedy: str) -> None:
-    """Say whether the scatter bears out the stated errors."""
+def times(ratio: float) -> str:
+    """A ratio, with digits enough to show how it differs from 1."""
+    return figure(ratio, 3 + sum(abs(ratio - 1) < gap for gap in (0.02, 0.002, 0.0002)))
+
+
+def failed_side(p_value: float, parts: int) -> str:
+    """Whether the stated errors of one of so many `parts` are too "small" or "large", else ""."""
+    limit = _RARE / 2 / parts
+    return "small" if p_value < limit else "large" if p_value > 1 - limit else ""
+
+
+def judge_stated_errors(
+    report: Report,
+    chi2: float,
+    dof: int,
+    p_value: float,
+    remedy: str,
+    of_parts: Sequence[tuple[str, bool]] = (),
+) -> None:
+    """Say whether the scatter bears out the stated errors. `of_parts` are faults found in parts."""
     if math.isnan(p_value):
+        report.notes += of_parts
         return
     report.facts["stated errors"] = chi2_test(chi2, dof, p_value)
     birge = math.sqrt(chi2 / dof)
-    times = figure(birge, 3 + sum(abs(birge - 1) < gap for gap in (0.02, 0.002, 0.0002)))
     if p_value < ALARM_BELOW:
         report.say(
-            f"The stated errors are too small, or the model is wrong: the scatter is {times} "
-            f"times what they allow. {remedy}".strip(),
+            f"The stated errors are too small, or the model is wrong: the scatter is "
+            f"{times(birge)} times what they allow. {remedy}".strip(),
             alarm=True,
         )
-    elif p_value > 0.99:
-        report.say(f"The stated errors seem too large: the scatter is {times} times as great.")
+    elif of_parts:  # they say more than a verdict on the whole, and may contradict it
+        pass
+    elif p_value > 1 - _RARE:
+        report.say(
+            f"The stated errors seem too large: the scatter is {times(birge)} times as great."
+            + f" {OVERSTATED}" * (birge < OTHER_UNIT),
+            alarm=p_value > SURELY_TOO_LARGE,
+        )
     else:
         report.say("The scatter agrees with the stated errors.")
+    report.notes += of_parts

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -14,9 +13,6 @@ from pandas_lsq.errors import LsqError, warn
 from pandas_lsq.intake.messages import listing
 from pandas_lsq.numerics.arrays import Bools, Floats, Ints
 from pandas_lsq.numerics.sparse import SINGULAR, WEAK, Equations, Normal
-
-if TYPE_CHECKING:
-    from pandas_lsq.crosscheck.regression import Problem
 
 _UNEVEN = (
     "the weights differ too widely, or the net is too slender, for float64; where a tiny sigma is "
@@ -87,8 +83,3 @@ class NetworkModel(Model):
 
     def reliability(self, observed: Observed) -> tuple[Floats, Floats]:
         return standardize(observed.residuals * observed.table.root_weights(), self._leverage)
-
-    def problem(self) -> Problem:
-        from pandas_lsq.crosscheck.comparison import unavailable
-
-        raise unavailable("a plane network")

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Literal
 import numpy as np
 import pandas as pd
 
-from pandas_lsq.display import fit_text
+from pandas_lsq.display import network_text
 from pandas_lsq.display.summary import Summary
 from pandas_lsq.equations.model import Observed
 from pandas_lsq.equations.result import Estimate, Fit
@@ -88,7 +88,28 @@ class Network(Fit):
 
     def summary(self) -> Summary:
         """The points with their errors, and the verdict on the stated errors."""
-        return fit_text.network(self, self._model.title, self._plane.points.fixed)
+        rows, fixed = self._plane.sightings, self._plane.points.fixed
+        sigmas = rows.table.given()
+        least = {kind: sigmas[rows.kind == KINDS.index(kind)].min() for kind in self.kinds.index}
+        return network_text.network(self, self._model.title, fixed, rows.circle, least)
+
+    def crosscheck(self) -> pd.DataFrame:
+        """The unknowns, their errors, `sigma0` and `dof` beside statsmodels' `WLS`.
+
+        It solves observation equations that are formed afresh at our result.
+        """
+        from pandas_lsq.crosscheck.network import Net
+        from pandas_lsq.crosscheck.regression import beside
+
+        rows, points = self._plane.sightings, self._plane.points
+        net = Net(
+            np.array(KINDS)[rows.kind], rows.station, rows.target, rows.backsight, rows.sets,
+            rows.table.columns[0], rows.table.given(), rows.circle,
+            np.column_stack([points.places.imag, points.places.real]),
+            points.fixed, self._plane.datum.free, self.defect,
+        )  # fmt: skip
+        theirs = net.solve(self.params.to_numpy(), self._estimate.apriori)
+        return beside(self.params, self.se, self.sigma0, self.dof, theirs)
 
     def plot(self, ax: Axes | None = None) -> Axes:
         """Draw the points, the lines and the error ellipses. Discordant lines are marked."""

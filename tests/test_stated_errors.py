@@ -1,0 +1,100 @@
+"""Stated errors are judged on both sides, as a whole and part by part."""
+
+import math
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from tests.support import observations
+from tests.surveys import observe, points_of, triangulation
+
+PLACES = {"A": 0j, "B": 400j, "P": 300 + 200j}
+ANGLES = [("angle", "A", "P", "B"), ("angle", "B", "A", "P")]
+DISTANCES = [("distance", "A", "P"), ("distance", "B", "P")]
+
+
+def said(result):
+    return " ".join(result.summary().split())
+
+
+def misstated(rows, **sigmas):
+    df = observe(PLACES, rows)
+    return df.assign(sigma=df["kind"].map(sigmas).fillna(df["sigma"]))
+
+
+@pytest.mark.parametrize("method", ["reml", "paule-mandel"])
+def test_results_that_agree_too_well(method):
+    df = pd.DataFrame({"y": [1, 1.02, 0.99, 1.01], "u": [0.1, 0.2, 0.1, 0.3]})
+    text = said(df.lsq.constant_error("y", sigma="u", method=method))
+    assert "agree better than their stated errors allow" in text and "0 to 0" not in text
+    assert "agree better" not in said(df.lsq.constant_error("y", sigma=df["u"] / 12))
+
+
+def test_groups_that_agree_better_than_their_scatter():
+    df = pd.DataFrame({"y": [1, 2, 3, 1, 2, 3.001], "g": [0, 0, 0, 1, 1, 1]})
+    text = said(df.lsq.constant_error("y", by="g"))
+    assert "better than the scatter within them" in text and "0 to 0" not in text
+
+
+@pytest.mark.parametrize(
+    ("unit", "circle", "divisor"),
+    [("deg", 360, "3600"), ("gon", 400, "10,000"), ("rad", math.tau, "206,265")],
+)
+def test_angles_with_errors_in_seconds(unit, circle, divisor):
+    df = misstated(ANGLES + 3 * DISTANCES, angle=3)
+    df.loc[df["kind"] == "angle", "value"] *= circle / 360
+    net = df.lsq.network(points_of(PLACES, "AB"), angle_unit=unit)
+    assert 0.05 < net.p_value < 0.95  # the whole net passes
+    text = said(net)
+    assert "!! The stated errors of the angles are too large" in text and divisor in text
+    assert "agrees" not in text
+
+
+@pytest.mark.parametrize(
+    ("rows", "sigmas", "words"),
+    [
+        (2 * (ANGLES + DISTANCES), {"distance": 3}, "distances are too large"),
+        (3 * (ANGLES + DISTANCES), {"angle": 1e-5}, "angles are too small"),
+        (2 * ANGLES, {"angle": 3}, "divide seconds by 3600"),
+        (ANGLES, {"angle": 3}, "too little redundancy to test it"),
+    ],
+)
+def test_each_kind_on_each_side(rows, sigmas, words):
+    assert words in said(misstated(rows, **sigmas).lsq.network(points_of(PLACES, "AB")))
+
+
+def test_a_compass_survey_is_not_suspected():
+    df = observe(PLACES, 10 * ANGLES, noise=2000)
+    assert "unit" not in said(df.assign(sigma=1.4).lsq.network(points_of(PLACES, "AB")))
+
+
+def test_rightly_stated_kinds_are_seldom_blamed():
+    blamed = 0
+    for seed in range(200):
+        places, df = triangulation(3, ["direction", "distance"], seed)
+        blamed += "errors of the" in said(df.lsq.network(points_of(places, [0, 2])))
+    assert blamed <= 5  # at most 1%: six or more would come once in sixty such runs
+
+
+def test_errors_in_another_unit_raise_an_alarm():
+    df = observations()
+    lines = pd.DataFrame({"station": list("ABCA"), "target": list("BCAC")})
+    lines["rise"] = [1.002, 2.001, -2.997, 3.004]
+    for result in (
+        df.lsq.fit("y ~ a", sigma=1000.0),
+        df.lsq.fit("y ~ a", sigma=1000.0, by="g"),
+        df[:5].lsq.combine("y", cov=1e6 * np.eye(5)),
+        lines.lsq.differences("rise", sigma=2.0, fixed={"A": 0}),
+    ):
+        assert "!! The stated errors seem too large" in said(result)
+        assert "Check their unit" in said(result)
+
+
+def test_groups_whose_faults_cancel():
+    rng = np.random.default_rng(0)
+    df = pd.DataFrame({"y": rng.normal(size=400), "g": np.repeat(["coarse", "fine"], 200)})
+    fit = df.lsq.fit("y ~ 1", sigma=df["g"].map({"coarse": 30, "fine": 0.5**0.5}), by="g")
+    assert "too large for the scatter of some groups, most clearly coarse" in said(fit)
+    assert "too small for the scatter of some groups, most clearly fine" in said(fit)
+    assert "some groups" not in said(df.lsq.fit("y ~ 1", sigma=1.0, by="g"))
