@@ -65,7 +65,7 @@ class Net:
         return design, misfit - ~linear * self.circle * np.round(misfit / self.circle)
 
     def _datum(self, design: Any, unknowns: Any) -> Any:
-        """Fixed points go to their places, and free ones as near theirs as the net's motions let."""
+        """Fixed points go to their places, and free ones as near theirs as the net can move."""
         size = self.given.size
         short = self.given.ravel() - unknowns[:size]
         fixed, free = self.fixed.repeat(2), self.free.repeat(2)

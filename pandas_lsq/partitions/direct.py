@@ -104,7 +104,7 @@ def frequency(
     survey = parts.total(_survey, value, options, about)
     bins = request.plan(survey)
     if bins.blur:
-        groups = len(about.labels) if isinstance(about, Labelled) else 1
+        groups = len(about.sums.n) if isinstance(about, Labelled) else 1
         bins = replace(bins, phases=parts.total(_phases, bins, groups, value, options, about))
     tally, dropped = parts.total(_tally, bins, value, options, about)
     return request.result(survey, bins, tally, dropped)
