@@ -10,6 +10,11 @@ from pandas_lsq.display.rounding import beside, chance, figure, percent, plus_mi
 from pandas_lsq.display.summary import Report, Summary, label_text, table_of
 
 _FEW_GROUPS = 5
+UNEVEN_TIES = (
+    "many values are tied, but not on one even step, and such rounding cannot be told from a "
+    "departure from the law, so there is no verdict; test the readings as they were recorded, "
+    "one instrument at a time and with no gaps filled"
+)
 
 
 def constant_error(result: Any, name: Any, *, stated: bool, given: bool) -> Summary:
@@ -27,6 +32,10 @@ def constant_error(result: Any, name: Any, *, stated: bool, given: bool) -> Summ
     level = percent(1 - result.alpha)
     mean, se, low, high = beside(result.mean, result.se, *result.mean_ci)
     interval = f"{level}: {' to '.join(map(figure, result.between_ci))}; by {result.method}"
+    # No constant error, not even 0, leaves a χ² as small as this: the interval is empty.
+    too_close = result.p_value > 1 - result.alpha / 2
+    if too_close:
+        interval = f"no {level} interval; by {result.method}"
     if stated:
         test = phrases.chi2_test(result.statistic, dof["between"], result.p_value)
     else:
@@ -47,6 +56,16 @@ def constant_error(result: Any, name: Any, *, stated: bool, given: bool) -> Summ
             "The groups disagree beyond chance: a constant error is detected at the "
             f"{percent(result.alpha)} level.",
             alarm=True,
+        )
+    elif too_close:
+        allow = "their stated errors allow" if stated else "the scatter within them allows"
+        cause = "Look for a drift or cycle within each group, or groups that were made to agree."
+        birge = math.sqrt(result.statistic / (dof["between"] if stated else 1))
+        report.say(
+            f"No constant error is detected, but the groups agree better than {allow}: they "
+            f"scatter {phrases.times(birge)} times as much. "
+            + (phrases.OVERSTATED if stated else cause),
+            alarm=result.p_value > phrases.SURELY_TOO_LARGE,
         )
     else:
         report.say("No constant error is detected: the groups agree as well as chance allows.")
@@ -82,7 +101,7 @@ def combination(result: Any, name: Any) -> Summary:
     return report.render()
 
 
-def frequency(result: Any, *, stated: bool, pooled: int) -> Summary:
+def frequency(result: Any, *, stated: bool, pooled: int, withheld: bool) -> Summary:
     report = Report(f"Frequency of {result.n:,} errors against the normal law")
     table, law = result.table, result.law
     names = [f"{low:.4g} to {high:.4g}" for low, high in table[["lower", "upper"]].to_numpy()]
@@ -100,6 +119,9 @@ def frequency(result: Any, *, stated: bool, pooled: int) -> Summary:
     }
     if result.step:
         report.facts["recording step"] = f"{result.step:.6g}"
+    if withheld:
+        report.say(f"{UNEVEN_TIES.capitalize()}.", alarm=True)
+        return report.render()
     if math.isnan(result.p_value):
         report.say("There are too few errors, or too few bins, for a test of the law.")
         return report.render()
