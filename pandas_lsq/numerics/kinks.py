@@ -132,7 +132,7 @@ def _certified(
     roots = np.sqrt(np.array([share for _, share in kept]) / sum(share for _, share in kept))
     misfit = np.outer(roots, problem.misfit(spot.x)[0]).ravel()
     each = [side.slopes for side, _ in kept]
-    slopes = np.vstack([root * one for root, one in zip(roots, each, strict=True)])
+    slopes = np.vstack([factor * one for factor, one in zip(roots, each, strict=True)])
     try:
         step = problem.step(spot.x, misfit, slopes, chart.active, floor)
     except UnfitRows:
@@ -140,8 +140,12 @@ def _certified(
     if step.solution.undetermined[0] or step.move > _NEAR * chart.sigma + 64 * chart.rounding:
         return None
 
+    root = step.solution.root[1:, step.solution.root[1:].any(axis=0)]
+    if root.size and any(np.linalg.svd(one @ root, compute_uv=False)[-1] < 1e-6 for one in each):
+        return None  # the edge of a plateau, on which the data do not determine the unknowns
+
     def jump(one: Floats, other: Floats) -> float:
-        return float(np.linalg.norm((one - other) @ step.solution.root[1:]))
+        return float(np.linalg.norm((one - other) @ root))
 
     kink = False
     for (i, (one, _)), (j, (other, _)) in combinations(enumerate(kept), 2):
