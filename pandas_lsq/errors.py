@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import inspect
+import re
 import threading
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from typing import Any, cast
@@ -57,14 +58,23 @@ def warn(message: str) -> None:
     warnings.warn(message, LsqWarning, stacklevel=level)
 
 
-class _OneThread:
-    """Stands for the pattern of a warning filter, and matches whatever one thread says."""
+class _OneThread(threading.local):
+    """Stands for the pattern of a warning filter, and matches only in the thread that set `match`.
 
-    def __init__(self) -> None:
-        self.thread: int | None = threading.get_ident()
+    Both values of `match` are built-ins. Python code would let another thread in, which might
+    take its entry out while the filters are being searched, so that the next one is skipped.
+    """
 
-    def match(self, text: str) -> bool:
-        return self.thread == threading.get_ident()
+    match: Callable[[str], Any] = ().__contains__
+    pattern = "(?!)"  # matches nothing; for libraries that copy the filters to their workers
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return re.compile, (self.pattern,)
+
+
+def _filters() -> list[Any]:
+    """The list in force, which from Python 3.14 may belong to the context."""
+    return cast(list[Any], getattr(warnings, "_get_filters", lambda: warnings.filters)())
 
 
 @contextmanager
@@ -73,14 +83,18 @@ def filtering(action: str, category: type[Warning] = Warning) -> Iterator[None]:
 
     `warnings.catch_warnings` swaps the filters of the whole process, so two threads that overlap
     leave each other's in force for good. We add one entry, and take just that one out again.
+    Another thread's `catch_warnings` can still drop it early, so let no result depend on it alone.
     """
     pattern = _OneThread()
-    entry, filters = (action, pattern, category, None, 0), cast(list[Any], warnings.filters)
+    pattern.match = id  # true of any text
+    entry, filters = (action, pattern, category, None, 0), _filters()
     filters.insert(0, entry)
+    if action != "ignore":  # a warning that was shown once is skipped until the filters change
+        getattr(warnings, "_filters_mutated", lambda: None)()
     try:
         yield
     finally:
-        pattern.thread = None  # another thread's `catch_warnings` may have copied the entry
-        for holder in (filters, cast(list[Any], warnings.filters)):
+        del pattern.match  # another thread's `catch_warnings` may have copied the entry
+        for holder in (filters, _filters()):
             with suppress(ValueError):
                 holder.remove(entry)

@@ -73,9 +73,8 @@ def test_with_nowhere_to_keep_compiled_code():
             raise PermissionError
         tempfile.TemporaryFile = refuse
         import pandas as pd, pandas_lsq
-        from numba.core.dispatcher import Dispatcher
-        from pandas_lsq.numerics.compiled import means
-        kernels = [k for k in vars(means).values() if isinstance(k, Dispatcher)]
+        from pandas_lsq.numerics.compiled import jit, means
+        kernels = [k.dispatcher for k in vars(means).values() if isinstance(k, jit.Kernel)]
         print(pd.DataFrame({"y": range(100_001)}).lsq.mean("y")["mean"])
         print(any(k.signatures for k in kernels), any(k.stats.cache_path for k in kernels))
     """

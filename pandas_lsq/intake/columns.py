@@ -18,7 +18,41 @@ Column: TypeAlias = Hashable | pd.Series  # a label, or a Series aligned by labe
 
 def need_frame(frame: Any) -> None:
     if not isinstance(frame, pd.DataFrame):
-        raise LsqError(f"the observations must be a pandas DataFrame, not {type(frame).__name__}")
+        raise LsqError(f"the observations must be a pandas DataFrame, not {_foreign(frame)}")
+
+
+def _foreign(given: Any) -> str:
+    """What to call an object, with the way to pandas if it has one. Many are named DataFrame."""
+    kind = type(given)
+    name = f"{kind.__module__.partition('.')[0]}.{kind.__name__}".removeprefix("builtins.")
+    if isinstance(given, pd.Series):
+        return f"{name}; convert it with .to_frame()"
+    if name.startswith("dask"):
+        return f"{name}; import pandas_lsq.dask and use ddf.lsq, or convert it with .compute()"
+    for method in ("to_pandas", "toPandas", "to_dataframe"):
+        if hasattr(kind, method):
+            return f"{name}; convert it with .{method}()"
+    if name == "polars.LazyFrame":
+        return f"{name}; convert it with .collect().to_pandas()"
+    return name
+
+
+def native(values: Any) -> Any:
+    """An array, Series or Index in the machine's byte order; FITS and netCDF files have the other.
+
+    pandas holds such data, but refuses to hash or take from it, and misreads the times.
+    """
+    if isinstance(values, pd.MultiIndex):
+        if all(native(level) is level for level in values.levels):
+            return values
+        return values.set_levels([native(level) for level in values.levels])
+    dtype = getattr(values, "dtype", None)
+    if not isinstance(dtype, np.dtype) or dtype.isnative:
+        return values
+    swapped = np.asarray(values).astype(dtype.newbyteorder("="))
+    if isinstance(values, pd.Series):
+        return pd.Series(swapped, values.index, name=values.name, copy=False)
+    return pd.Index(swapped, name=values.name) if isinstance(values, pd.Index) else swapped
 
 
 def is_label(frame: pd.DataFrame, label: Any) -> bool:
@@ -33,7 +67,7 @@ def find(frame: pd.DataFrame, column: Any, role: str) -> tuple[pd.Series, str]:
     """The column in the order of the frame's rows, and what messages call it."""
     if isinstance(column, pd.Series):
         what = f"{role} Series" if column.name is None else f"{role} column {show(column.name)}"
-        return _align(column, frame.index, what), what
+        return _align(native(column), frame.index, what), what
     if not pd.api.types.is_hashable(column):
         raise LsqError(
             f"{role} must be a column label or a Series aligned by label, not "
@@ -47,12 +81,13 @@ def find(frame: pd.DataFrame, column: Any, role: str) -> tuple[pd.Series, str]:
             f"{role} label {show(column)} names {series.shape[1]} columns; "
             "give the full label, or rename them apart"
         )
-    return series, f"{role} column {show(column)}"
+    return native(series), f"{role} column {show(column)}"
 
 
 def _align(series: pd.Series, index: pd.Index, what: str) -> pd.Series:
     if series.index.equals(index):
         return series.copy(deep=False)  # a second owner, so that an edit of the first copies
+    series, index = series.set_axis(native(series.index)), native(index)
     if not series.index.is_unique or series.index.nlevels != index.nlevels:
         raise LsqError(
             f"{what} cannot be aligned with the frame: its index differs, and has duplicate "
@@ -92,7 +127,7 @@ def as_numbers(series: pd.Series, what: str) -> Floats:
         and max(np.fmax.reduce(values, initial=0), -np.fmin.reduce(values, initial=0)) > 2**53
     ):
         warn(f"{what} has integers beyond 2**53, which float64 rounds; subtract an offset first")
-    return values
+    return values if values.flags.aligned else values.copy()
 
 
 def numbers_of(frame: pd.DataFrame, column: Any, role: str) -> tuple[Floats, str]:

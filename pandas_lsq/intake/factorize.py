@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from pandas_lsq.numerics.arrays import Bools, Ints
+from pandas_lsq.numerics.compiled import can_compile
 from pandas_lsq.numerics.threads import split
 
 _CHUNK = 1 << 16  # keys that stay in cache between two looks
@@ -41,7 +42,7 @@ def in_chunks(task: Callable[[slice], None], rows: int, chunk: int = _CHUNK) -> 
 def recode(codes: Ints, table: Ints) -> Ints:
     """Replace each code, in place, by its entry in `table`. −1 stays."""
     table = np.append(table, -1).astype(codes.dtype)
-    if len(codes) < THREADED_ABOVE:
+    if len(codes) < THREADED_ABOVE or not can_compile():
         codes[:] = table[codes]
         return codes
     from pandas_lsq.numerics.compiled.codes import recode as compiled
@@ -57,24 +58,22 @@ def cross(
 
     The place is −1 where either code is missing.
     """
-    if len(out) < THREADED_ABOVE:
+    if len(out) < THREADED_ABOVE or not can_compile():
         a, b = outer.astype(np.int64) - offsets[0], inner.astype(np.int64) - offsets[1]
         out[:] = np.where((a | b) < 0, -1, a * width + b)
         seen[out if len(seen) else []] = True
         return
     from pandas_lsq.numerics.compiled.codes import cross as compiled
-    from pandas_lsq.numerics.compiled.jit import frozen
 
     def run(part: slice) -> None:
-        a, b = frozen(outer[part]), frozen(inner[part])
-        compiled(a, offsets[0], b, offsets[1], width, out[part], seen)
+        compiled(outer[part], inner[part], offsets, width, out[part], seen)
 
     in_chunks(run, len(out))
 
 
 def factorize(keys: pd.Series) -> tuple[Ints, pd.Index]:
     """Sorted labels and their codes. Long columns are hashed in parts, on several threads."""
-    if len(keys) < 2 * THREADED_ABOVE or len(keys) >= 2**31:
+    if len(keys) < 2 * THREADED_ABOVE or len(keys) >= 2**31 or not can_compile():
         return pd.factorize(keys, sort=True)
     codes: np.ndarray = np.empty(len(keys), dtype=np.int32)
 
@@ -105,7 +104,7 @@ def _words(keys: pd.Series) -> Ints | None:
     if not (isinstance(keys.dtype, np.dtype | pd.DatetimeTZDtype) and keys.dtype.kind in "iufmM"):
         return None
     values = keys.to_numpy(keys.dtype.base)
-    fit = values.itemsize == 8 and values.flags.c_contiguous and values.flags.aligned
+    fit = values.itemsize == 8 and values.flags.c_contiguous  # or the door would copy them
     return values.view(np.int64) if fit else None
 
 

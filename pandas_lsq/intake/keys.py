@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from pandas_lsq.errors import LsqError
-from pandas_lsq.intake.columns import find, is_label
+from pandas_lsq.intake.columns import find, is_label, native
 from pandas_lsq.intake.factorize import code_type, cross, extremes, factorize, recode
 from pandas_lsq.intake.messages import listing, missing_column, show
 from pandas_lsq.intake.periods import periods
@@ -37,6 +37,7 @@ def _are_few(slots: int, rows: int) -> bool:
 
 
 def from_column(keys: pd.Series) -> Groups:
+    keys = native(keys)
     if isinstance(keys.dtype, pd.CategoricalDtype):
         every = pd.Categorical.from_codes(np.arange(len(keys.dtype.categories)), dtype=keys.dtype)
         return Groups(keys.array.codes, pd.CategoricalIndex(every, name=keys.name), 0, True, keys)
@@ -97,7 +98,7 @@ def _from_key(frame: pd.DataFrame, key: Any) -> Groups:
         return _from_level(frame.index, key)
     if pd.api.types.is_scalar(key) or isinstance(key, tuple):
         raise missing_column(frame, key, "by")
-    grouped = frame.groupby(key, sort=True, observed=True)  # a function, a mapping, an array, ...
+    grouped = frame.groupby(native(key), sort=True, observed=True)  # a function, an array, ...
     labels = grouped.size().index
     codes = grouped.ngroup().fillna(-1).to_numpy(dtype=np.int64)
     if labels.nlevels > 1 and not isinstance(key, list):
@@ -111,7 +112,7 @@ def _from_level(index: pd.Index, level: Any) -> Groups:
     depth = index.names.index(level) if level in index.names else level
     if not isinstance(depth, int | np.integer):
         raise LsqError(f"by level {show(level)} is not among {listing(index.names)}")
-    places, labels = pd.factorize(index.levels[depth], sort=True)
+    places, labels = pd.factorize(native(index.levels[depth]), sort=True)
     codes = index.codes[depth]
     if (places != np.arange(len(places))).any():
         codes = recode(codes.copy(), places)
@@ -129,7 +130,7 @@ def _from_grouper(frame: pd.DataFrame, grouper: pd.Grouper) -> Groups:
         return _from_level(frame.index, grouper.level)
     else:
         keys = pd.Series(frame.index.get_level_values(grouper.level), copy=False)
-    return from_column(keys) if grouper.freq is None else Groups(*periods(keys, grouper))
+    return from_column(keys) if grouper.freq is None else Groups(*periods(native(keys), grouper))
 
 
 def _crossed(outer: Groups, inner: Groups) -> Groups:

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from pandas_lsq.errors import LsqError
-from pandas_lsq.intake.columns import Column, as_numbers, find, is_label, need_frame
+from pandas_lsq.intake.columns import Column, as_numbers, find, is_label, native, need_frame
 from pandas_lsq.intake.footers import review_footer
 from pandas_lsq.intake.groups import read_groups
 from pandas_lsq.intake.messages import number, one_of, refuse_rows
@@ -214,7 +214,7 @@ def read_rows(
         table = replace(table, codes=groups.codes, offset=groups.offset, groups=len(labels))
         if groups.source is not None:
             anchor.append(groups.source)
-    rows = Rows(table, frame.index, [what for _, what in found], labels, spare, anchor)
+    rows = Rows(table, native(frame.index), [what for _, what in found], labels, spare, anchor)
     if missing == "raise" or kind == "count":
         rows.verify(missing)
     return rows

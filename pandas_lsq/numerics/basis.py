@@ -8,6 +8,7 @@ import numpy as np
 
 from pandas_lsq.numerics import doubled
 from pandas_lsq.numerics.arrays import Doubled, Floats, Ints, Table, exponent_of
+from pandas_lsq.numerics.compiled import can_compile
 
 _CHUNK = 8192  # rows whose temporaries stay in cache
 COMPILE_ABOVE = 2_000_000  # rows × terms; NumPy takes some tens of milliseconds for so many
@@ -72,7 +73,7 @@ class Basis:
         `theta` holds each group's multipliers of the terms; that of l is 1. If `table` is
         a chunk, `rows` is the length of the whole.
         """
-        if max(rows, len(table)) * self.size > COMPILE_ABOVE:
+        if max(rows, len(table)) * self.size > COMPILE_ABOVE and can_compile():
             from pandas_lsq.numerics.compiled.residuals import residuals
 
             return residuals(table, self.exponents, self.shift, self.degree, theta)

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import operator
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import lru_cache
+from functools import lru_cache, reduce
 from itertools import pairwise
 
 import numpy as np
@@ -12,10 +13,12 @@ import numpy as np
 from pandas_lsq.numerics import doubled
 from pandas_lsq.numerics.arrays import Doubled, Floats, Ints, Table, UnfitRows, exponent_of, ratio
 from pandas_lsq.numerics.basis import Basis
+from pandas_lsq.numerics.compiled import can_compile
 from pandas_lsq.numerics.threads import split, thread_count
 
 COMPILE_ABOVE = 600_000  # products; NumPy forms this many in some tens of milliseconds
 SHORTEST_RUN = 5000  # groups; enough that the solver is compiled for them, whatever the model
+_AT_ONCE = 2_000_000  # products that NumPy may hold, in some 150 MB
 _TURNS = 12  # runs for each thread, at most
 
 
@@ -97,9 +100,9 @@ def gram(table: Table, degree: int = 1, basis: Basis | None = None) -> Gram:
     """Reduce the usable rows to their sums, in `basis` or else in one chosen to suit them."""
     size = len(table.columns) + degree
     with np.errstate(all="ignore"):
-        if len(table) * size * (size + 1) // 2 > COMPILE_ABOVE:
+        if len(table) * size * (size + 1) // 2 > COMPILE_ABOVE and can_compile():
             return compiled_gram(table, degree, basis)
-        return numpy_gram(table, degree, basis)
+        return chunked_gram(table, degree, basis)
 
 
 def in_runs(table: Table, degree: int, use: Callable[[int, Table, Gram], None]) -> None:
@@ -112,7 +115,7 @@ def in_runs(table: Table, degree: int, use: Callable[[int, Table, Gram], None]) 
     size, threads = len(table.columns) + degree, thread_count()
     room, allowed = table.groups * size * (size + 3), len(table) * (len(table.columns) + 1) // 14
     turns = min(-(-room // max(allowed, 1)), _TURNS, table.groups // (threads * SHORTEST_RUN))
-    if turns < 2 or len(table) * size * (size + 1) // 2 <= COMPILE_ABOVE:
+    if turns < 2 or len(table) * size * (size + 1) // 2 <= COMPILE_ABOVE or not can_compile():
         return use(0, table, gram(table, degree))
     sample, runs = table.sample(), turns * threads
 
@@ -123,6 +126,16 @@ def in_runs(table: Table, degree: int, use: Callable[[int, Table, Gram], None]) 
                 use(first, part, compiled_gram(part, degree, sample=sample))
 
     split(some, runs)
+
+
+def chunked_gram(table: Table, degree: int = 1, basis: Basis | None = None) -> Gram:
+    """`numpy_gram` in bounded memory, for the large tables that come here with no compiler."""
+    size = len(table.columns) + degree
+    rows = max(2 * _AT_ONCE // (size * (size + 1)), table.groups, 16)
+    if len(table) <= rows:
+        return numpy_gram(table, degree, basis)
+    parts = (numpy_gram(part, degree, basis) for part in table.chunks(rows))
+    return _checked(reduce(operator.add, parts))
 
 
 def numpy_gram(table: Table, degree: int = 1, basis: Basis | None = None) -> Gram:

@@ -12,7 +12,8 @@ import numpy as np
 
 from pandas_lsq.numerics import doubled
 from pandas_lsq.numerics.arrays import Doubled, Floats, Ints, Table, UnfitRows, exponent_of, ratio
-from pandas_lsq.numerics.gram import numpy_gram, pad_groups
+from pandas_lsq.numerics.compiled import can_compile
+from pandas_lsq.numerics.gram import chunked_gram, pad_groups
 
 COMPILE_ABOVE = 50_000  # rows
 
@@ -75,7 +76,9 @@ def moments(table: Table) -> Moments:
         parts = [*table.chunks(max(len(table) // 16, 4 * table.groups, 1 << 18))] or [table]
         return reduce(operator.add, (moments(_masked(part)) for part in parts))
     with np.errstate(all="ignore"):
-        return compiled_moments(table) if len(table) > COMPILE_ABOVE else numpy_moments(table)
+        if len(table) > COMPILE_ABOVE and can_compile():
+            return compiled_moments(table)
+        return numpy_moments(table)
 
 
 def _masked(table: Table) -> Table:
@@ -87,7 +90,7 @@ def _masked(table: Table) -> Table:
 
 
 def numpy_moments(table: Table) -> Moments:
-    sums = numpy_gram(table)
+    sums = chunked_gram(table)
     p, pa, paa = sums.sums.T
     mean, rss = centred(np.where(sums.n > 0, p, 1), pa, paa, sums.basis.shift[:, 0])
     scale = math.ldexp(1.0, int(sums.basis.exponents[0]))

@@ -9,6 +9,7 @@ import numpy as np
 from pandas_lsq.numerics import elimination, wide
 from pandas_lsq.numerics.arrays import Bools, Doubled, Floats, Ints, Table, UnfitRows
 from pandas_lsq.numerics.basis import Basis
+from pandas_lsq.numerics.compiled import can_compile
 from pandas_lsq.numerics.gram import Gram
 from pandas_lsq.numerics.threads import split
 
@@ -90,7 +91,7 @@ def solve(
         eliminate(sums.sums[part], basis.shift[part], basis.degree, scaled, floor, *outputs)
 
     with np.errstate(all="ignore"):
-        if groups * (size + 3) ** 3 > COMPILE_ABOVE:
+        if groups * (size + 3) ** 3 > COMPILE_ABOVE and can_compile():
             from pandas_lsq.numerics.compiled.solving import eliminate
 
             split(run, groups, grain=256)

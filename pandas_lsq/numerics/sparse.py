@@ -10,6 +10,7 @@ import numpy as np
 
 from pandas_lsq.numerics import selection
 from pandas_lsq.numerics.arrays import EPS, Bools, Floats, Ints, norm
+from pandas_lsq.numerics.compiled import can_compile
 
 SINGULAR = 1e-14  # least eigenvalue of the scaled normal matrix; errors are off by ε over it
 WEAK = 1e-12
@@ -124,7 +125,7 @@ class Normal:
         links = self.equations.matrix(np.ones(self.equations.slopes.shape))[:, np.argsort(order)]
         links = links.T @ links
         loops: Any = selection
-        if np.square(np.diff(lower.indptr) + 4.0).sum() > COMPILE_ABOVE:
+        if np.square(np.diff(lower.indptr) + 4.0).sum() > COMPILE_ABOVE and can_compile():
             from pandas_lsq.numerics.compiled import selecting
 
             loops = selecting

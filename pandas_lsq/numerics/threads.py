@@ -1,14 +1,15 @@
 """Spreading work over threads.
 
 Threads are started for each call and joined before it returns. With no pool there is no state
-to share between the user's threads or to lose in a fork.
+to share between the user's threads or to lose in a fork. Nor would a pool of `concurrent.futures`
+take work once the main thread has ended.
 """
 
 from __future__ import annotations
 
 import os
+import threading
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
 from contextvars import ContextVar
 from itertools import pairwise
 from typing import TypeVar
@@ -37,17 +38,37 @@ def split(task: Callable[[int, int], T], size: int, grain: int = 1) -> list[T]:
     A task that is itself one of several shares is not split again.
     """
     parts = 1 if _sharing.get() else max(1, min(thread_count(), size // max(grain, 1)))
-    first, *others = pairwise(size * part // parts for part in range(parts + 1))
-    if not others:
-        return [task(*first)]
+    if parts == 1:
+        return [task(0, size)]
+    shares = list(pairwise(size * part // parts for part in range(parts + 1)))
+    results: dict[int, T] = {}
+    failures: dict[int, BaseException] = {}
 
-    def run(start: int, stop: int) -> T:
+    def run(part: int) -> None:
         token = _sharing.set(True)
         try:
-            return task(start, stop)
+            results[part] = task(*shares[part])
+        except BaseException as error:  # raised below, in the caller's thread
+            failures[part] = error
         finally:
             _sharing.reset(token)
 
-    with ThreadPoolExecutor(len(others), "pandas-lsq") as pool:
-        futures = [pool.submit(run, *share) for share in others]
-        return [run(*first), *(future.result() for future in futures)]
+    started, own = [], [0]
+    for part in range(1, parts):
+        thread = threading.Thread(target=run, args=(part,), name="pandas-lsq")
+        try:
+            thread.start()
+            started.append(thread)
+        except RuntimeError:  # Python is shutting down, or the system has no thread to spare
+            own.append(part)
+    for part in own:
+        if not failures:
+            run(part)
+    for thread in started:
+        thread.join()
+    if failures:
+        try:
+            raise failures[min(failures)]
+        finally:
+            failures.clear()  # or the traceback and this frame would keep each other alive
+    return [results[part] for part in range(parts)]

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from pandas_lsq.numerics.arrays import Bools, Ints
-from pandas_lsq.numerics.compiled import jit
+from pandas_lsq.numerics.compiled import door, jit
 
 _AHEAD = 16  # rows between asking for a slot and using it
 _KEY, _TAG = range(2)  # a slot holds the key, and its code + 1
@@ -45,11 +45,11 @@ def _number(
 
 def number(keys: Ints, out: Ints) -> Ints:
     """Write each key's code to `out`, and return the row at which each code first appears."""
-    keys, firsts = jit.frozen(keys), np.empty(0, np.int64)
+    keys, firsts = door.admit(keys, np.int64, out.shape), np.empty(0, np.int64)
     row, size = 0, 32768  # roomy from the start, since every collision is a mispredicted branch
     while row < len(keys):
         table, count = np.zeros((size, 2), np.int64), len(firsts)
-        known, room = jit.frozen(keys[firsts]), np.empty(size // 2, np.int64)
+        known, room = door.admit(keys[firsts], np.int64), np.empty(size // 2, np.int64)
         _number(known, 0, table, room, 0, np.empty(count, out.dtype))
         room[:count] = firsts
         row, count = _number(keys, row, table, room, count, out)
@@ -58,7 +58,7 @@ def number(keys: Ints, out: Ints) -> Ints:
 
 
 @jit.kernel
-def cross(
+def _cross(
     outer: Ints,
     outer_offset: int,
     inner: Ints,
@@ -66,17 +66,39 @@ def cross(
     width: int,
     out: Ints,
     seen: Bools,
-) -> None:
-    """Write outer × `width` + inner, or −1 where either is missing, and mark it in any `seen`."""
+) -> bool:
+    stray = False
     for row in range(len(out)):
         a, b = outer[row] - outer_offset, inner[row] - inner_offset
         out[row] = a * width + b if (a | b) >= 0 else -1
+        stray |= b >= width
     for row in range(len(out) if len(seen) else 0):
+        if np.uint64(out[row] + 1) >= np.uint64(len(seen)):
+            return False
         if not seen[out[row]]:  # a store would take the line from the other threads
             seen[out[row]] = True
+    return not stray
+
+
+def cross(
+    outer: Ints, inner: Ints, offsets: tuple[int, int], width: int, out: Ints, seen: Bools
+) -> None:
+    """Write outer × `width` + inner, or −1 where either is missing, and mark it in any `seen`."""
+    outer, inner = door.admit_codes(outer, len(out)), door.admit_codes(inner, len(out))
+    if not _cross(outer, offsets[0], inner, offsets[1], width, out, seen):
+        raise door.stray_codes()
 
 
 @jit.kernel
-def recode(codes: Ints, table: Ints) -> None:
+def _recode(codes: Ints, table: Ints) -> bool:
     for row in range(len(codes)):
+        if np.uint64(codes[row] + 1) >= np.uint64(len(table)):
+            return False
         codes[row] = table[codes[row]]
+    return True
+
+
+def recode(codes: Ints, table: Ints) -> None:
+    """Replace each code by its entry in `table`, whose last entry is that of −1."""
+    if not _recode(codes, door.admit(table, codes.dtype)):
+        raise door.stray_codes()

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from types import FunctionType
 from typing import Any
 
 import numba
@@ -18,19 +19,38 @@ from numba.core import cgutils
 from numba.extending import intrinsic, overload, register_jitable
 
 from pandas_lsq.numerics import doubled, wide
-from pandas_lsq.numerics.arrays import Floats, Ints, Table
+from pandas_lsq.numerics.arrays import Floats, Table
+from pandas_lsq.numerics.compiled import LOADED_DIGEST, door, source_digest
 
 EQUAL, WEIGHT, SIGMA = range(3)
 _DOUBLE, _INT32 = ir.DoubleType(), ir.IntType(32)
 _OPTIONS = {"error_model": "numpy"}
 
 
-def kernel(function: Callable[..., Any]) -> Any:
+class Kernel:
+    """A function that is compiled on first use, and takes only arrays that it can read."""
+
+    def __init__(self, function: Any) -> None:
+        # numba notices a change in the kernel's own file only, but names its cache files after
+        # the function. So a twin carries the hash of all the sources in its name.
+        twin = FunctionType(function.__code__, function.__globals__)
+        twin.__qualname__ = f"{function.__qualname__}_{LOADED_DIGEST}"
+        options = {"nogil": True, **_OPTIONS}
+        # After an upgrade under a running program, we hold a mixture that no hash describes.
+        keep = LOADED_DIGEST is not None and source_digest() == LOADED_DIGEST
+        try:
+            self.dispatcher = numba.njit(twin, cache=keep, **options)
+        except RuntimeError:  # no writable cache folder
+            self.dispatcher = numba.njit(twin, **options)
+
+    def __call__(self, *arguments: Any) -> Any:
+        door.inspect(arguments)
+        return self.dispatcher(*arguments)
+
+
+def kernel(function: Callable[..., Any]) -> Kernel:
     """Compile on first use, and keep the code on disk if there is anywhere to keep it."""
-    try:
-        return numba.njit(function, nogil=True, cache=True, **_OPTIONS)
-    except RuntimeError:  # no writable cache folder
-        return numba.njit(function, nogil=True, **_OPTIONS)
+    return Kernel(function)
 
 
 def helper(function: Callable[..., Any]) -> Any:
@@ -43,27 +63,11 @@ def leaf(function: Callable[..., Any]) -> Any:
     return register_jitable(_nrt=False, forceinline=True, **_OPTIONS)(function)
 
 
-def locate(columns: list[Floats]) -> Ints:
-    """The address and step of each column, for `peek`. The caller keeps the columns alive.
-
-    Passing these instead of arrays lets one compiled kernel serve any number of columns in any
-    layout, without a copy.
-    """
-    return np.array([(c.ctypes.data, c.strides[0] // 8) for c in columns], dtype=np.int64)
-
-
 def weighting(table: Table) -> tuple[int, Floats]:
     """The rule for `weight_of`, and the column that it reads."""
     if table.weights is None:
         return EQUAL, table.columns[0]
     return (SIGMA if table.kind == "sigma" else WEIGHT), table.weights
-
-
-def frozen(array: np.ndarray) -> np.ndarray:
-    """One array type for numba, whether or not pandas gave us a read-only view."""
-    view = np.ascontiguousarray(array).view()
-    view.flags.writeable = False
-    return view
 
 
 def aligned_zeros(*shape: int) -> Floats:

@@ -6,7 +6,7 @@ import numpy as np
 
 from pandas_lsq.numerics import doubled
 from pandas_lsq.numerics.arrays import Doubled, Floats, Ints, Table, UnfitRows
-from pandas_lsq.numerics.compiled import jit
+from pandas_lsq.numerics.compiled import door, jit
 from pandas_lsq.numerics.moments import centred
 from pandas_lsq.numerics.threads import split, thread_count
 
@@ -32,7 +32,10 @@ def _accumulate(
     stop: int,
     records: Floats,
 ) -> int:
-    """A block's terms are formed with no branch, so that it vectorises, and then scattered."""
+    """A block's terms are formed with no branch, so that it vectorises, and then scattered.
+
+    Return the number of illegal rows, or −1 at a code that has no record.
+    """
     values, value_step, weights, weight_step = where[0, 0], where[0, 1], where[1, 0], where[1, 1]
     grouped, own_shifts = len(codes) > 0, len(shift) > 1
     base, faults = np.int64(records.ctypes.data), 0
@@ -48,7 +51,7 @@ def _accumulate(
         jit.load(weights, weight_step, first, count, work[_GIVEN])
         if own_shifts:
             for r in range(count):
-                work[_CENTRE, r] = shift[max(codes[first + r] - offset, 0)]
+                work[_CENTRE, r] = shift[min(max(codes[first + r] - offset, 0), len(shift) - 1)]
         for r in range(_BLOCK):
             value, p = work[_VALUE, r], jit.weight_of(work[_GIVEN, r], rule, unit)
             a, a_low = doubled.two_sum(value * inverse_scale, -work[_CENTRE, r])
@@ -63,6 +66,8 @@ def _accumulate(
             slot = 0
             if grouped:
                 slot = codes[np.uint64(first + r)] - offset
+                if slot >= len(records):
+                    return -1
                 if len(records) > _CACHED:
                     soon = codes[np.uint64(min(first + r + _AHEAD, stop - 1))] - offset
                     jit.prefetch(base + 64 * soon)
@@ -118,23 +123,30 @@ def sum_moments(
 ) -> tuple[Ints, Ints, Floats, Doubled, Floats, bool]:
     """n, dropped, [p], mean and [pvv] by group, and whether a [pvv] lost digits to the shift."""
     rule, weights = jit.weighting(table)
-    where = jit.locate([table.columns[0], weights])
-    codes = jit.frozen(np.empty(0, np.int64) if table.codes is None else table.codes)
     groups, rows = table.groups, len(table)
+    columns = door.Located([table.columns[0], weights], rows)
+    if table.codes is None:
+        codes = door.admit(np.empty(0, np.int64), np.int64)
+    else:
+        codes = door.admit_codes(table.codes, rows)
+    shift = door.admit(shift, np.float64, (1 if len(shift) == 1 else groups,))
     parts = max(1, min(thread_count(), rows // max(4 * groups, 20_000)))
     spaced = groups + 8  # or the threads' prefetchers fight over neighbouring lines
     records = jit.aligned_zeros(parts, spaced, _LINE)
 
-    def run(first: int, last: int) -> int:
-        return sum(
+    def run(first: int, last: int) -> list[int]:
+        return [
             _accumulate(
-                where, rule, codes, table.offset, 1 / scale, unit, shift,
-                rows * part // parts, rows * (part + 1) // parts, records[part],
+                columns.where, rule, codes, table.offset, 1 / scale, unit, shift,
+                rows * part // parts, rows * (part + 1) // parts, records[part, :groups],
             )
             for part in range(first, last)
-        )  # fmt: skip
+        ]  # fmt: skip
 
-    if any(split(run, parts)):
+    faults = [count for share in split(run, parts) for count in share]
+    if min(faults) < 0:
+        raise door.stray_codes()
+    if any(faults):
         raise UnfitRows
     n, dropped = np.empty(groups, np.int64), np.empty(groups, np.int64)
     weight, mean, rss = np.empty(groups), np.empty(groups, complex), np.empty(groups)

@@ -10,7 +10,7 @@ import numpy as np
 from pandas_lsq.numerics import doubled
 from pandas_lsq.numerics.arrays import Doubled, Floats, Ints, Table, UnfitRows
 from pandas_lsq.numerics.basis import Basis
-from pandas_lsq.numerics.compiled import jit
+from pandas_lsq.numerics.compiled import door, jit
 from pandas_lsq.numerics.threads import split
 
 _UNROLLED = 5  # terms; each size up to this is compiled apart
@@ -208,13 +208,15 @@ def sum_products(
     With `own_shifts`, each group's first usable row is written to `basis.shift` and used.
     """
     rule, weights = jit.weighting(table)
-    where = jit.locate([*table.columns, weights])
-    inverse_scales = np.ldexp(1.0, -basis.exponents)
+    columns, width = door.Located([*table.columns, weights], len(table)), len(table.columns)
+    where = columns.where
+    inverse_scales = door.admit(np.ldexp(1.0, -basis.exponents), np.float64, (width,))
     size, degree = basis.size, basis.degree
     pairs = size * (size + 1) // 2
 
     if table.codes is not None:
-        codes = jit.frozen(table.codes)
+        codes = door.admit_codes(table.codes, len(table))  # `_pick` takes only those in range
+        door.need_shape(basis.shift, (table.groups, width))
         sums = jit.aligned_zeros(table.groups, 2 * pairs).view(complex)
         tally = np.zeros((table.groups, 2), np.int64)
         unrolled = (0,) * (size if degree == 1 and size <= _UNROLLED else 1)
@@ -229,13 +231,15 @@ def sum_products(
             raise UnfitRows
         return sums, tally[:, 0], tally[:, 1]
 
+    shift = door.admit(basis.shift[0], np.float64, (width,))
+
     def some_rows(start: int, stop: int) -> tuple[Doubled, int, int]:
         block = 512 if size <= 48 else 256 if size <= 128 else 128  # to stay in the cache
         work = jit.aligned_zeros(4, size, block)
         work[0, 0] = 1.0
         part = np.zeros(pairs, complex)
         dropped, faults = _sum_blocks(
-            where, rule, unit, inverse_scales, basis.shift[0], degree, start, stop, work, part
+            where, rule, unit, inverse_scales, shift, degree, start, stop, work, part
         )
         return part, dropped, faults
 

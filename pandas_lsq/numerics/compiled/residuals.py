@@ -6,7 +6,7 @@ import numpy as np
 
 from pandas_lsq.numerics import doubled
 from pandas_lsq.numerics.arrays import Doubled, Floats, Ints, Table
-from pandas_lsq.numerics.compiled import jit
+from pandas_lsq.numerics.compiled import door, jit
 from pandas_lsq.numerics.threads import split
 
 _BLOCK = 256
@@ -60,13 +60,20 @@ def _residuals(
 
 def residuals(table: Table, exponents: Ints, shift: Floats, degree: int, theta: Doubled) -> Floats:
     """As `Basis.residuals`. Every row must belong to a group."""
-    where, inverse_scales = jit.locate(table.columns), np.ldexp(1.0, -exponents)
+    columns, width = door.Located(table.columns, len(table)), len(table.columns)
     slots = np.empty(0, np.intp) if table.codes is None else table.slots()
-    fixed = jit.frozen(shift), degree, jit.frozen(theta), slots
+    door.need_within(slots, len(theta))
+    fixed = (
+        door.admit(np.ldexp(1.0, -exponents), np.float64, (width,)),
+        door.admit(shift, np.float64, (len(theta), width)),
+        degree,
+        door.admit(theta, np.complex128, (len(theta), width + degree)),
+        door.admit_codes(slots, 0 if table.codes is None else len(table)),
+    )
     out = np.empty(len(table))
     split(
-        lambda start, stop: _residuals(where, inverse_scales, *fixed, start, stop, out),
+        lambda start, stop: _residuals(columns.where, *fixed, start, stop, out),
         len(table),
-        grain=500_000 // len(where),
+        grain=500_000 // width,
     )
     return out

@@ -11,7 +11,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from pandas_lsq.numerics.arrays import Ints
-from pandas_lsq.numerics.compiled import jit
+from pandas_lsq.numerics.compiled import door, jit
 
 _BATCH = 64
 _INLINE = 16  # bytes
@@ -133,7 +133,8 @@ def encode(chunks: Iterable[tuple[Ints, int]], out: Ints) -> Ints:
     table, firsts = jit.aligned_zeros(32768, 4).view(np.int64), np.empty(8192, np.int64)
     base = count = 0
     for offsets, data in chunks:
-        offsets, own, row = jit.frozen(offsets), out[base : base + len(offsets) - 1], 0
+        own, row = out[base : base + len(offsets) - 1], 0
+        offsets = door.admit_codes(offsets, len(own) + 1)
         while True:
             row, count = _encode(offsets, data, row, table, firsts, count, base, own)
             if row == len(own):
