@@ -1,15 +1,21 @@
-"""Threads, forks, and what a new process loads."""
+"""Threads, forks, warning filters, and what a new process loads."""
 
 import os
+import pickle
+import shutil
 import subprocess
 import sys
 import textwrap
+import threading
+import warnings
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
 
 from pandas_lsq import LsqError
+from pandas_lsq.errors import filtering
+from pandas_lsq.numerics.threads import split
 from tests.support import ROOT, close, observations
 
 LARGE = observations(400_000, 50)
@@ -22,10 +28,10 @@ def figures(df=LARGE):
     return np.concatenate([part.to_numpy().ravel() for part in parts])
 
 
-def run(program, **variables):
+def run(program, cwd=ROOT, **variables):
     command = [sys.executable, "-c", textwrap.dedent(program)]
     done = subprocess.run(
-        command, cwd=ROOT, env=os.environ | variables, capture_output=True, text=True, timeout=600
+        command, cwd=cwd, env=os.environ | variables, capture_output=True, text=True, timeout=600
     )
     assert done.returncode == 0, done.stderr
     return done.stdout.strip()
@@ -65,6 +71,68 @@ def test_after_a_fork():
     assert run(program, PANDAS_LSQ_THREADS="2") == "[True, True]"
 
 
+def test_after_the_main_thread_has_ended():
+    program = """
+        import atexit, threading
+        from tests.test_runtime import figures
+        before = figures()
+        def late():
+            print((figures() == before).all())
+        atexit.register(late)
+        threading.Thread(target=lambda: (threading.main_thread().join(), late())).start()
+    """
+    assert run(program, PANDAS_LSQ_THREADS="2").split() == ["True", "True"]
+
+
+def test_with_no_thread_to_spare(monkeypatch):
+    def refuse(self):
+        raise RuntimeError("can't start new thread")
+
+    monkeypatch.setenv("PANDAS_LSQ_THREADS", "3")
+    monkeypatch.setattr(threading.Thread, "start", refuse)
+    assert split(lambda *share: share, 9) == [(0, 3), (3, 6), (6, 9)]
+
+
+def test_a_failure_in_one_share_reaches_the_caller(monkeypatch):
+    monkeypatch.setenv("PANDAS_LSQ_THREADS", "3")
+    with pytest.raises(ZeroDivisionError):
+        split(lambda start, stop: 1 / (start - 3), 9)
+    assert "pandas-lsq" not in [thread.name for thread in threading.enumerate()]
+
+
+def test_with_the_compiler_switched_off():
+    program = """
+        import numpy as np, pandas_lsq
+        from tests.support import close, observations
+        df = observations(410_000, 5).assign(far=lambda d: d.g * 10**12, s=lambda d: d.g.map(str))
+        for by in ("g", "far", "s", ["g", "k"]):
+            close(df.lsq.mean("y", by=by)["mean"], df.groupby(by)["y"].mean(), 1e-10)
+        def curve(part):
+            return np.polyfit(part.a, part.y, 4, w=1 / part.u)[::-1]
+        fit = df.lsq.fit("y", "a", degree=4, sigma="u")
+        close(fit.params, curve(df), 0, 1e-11)
+        close(fit.fitted, np.polyval(curve(df)[::-1], df.a), 0, 1e-9)
+        each = df.lsq.fit("y", "a", degree=4, sigma="u", by="g")
+        close(each.params, [curve(part) for _, part in df.groupby("g")], 0, 1e-11)
+    """
+    run(program, NUMBA_DISABLE_JIT="1")
+
+
+def test_compiled_code_is_kept_until_any_of_its_source_changes(tmp_path):
+    package = tmp_path / "pandas_lsq"
+    shutil.copytree(ROOT / "pandas_lsq", package, ignore=shutil.ignore_patterns("__pycache__"))
+    program = """
+        from pandas_lsq.numerics.compiled import probe
+        print(probe.weigh(3.0), len(probe.weigh.dispatcher.stats.cache_hits))
+    """
+    kernel = "from . import jit\n@jit.kernel\ndef weigh(p): return jit.weight_of(p, 1, 2.0)\n"
+    (package / "numerics/compiled/probe.py").write_text(kernel)
+    assert [run(program, tmp_path) for _ in range(2)] == ["12.0 0", "12.0 1"]
+    helper = package / "numerics/compiled/jit.py"
+    helper.write_bytes(helper.read_bytes().replace(b"given * (unit * unit)", b"given * unit"))
+    assert run(program, tmp_path) == "6.0 0"
+
+
 def test_with_nowhere_to_keep_compiled_code():
     # Permissions do not bind root, so the refusal is made where numba tries a folder.
     program = """
@@ -93,3 +161,61 @@ def test_a_small_frame_loads_nothing_heavy():
         print(sorted(heavy & set(sys.modules)))
     """
     assert run(program) == "[]"
+
+
+def in_another_thread(task):
+    with ThreadPoolExecutor(1) as pool:
+        return pool.submit(task).result()
+
+
+def test_a_filter_binds_one_thread_and_one_category():
+    with warnings.catch_warnings(record=True) as seen:
+        warnings.simplefilter("always")
+        with filtering("ignore", FutureWarning):
+            warnings.warn("hidden", FutureWarning, stacklevel=1)
+            warnings.warn("another kind", UserWarning, stacklevel=1)
+            in_another_thread(lambda: warnings.warn("elsewhere", FutureWarning, stacklevel=1))
+        warnings.warn("afterwards", FutureWarning, stacklevel=1)
+    assert [str(each.message) for each in seen] == ["another kind", "elsewhere", "afterwards"]
+
+
+def test_a_filter_raises_a_warning_that_was_shown_before():
+    def complain():
+        warnings.warn("again", UserWarning, stacklevel=1)
+
+    with warnings.catch_warnings(record=True):
+        warnings.simplefilter("default")
+        complain()
+        before = list(warnings.filters)
+        with pytest.raises(UserWarning), filtering("ignore"), filtering("error", UserWarning):
+            complain()
+        assert warnings.filters == before
+
+
+def test_filters_that_overlap_leave_nothing_behind():
+    before, inside, first_left = list(warnings.filters), threading.Event(), threading.Event()
+
+    def second():
+        with filtering("error"):
+            inside.set()
+            assert first_left.wait(60)
+            with pytest.raises(UserWarning):
+                warnings.warn("still an error", UserWarning, stacklevel=1)
+
+    with ThreadPoolExecutor(1) as pool:
+        with filtering("ignore"):
+            job = pool.submit(second)
+            assert inside.wait(60)
+        first_left.set()
+        job.result()
+    assert warnings.filters == before
+
+
+def test_a_copy_of_a_filter_matches_nothing():
+    with filtering("ignore"):
+        copied, sent = warnings.filters[0], pickle.loads(pickle.dumps(warnings.filters[0]))
+    with warnings.catch_warnings(record=True) as seen:
+        warnings.simplefilter("always")
+        warnings.filters[:0] = [copied, sent]
+        warnings.warn("shown", UserWarning, stacklevel=1)
+    assert len(seen) == 1

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from pandas_lsq.errors import LsqError
+from pandas_lsq.intake.columns import native
 from pandas_lsq.intake.messages import listing, refuse_rows, show
 from pandas_lsq.numerics.arrays import Bools, Floats
 
@@ -25,7 +26,9 @@ def refuse_dense(size: int, what: str, remedy: str) -> None:
 
 def read_square(matrix: Any, index: pd.Index, what: str) -> Floats:
     """A DataFrame aligned with `index` by label, or an array taken in order."""
+    index = native(index)
     if isinstance(matrix, pd.DataFrame) and not all(axis.equals(index) for axis in matrix.axes):
+        matrix = pd.DataFrame(native(matrix.to_numpy()), *map(native, matrix.axes))
         if not (index.is_unique and matrix.index.is_unique and matrix.columns.is_unique):
             raise LsqError(
                 f"{what} cannot be aligned by label, as there are duplicate labels; "
@@ -102,4 +105,4 @@ class Covariance:
 def read_covariance(cov: Any, index: pd.Index, used: Bools) -> Covariance:
     """The covariance of the rows in use."""
     refuse_dense(len(index), "cov=", "use sigma= for independent errors")
-    return Covariance(read_square(cov, index, "cov")[np.ix_(used, used)], index[used])
+    return Covariance(read_square(cov, index, "cov")[np.ix_(used, used)], native(index)[used])

@@ -14,6 +14,7 @@ from pandas_lsq.intake.factorize import code_type, cross, extremes, factorize, r
 from pandas_lsq.intake.messages import listing, missing_column, show
 from pandas_lsq.intake.periods import periods
 from pandas_lsq.numerics.arrays import Ints
+from pandas_lsq.numerics.compiled.door import stray_codes
 
 
 @dataclass(frozen=True)
@@ -39,6 +40,8 @@ def _are_few(slots: int, rows: int) -> bool:
 def from_column(keys: pd.Series) -> Groups:
     keys = native(keys)
     if isinstance(keys.dtype, pd.CategoricalDtype):
+        if keys.array.codes.max(initial=-1) >= len(keys.dtype.categories):
+            raise stray_codes()
         every = pd.Categorical.from_codes(np.arange(len(keys.dtype.categories)), dtype=keys.dtype)
         return Groups(keys.array.codes, pd.CategoricalIndex(every, name=keys.name), 0, True, keys)
     if is_integer(keys) and len(keys):
@@ -114,6 +117,8 @@ def _from_level(index: pd.Index, level: Any) -> Groups:
         raise LsqError(f"by level {show(level)} is not among {listing(index.names)}")
     places, labels = pd.factorize(native(index.levels[depth]), sort=True)
     codes = index.codes[depth]
+    if codes.max(initial=-1) >= len(places):
+        raise stray_codes()
     if (places != np.arange(len(places))).any():
         codes = recode(codes.copy(), places)
     return Groups(codes, labels.set_names([index.names[depth]]), spare=True)
