@@ -8,6 +8,7 @@ from typing import Any
 
 import pandas as pd
 
+from pandas_lsq.display.encoding import printable
 from pandas_lsq.display.summary import Summary
 from pandas_lsq.intake.messages import one_of
 
@@ -96,7 +97,7 @@ def names() -> list[str]:
 def describe(name: str) -> str:
     """The source and units of a data set, and what in it is not original."""
     one_of("name", name, names())
-    return Summary(inspect.cleandoc(_DESCRIPTIONS[name]).strip())
+    return Summary(printable(inspect.cleandoc(_DESCRIPTIONS[name]).strip()))
 
 
 def load(name: str) -> pd.DataFrame:

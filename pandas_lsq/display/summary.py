@@ -5,10 +5,13 @@ from __future__ import annotations
 import textwrap
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from datetime import time
 from html import escape
 from typing import Any
 
 import pandas as pd
+
+from pandas_lsq.display.encoding import printable
 
 _ROWS = 24  # a longer table shows its two ends
 _WIDTH = 92
@@ -42,8 +45,9 @@ class Shown:
 def label_text(label: Any) -> str:
     if isinstance(label, tuple):
         return ", ".join(map(label_text, label))
-    if isinstance(label, pd.Timestamp) and label == label.normalize():
-        return str(label.date())
+    # Read off the clock: `normalize` fails on a day whose midnight is skipped or repeated.
+    if isinstance(label, pd.Timestamp) and label.time() == time.min and not label.nanosecond:
+        return str(label).partition(" ")[0]
     return str(label).replace("\n", " ")
 
 
@@ -79,21 +83,24 @@ class Report:
 
     def _text(self) -> str:
         blocks = []
-        if self.table:
-            first, *widths = (max(map(len, column)) for column in zip(*self.table, strict=True))
+        # Spelled out first, so that the columns line up.
+        table = [list(map(printable, row)) for row in self.table]
+        facts = [(printable(name), printable(text)) for name, text in self.facts.items()]
+        if table:
+            first, *widths = (max(map(len, column)) for column in zip(*table, strict=True))
             blocks.append([
                 "  ".join(["", row[0].ljust(first), *map(str.rjust, row[1:], widths)]).rstrip()
-                for row in self.table
+                for row in table
             ])  # fmt: skip
-        if self.facts:
-            width = max(map(len, self.facts))
-            blocks.append([f"  {name:<{width}}  {text}" for name, text in self.facts.items()])
+        if facts:
+            width = max(len(name) for name, _ in facts)
+            blocks.append([f"  {name:<{width}}  {text}" for name, text in facts])
         if self.notes:
             blocks.append([
-                textwrap.fill(("!! " if alarm else "") + sentence, _WIDTH)
+                textwrap.fill(("!! " if alarm else "") + printable(sentence), _WIDTH)
                 for sentence, alarm in self.notes
             ])  # fmt: skip
-        return "\n\n".join([self.title, *("\n".join(block) for block in blocks)])
+        return "\n\n".join([printable(self.title), *("\n".join(block) for block in blocks)])
 
     def _html(self) -> str:
         def cell(tag: str, text: str, side: str) -> str:
