@@ -16,9 +16,9 @@ from pandas_lsq.numerics.arrays import Floats
 Column: TypeAlias = Hashable | pd.Series  # a label, or a Series aligned by label
 
 
-def need_frame(frame: Any) -> None:
+def need_frame(frame: Any, what: str = "the observations") -> None:
     if not isinstance(frame, pd.DataFrame):
-        raise LsqError(f"the observations must be a pandas DataFrame, not {_foreign(frame)}")
+        raise LsqError(f"{what} must be a pandas DataFrame, not {_foreign(frame)}")
 
 
 def _foreign(given: Any) -> str:

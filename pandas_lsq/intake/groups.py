@@ -9,13 +9,17 @@ import numpy as np
 import pandas as pd
 
 from pandas_lsq.errors import LsqError, warn
+from pandas_lsq.intake.factorize import code_type
 from pandas_lsq.intake.keys import Groups, from_column, from_keys, is_integer
 from pandas_lsq.intake.messages import in_rows, listing, plain, show
 
 
 def read_groups(frame: pd.DataFrame, by: Any, missing: str) -> Groups:
-    groups = _without_blanks(from_keys(frame, by))
+    given = from_keys(frame, by)
+    groups = _without_blanks(given)
     if groups.offset == 0 and not is_integer(groups.source) and groups.codes.min(initial=0) < 0:
+        if given.keeps_missing:
+            return _with_missing(groups)
         name = (
             show(groups.labels.name) if groups.labels.nlevels == 1 else listing(groups.labels.names)
         )
@@ -24,6 +28,15 @@ def read_groups(frame: pd.DataFrame, by: Any, missing: str) -> Groups:
             raise LsqError(f"{problem}; fill it in, or pass missing='drop'")
         warn(f"{problem}; such rows are left out")
     return groups
+
+
+def _with_missing(groups: Groups) -> Groups:
+    """Make a last group, labelled as missing, of the rows that have no key."""
+    last = len(groups.labels)
+    codes = groups.codes.astype(code_type(last + 1))
+    codes[codes < 0] = last
+    labels = pd.Series(groups.labels).reindex(range(last + 1))  # finds each type's own NaN
+    return Groups(codes, pd.Index(labels, tupleize_cols=False), spare=groups.spare)
 
 
 def as_categories(keys: pd.Series) -> pd.Categorical:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -26,6 +26,7 @@ class Groups:
     offset: int = 0
     spare: bool = False  # whether some labels are mere slots, to be left out if no row has them
     source: pd.Series | None = None  # the column, where `codes` is a view of it
+    keeps_missing: bool = False  # whether the rows with no key are to form a group
 
 
 def is_integer(keys: pd.Series | None) -> bool:
@@ -63,8 +64,11 @@ def from_column(keys: pd.Series) -> Groups:
 def from_keys(frame: pd.DataFrame, by: Any) -> Groups:
     try:
         if not _are_several(frame, by):
-            return _from_key(frame, by)
-        first, *others = (_from_key(frame, key) for key in by)
+            groups = _from_key(frame, by, alone=True)
+            # As in pandas, which heeds dropna= neither in a list of keys nor beside freq=.
+            keeps = isinstance(by, pd.Grouper) and not by.dropna and by.freq is None
+            return replace(groups, keeps_missing=True) if keeps else groups
+        first, *others = (_from_key(frame, key, alone=len(by) == 1) for key in by)
     except LsqError:
         raise
     except (TypeError, ValueError, LookupError, AssertionError) as error:
@@ -92,9 +96,9 @@ def _are_several(frame: pd.DataFrame, by: Any) -> bool:
     return any(isinstance(key, groupers) or callable(key) for key in by)
 
 
-def _from_key(frame: pd.DataFrame, key: Any) -> Groups:
+def _from_key(frame: pd.DataFrame, key: Any, alone: bool) -> Groups:
     if isinstance(key, pd.Grouper):
-        return _from_grouper(frame, key)
+        return _from_grouper(frame, key, alone)
     if is_label(frame, key) or (isinstance(key, pd.Series) and key.index.equals(frame.index)):
         return from_column(find(frame, key, "by")[0])
     if _is_name(frame, key):
@@ -124,7 +128,7 @@ def _from_level(index: pd.Index, level: Any) -> Groups:
     return Groups(codes, labels.set_names([index.names[depth]]), spare=True)
 
 
-def _from_grouper(frame: pd.DataFrame, grouper: pd.Grouper) -> Groups:
+def _from_grouper(frame: pd.DataFrame, grouper: pd.Grouper, alone: bool) -> Groups:
     if grouper.key is not None and grouper.level is not None:
         raise LsqError("a pd.Grouper takes key= or level=, not both")
     if grouper.key is not None:
@@ -135,7 +139,18 @@ def _from_grouper(frame: pd.DataFrame, grouper: pd.Grouper) -> Groups:
         return _from_level(frame.index, grouper.level)
     else:
         keys = pd.Series(frame.index.get_level_values(grouper.level), copy=False)
-    return from_column(keys) if grouper.freq is None else Groups(*periods(native(keys), grouper))
+    if grouper.freq is None:
+        return from_column(keys)
+    return Groups(*periods(native(keys), grouper, alone))
+
+
+def _decoded(labels: pd.Index) -> pd.Index:
+    """Plain labels for an Arrow dictionary, which pandas cannot join as a level of a MultiIndex."""
+    kind = getattr(labels.dtype, "pyarrow_dtype", None)
+    if kind is None or not hasattr(kind, "index_type"):
+        return labels
+    values = labels.array.__arrow_array__().cast(kind.value_type)
+    return pd.Index(pd.arrays.ArrowExtensionArray(values), name=labels.name)
 
 
 def _crossed(outer: Groups, inner: Groups) -> Groups:
@@ -162,7 +177,7 @@ def _crossed(outer: Groups, inner: Groups) -> Groups:
             levels.extend(key.labels.levels)
             places += [own[chosen] for own in key.labels.codes]
         else:
-            levels.append(key.labels)
+            levels.append(_decoded(key.labels))
             places.append(chosen)
     names = [*outer.labels.names, *inner.labels.names]
     labels = pd.MultiIndex(levels, places, names=names, verify_integrity=False)

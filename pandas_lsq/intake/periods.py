@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import copy
+import re
 
 import numpy as np
 import pandas as pd
@@ -13,17 +14,30 @@ from pandas_lsq.intake.messages import show
 from pandas_lsq.numerics.arrays import Ints
 
 CHUNK = 1 << 16
+MAX_PERIODS = 20_000_000  # as groups of a mean, these take some 4 GB
+MAX_CROSSED = 100_000_000  # beside other keys the empty ones are no groups, and cost far less
 
 
-def periods(keys: pd.Series, grouper: pd.Grouper) -> tuple[Ints, pd.Index]:
+def _count(span: pd.Index, freq: pd.DateOffset) -> int:
+    """About how many periods lie between two times, found without listing them."""
+    if isinstance(span, pd.PeriodIndex):
+        span = span.to_timestamp()
+    first, last = span.asi8.tolist()  # as Python's integers, since the difference may overflow
+    tick = np.timedelta64(1, span.unit) / np.timedelta64(1, "ns")
+    # Months, weeks and working hours have no fixed length. A day for each stays far from the limit.
+    length = freq.nanos if isinstance(freq, pd.offsets.Tick) else 86_400e9
+    return int((last - first) * tick / length) + 1 if length > 0 else 0
+
+
+def periods(keys: pd.Series, grouper: pd.Grouper, alone: bool) -> tuple[Ints, pd.Index]:
     """Each row's period, and all the periods from the first to the last, empty ones too.
 
     The periods depend on the earliest and latest time alone. So pandas, given those two and a
     sorted chunk of the others, tells how many of the chunk fall in each.
     """
     times = pd.Index(keys, copy=False)
+    what = "the index" if grouper.key is None else f"column {show(keys.name)}"
     if times.dtype.kind not in "mM" and not isinstance(times, pd.PeriodIndex):
-        what = "the index" if grouper.key is None else f"column {show(keys.name)}"
         raise LsqError(
             f"a Grouper with freq= needs times, but {what} holds {keys.dtype}; "
             "name a column of times with key=, converted by pd.to_datetime"
@@ -34,9 +48,17 @@ def periods(keys: pd.Series, grouper: pd.Grouper) -> tuple[Ints, pd.Index]:
     def sizes(ordered: pd.Index) -> pd.Series:
         own = copy.copy(grouper)  # a Grouper remembers what it last grouped
         own.key = own.level = None
-        found = pd.Series(np.zeros(len(ordered), dtype=bool), ordered).groupby(own).size()
+        try:
+            found = pd.Series(np.zeros(len(ordered), dtype=bool), ordered).groupby(own).size()
+        except Exception as error:  # its class depends on the library of time zones
+            if not re.search("nonexistent|ambiguous", repr(error), re.IGNORECASE):
+                raise
+            raise LsqError(
+                f"a period of freq={grouper.freq.freqstr!r} would begin at a time that the clocks "
+                f"of {what} skip or repeat; group by local time, from tz_localize(None)"
+            ) from error
         if found.sum() != len(ordered):
-            raise LsqError(f"the periods of freq={show(grouper.freq)} leave out some of the times")
+            raise LsqError(f"the periods of freq={grouper.freq.freqstr!r} leave out some times")
         return found
 
     present = (times[at : at + CHUNK].dropna() for at in range(0, len(times), CHUNK))
@@ -44,6 +66,13 @@ def periods(keys: pd.Series, grouper: pd.Grouper) -> tuple[Ints, pd.Index]:
     if not ends:
         return np.full(len(times), -1), times[:0]
     span = ends[0].append(ends[1:]).sort_values()[[0, -1]]
+    count, limit = _count(span, grouper.freq), MAX_PERIODS if alone else MAX_CROSSED
+    if count > max(limit, len(times)):
+        raise LsqError(
+            f"freq={grouper.freq.freqstr!r} cuts {what}, from {span[0]} to {span[1]}, into about "
+            f"{count:,} periods, past the limit of {limit:,}; check those two times, take longer "
+            "periods, or group by the times rounded with .dt.floor(), which lists no empty ones"
+        )
     labels = sizes(span).index
     codes: Ints = np.full(len(times), -1, dtype=code_type(len(labels)))
 

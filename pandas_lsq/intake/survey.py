@@ -52,8 +52,7 @@ class Sightings:
 
 
 def read_points(points: pd.DataFrame) -> Points:
-    if not isinstance(points, pd.DataFrame):
-        raise LsqError("points must be a DataFrame indexed by name, with east, north and fixed")
+    need_frame(points, "points, indexed by name and with east, north and fixed,")
     if isinstance(points.index, pd.RangeIndex) and points.index.name is None:
         for label in points.columns:
             if plain(label) in ("point", "name"):

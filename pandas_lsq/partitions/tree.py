@@ -15,7 +15,7 @@ import pandas as pd
 from pandas_lsq.errors import holding_warnings, warn
 from pandas_lsq.intake.groups import review_labels
 from pandas_lsq.intake.rows import Rows, Sums
-from pandas_lsq.numerics.arrays import Table
+from pandas_lsq.numerics.arrays import Ints, Table
 
 _FAN = 4  # results merged by one task
 _NOTES = 3  # warnings passed on; every partition may raise the same
@@ -42,8 +42,18 @@ class Labelled(Generic[Sums]):
         if self.labels is None:
             return self
         review_labels(self.labels)
-        order = self.labels.argsort()
+        order = _order(self.labels)
         return Labelled(self.sums.take(order), self.labels[order])
+
+
+def _order(labels: pd.Index) -> Ints:
+    """The order in which one frame would list these groups, with a missing label last.
+
+    `Index.argsort` fails on missing labels, mixed types and Arrow dictionaries.
+    """
+    levels = (labels.get_level_values(depth) for depth in reversed(range(labels.nlevels)))
+    ranks = (pd.factorize(level, sort=True)[0] for level in levels)
+    return np.lexsort([np.where(rank < 0, len(labels), rank) for rank in ranks])
 
 
 def recoded(rows: Rows, labels: pd.Index | None) -> Table:
