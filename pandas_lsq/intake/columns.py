@@ -10,7 +10,8 @@ import pandas as pd
 
 from pandas_lsq.errors import LsqError, warn
 from pandas_lsq.intake.messages import in_rows, missing_column, show
-from pandas_lsq.intake.text import date_remedy, read_numbers
+from pandas_lsq.intake.remedies import date_remedy
+from pandas_lsq.intake.text import read_numbers
 from pandas_lsq.numerics.arrays import Floats
 
 Column: TypeAlias = Hashable | pd.Series  # a label, or a Series aligned by label

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import difflib
 import numbers
+import re
 import unicodedata
 from collections.abc import Hashable, Iterable, Sequence
 from typing import Any
@@ -14,6 +15,9 @@ import pandas as pd
 from pandas_lsq.errors import LsqError
 
 _SHOWN = 8
+_FIGURE = re.compile(
+    r"\s*[-+]?(\d+[.,]?\d*|[.,]\d+)([eE][-+]?\d+)?\s*|[-+]?\d*[.,]\d+\.\d+", re.ASCII
+)
 
 
 def show(item: Any) -> str:
@@ -61,6 +65,13 @@ def plain(label: Any) -> str:
     return text.casefold()
 
 
+def is_figure(label: Any) -> bool:
+    """Whether a label is a number, or is one as `read_csv` would have taken it for a label."""
+    if isinstance(label, str):
+        return bool(_FIGURE.fullmatch(label))
+    return isinstance(label, int | float | np.integer | np.floating) and not isinstance(label, bool)
+
+
 def suggestion(wanted: Any, choices: Iterable[Any]) -> str:
     """ "; did you mean ...?", or nothing."""
     known = {plain(choice): choice for choice in choices}
@@ -76,7 +87,10 @@ def missing_column(frame: pd.DataFrame, label: Hashable, role: str) -> LsqError:
     if cause := misreading(frame, label):
         return LsqError(f"{problem}: it{cause}")
     choices = listing(frame.columns) or "no columns"
-    return LsqError(f"{problem}, which has {choices}{suggestion(label, frame.columns)}")
+    hint = suggestion(label, frame.columns)
+    if not hint and any(isinstance(name, str) and is_figure(name) for name in frame.columns):
+        hint = "; if the file has no header, read it with header=None and names=[...]"
+    return LsqError(f"{problem}, which has {choices}{hint}")
 
 
 def misreading(frame: pd.DataFrame, label: Hashable) -> str | None:

@@ -16,6 +16,7 @@ from pandas_lsq.intake.columns import Column, as_numbers, find, is_label, native
 from pandas_lsq.intake.footers import review_footer
 from pandas_lsq.intake.groups import read_groups
 from pandas_lsq.intake.messages import number, one_of, refuse_rows
+from pandas_lsq.intake.misread import review_reading
 from pandas_lsq.numerics.arrays import Bools, Floats, Ints, Kind, Table, UnfitRows
 from pandas_lsq.numerics.gram import Gram
 from pandas_lsq.numerics.moments import Moments, moments
@@ -196,6 +197,9 @@ def read_rows(
     given = {"weight": weight, "sigma": sigma, "count": count}
     kind: Kind = only_one(**given) or "equal"  # type: ignore[assignment]
     found = [find(frame, column, role) for role, column in columns]
+    # Rows to predict at are passed over, since their last column is often empty on purpose.
+    if pooled or any(role not in ("regressor", "model") for role, _ in columns):
+        review_reading(frame)
     arrays = [as_numbers(*pair) for pair in found]
     weights, constant = None, 1.0
     if kind == "sigma" and is_constant(frame, sigma):

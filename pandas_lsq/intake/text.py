@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import datetime
 import numbers
 import re
 from decimal import Decimal
@@ -12,15 +11,20 @@ import numpy as np
 import pandas as pd
 
 from pandas_lsq.errors import LsqError
-from pandas_lsq.intake.messages import in_rows, show
+from pandas_lsq.intake.messages import in_rows
+from pandas_lsq.intake.remedies import NUMBER_LIKE, for_object, for_text
 from pandas_lsq.numerics.arrays import Floats
 
 _TIDY = str.maketrans({"−": "-", "–": "-", "\xa0": " ", "\u202f": " ", "\u2009": " ", "’": "'"})
 _TIDY |= {wide: chr(wide - 0xFEE0) for wide in range(0xFF01, 0xFF5F)}  # full-width ASCII
 _BLANK = {"", "nan", "na", "n/a", "#n/a", "<na>", "null", "none"}
-_ANGLE = re.compile(r"""\d\s*[°º′″"]|\d\s*d\s*\d|^[-+]?\d+:\d\d?:\d""")
-_DATE = re.compile(r"\d{4}-\d\d-\d\d|\d\d?[./]\d\d?[./]\d{2,4}\b")
-_NUMBER_LIKE = re.compile(r"""[\s<>≤≥~≈=$€£('"+-]*[.,]?\d""")
+_WORD = re.compile(r"[^\W\d_]")
+_NAMED = re.compile(r"\d[\d.,]*[\s_-]?(?:[^\W\d_]|%)")  # 10mg, 2nd, 5-FU
+_NO_READING = re.compile(
+    r"(n\W?[ad]|b\W?d\W?l|lo[dq]|nil|err(or)?|missing|lost|broken|fail(ed)?|invalid|trace|unknown"
+    r"|overflow|overload|(not|no|below|above|over|under) \w.*)\W*$"
+)
+_LOOKED_AT = 500  # distinct cells, for the advice
 
 
 def _pattern(decimal: str, thousands: str) -> re.Pattern[str]:
@@ -50,38 +54,44 @@ def _read(item: Any, decimal: str) -> float | None:
 
 
 def holds_labels(series: pd.Series) -> bool:
-    """Whether a column of text names things, as opposed to holding numbers, however garbled."""
+    """Whether a column of text names things, as opposed to holding numbers, however garbled.
+
+    A name may begin with a digit, as "10mg" does, where at least as many others are plain words.
+    """
     items = series.dropna().unique()
     texts = [_tidy(item) for item in items if isinstance(item, str)]
     if len(texts) < len(items):
         return False
-    return any(text not in _BLANK for text in texts) and not any(map(_NUMBER_LIKE.match, texts))
+    figures = [text for text in texts if NUMBER_LIKE.match(text)]
+    if not figures:
+        return any(text not in _BLANK for text in texts)
+    if not all(_NAMED.match(text) and _read(text, ".") is None for text in figures):
+        return False
+    words = {text for text in texts if _WORD.match(text) and not _NO_READING.match(text)}
+    return len(words - _BLANK) >= max(len(figures), 2)
 
 
-def date_remedy(name: Any) -> str:
-    column = f"df[{show(name)}]"
-    return f"count from an epoch in a unit, as in ({column} - {column}.min()) / pd.Timedelta('1D')"
-
-
-def _remedy(item: Any, name: Any, at_top: bool) -> str:
-    if isinstance(item, datetime.date | datetime.timedelta | np.datetime64):
-        return "dates are not numbers: " + date_remedy(name)
-    text = _tidy(str(item))
-    if _DATE.match(text):
-        return "if these are dates, use pd.to_datetime and then " + date_remedy(name)
-    if _ANGLE.search(text):
-        return "convert angles with pandas_lsq.angles.parse"
-    if text[:1] in "<>≤≥":
-        return (
-            "a limit is not a measurement: put a value in its place, or leave it out "
-            f"with na_values=[{show(item)}] in read_csv"
-        )
-    if _NUMBER_LIKE.match(text):
-        return "remove any unit or note (Series.str.replace), keeping to one unit"
-    if text == _tidy(str(name)):
-        return "that row repeats the header, so remove it"
-    units = "; if that row holds the units, pass skiprows=[1]" if at_top else ""
-    return f"if it marks a missing value, pass na_values=[{show(item)}] to read_csv{units}"
+def _remedy(series: pd.Series, what: str, bad: list[Any], share: float, at_top: bool) -> str:
+    """`bad` are the distinct cells that cannot be read, and fill that `share` of the column."""
+    name, bad = series.name, bad[:_LOOKED_AT]
+    for item in bad:
+        if advice := for_object(item, name):
+            return advice
+    cells = [(item, _tidy(str(item))) for item in bad]
+    advice = for_text(cells, name, at_top, bare=share < 1)
+    if not all(_NAMED.match(text) or _WORD.match(text) for _, text in cells):
+        return advice
+    if what.startswith(("regressor", "formula")):
+        term = name if str(name).isidentifier() else f"`{name}`"
+        labels = f"if these are labels, write C({term}) in a formula"
+    else:
+        labels = "if these are labels, the column can serve only to group the rows, as by="
+    words = [text for _, text in cells if _WORD.match(text) and not _NO_READING.match(text)]
+    if share > 0.5 and words and not NUMBER_LIKE.match(cells[0][1]):
+        return labels if len(cells) > 1 or share == 1 else f"{labels}; {advice}"
+    if "C(" not in labels:
+        return advice
+    return f"{labels}; otherwise {advice}" if share > 0.5 else f"{advice}; {labels}"
 
 
 def read_numbers(series: pd.Series, what: str) -> Floats:
@@ -89,28 +99,32 @@ def read_numbers(series: pd.Series, what: str) -> Floats:
     try:
         codes, distinct = pd.factorize(series)
     except TypeError:
-        raise LsqError(f"{what} holds lists or the like; each cell must be one number") from None
+        advice = (for_object(item, series.name) for item in series.array[:_LOOKED_AT])
+        remedy = next(filter(None, advice), "each cell must be one number")
+        raise LsqError(f"{what} holds lists or other objects; {remedy}") from None
     items = list(distinct)
 
-    def rows(flags: Any) -> tuple[str, Any]:
+    def rows(flags: Any) -> str:
         bad = np.append(flags, False)[codes]
-        return in_rows(series.index, bad, series.array), series.array[bad.argmax()]
+        return in_rows(series.index, bad, series.array)
 
     point = [_read(item, ".") for item in items]
     has_comma = any(isinstance(item, str) and "," in item for item in items)
     comma = [_read(item, ",") for item in items] if has_comma or None in point else point
     not_point, not_comma = (np.array([x is None for x in r], dtype=bool) for r in (point, comma))
-    if (not_point & not_comma).any():
-        where, item = rows(not_point & not_comma)
-        at_top = codes[0] >= 0 and not_point[codes[0]] and not_comma[codes[0]]
-        raise LsqError(f"{what} is not a number {where}; {_remedy(item, series.name, at_top)}")
+    if (unread := not_point & not_comma).any():
+        filled = np.array([x is None or not np.isnan(x) for x in point])
+        share = unread[codes[codes >= 0]].sum() / filled[codes[codes >= 0]].sum()
+        bad = [item for item, flag in zip(items, unread, strict=True) if flag]
+        remedy = _remedy(series, what, bad, share, at_top=codes[0] >= 0 and unread[codes[0]])
+        raise LsqError(f"{what} is not a number {rows(unread)}; {remedy}")
     if not_point.any() and not_comma.any():
         raise LsqError(
-            f"{what} has a decimal comma {rows(not_point)[0]} but a decimal point "
-            f"{rows(not_comma)[0]}; write them all one way"
+            f"{what} has a decimal comma {rows(not_point)} but a decimal point "
+            f"{rows(not_comma)}; write them all one way"
         )
     if has_comma and not not_point.any() and not not_comma.any():
-        where, _ = rows([isinstance(item, str) and "," in item for item in items])
+        where = rows([isinstance(item, str) and "," in item for item in items])
         raise LsqError(
             f"{what} can be read two ways {where}; say which by passing decimal=',' "
             "or thousands=',' to read_csv"

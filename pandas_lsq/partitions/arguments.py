@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Iterable
-from typing import Any
+from typing import Any, NamedTuple
 
 import pandas as pd
 
 from pandas_lsq.errors import LsqError
 from pandas_lsq.intake.columns import find, is_label
 from pandas_lsq.intake.messages import show
+from pandas_lsq.intake.misread import is_suspect
 from pandas_lsq.intake.rows import is_constant
 
 
@@ -62,6 +63,15 @@ def common(meta: pd.DataFrame, options: dict[str, Any]) -> list[Hashable]:
     return labels
 
 
-def narrowed(frame: Any, labels: Iterable[Hashable]) -> Any:
-    """So that Dask reads no other column."""
-    return frame[list(dict.fromkeys(labels))]
+class Narrowed(NamedTuple):
+    frame: Any
+    has_ends: bool  # whether it keeps the outer columns, where a misread file shows
+
+
+def narrowed(frame: Any, labels: Iterable[Hashable]) -> Narrowed:
+    """So that Dask reads no other column, unless the file may have been misread."""
+    wanted, columns = dict.fromkeys(labels), frame._meta.columns
+    if not (columns.is_unique and is_suspect(frame._meta)):
+        return Narrowed(frame[list(wanted)], False)
+    wanted |= dict.fromkeys([columns[0], *columns[-3:]])
+    return Narrowed(frame[[label for label in columns if label in wanted]], True)

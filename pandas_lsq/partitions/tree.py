@@ -14,8 +14,10 @@ import pandas as pd
 
 from pandas_lsq.errors import holding_warnings, warn
 from pandas_lsq.intake.groups import review_labels
+from pandas_lsq.intake.misread import Misread
 from pandas_lsq.intake.rows import Rows, Sums
 from pandas_lsq.numerics.arrays import Ints, Table
+from pandas_lsq.partitions.arguments import Narrowed
 
 _FAN = 4  # results merged by one task
 _NOTES = 3  # warnings passed on; every partition may raise the same
@@ -84,7 +86,8 @@ class _Job:
 
 
 def _merge(*results: _Result) -> _Result:
-    notes = dict.fromkeys(note for result in results for note in result.notes)
+    later = (n for result in results[1:] for n in result.notes if not isinstance(n, Misread))
+    notes = dict.fromkeys([*results[0].notes, *later])
     total = functools.reduce(operator.add, (result.value for result in results))
     return _Result(total, list(notes)[:_NOTES])
 
@@ -92,8 +95,8 @@ def _merge(*results: _Result) -> _Result:
 class Partitions:
     """A Dask frame, cut down to the columns that are needed."""
 
-    def __init__(self, frame: Any, progress: bool) -> None:
-        self._frame, self._progress = frame, progress
+    def __init__(self, narrowed: Narrowed, progress: bool) -> None:
+        (self._frame, self._has_ends), self._progress = narrowed, progress
         self._said: set[str] = set()
 
     def total(self, task: Callable[..., Any], *arguments: Any) -> Any:
@@ -108,7 +111,7 @@ class Partitions:
             level = [delayed(_merge)(*level[at : at + _FAN]) for at in range(0, len(level), _FAN)]
         total = self._compute(level[0])
         for note in total.notes:
-            if note not in self._said:
+            if note not in self._said and (self._has_ends or not isinstance(note, Misread)):
                 warn(f"in a partition: {note}")
         self._said.update(total.notes)
         return total.value

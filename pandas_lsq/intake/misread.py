@@ -1,0 +1,27 @@
+"""Misread files that still give numbers, but leave a trace in the frame."""
+
+from __future__ import annotations
+
+import pandas as pd
+
+from pandas_lsq.errors import warn
+from pandas_lsq.intake.headers import lost_row, may_lack_header
+from pandas_lsq.intake.shifts import may_be_shifted, shift
+
+
+class Misread(str):
+    """A warning that is true only of a frame that has the file's first rows and outer columns."""
+
+
+def review_reading(frame: pd.DataFrame) -> None:
+    if trace := lost_row(frame) or shift(frame):
+        warn(Misread(trace))
+
+
+def is_suspect(empty: pd.DataFrame) -> bool:
+    """Whether a frame's labels and types alone make its outer columns worth reading."""
+    if may_lack_header(empty):
+        return True
+    # Any filter leaves a plain index of integers, so that is no ground for reading more.
+    plain = empty.index.dtype.kind == "i" and not isinstance(empty.index, pd.RangeIndex)
+    return may_be_shifted(empty) and (not plain or empty.shape[1] == 1)

@@ -1,0 +1,166 @@
+"""Files whose rows have more fields than their header.
+
+`read_csv` then makes an unnamed index of the first fields, and hangs every label over the wrong
+column. But filtering, sorting and joining leave an unnamed index too. So an index is taken for
+data only where it could hardly be the numbers of rows.
+"""
+
+from __future__ import annotations
+
+import re
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pandas_lsq.intake.messages import listing, show
+from pandas_lsq.numerics.arrays import Floats
+
+_HEAD = 1000  # rows looked at
+_COUNTER = re.compile(r"(?i)((.*[\W_])?(id|no|nr)|num|number|index|row|run|trial|obs|#)\.?")
+_TIME = re.compile(r"(?i)(t|time|day|hour|minute|second|step)s?([\W_].*)?")
+_OFTEN_EMPTY = re.compile(r"(?i)note|comment|remark|flag|bemerk|^unnamed: ")
+
+
+def _are_row_numbers(index: pd.Index) -> bool:
+    return isinstance(index, pd.RangeIndex) and index.start == 0 and index.step == 1
+
+
+def may_be_shifted(frame: pd.DataFrame) -> bool:
+    """A first look, at labels and types alone, that clears most frames."""
+    index = frame.index
+    if not frame.shape[1] or any(name is not None for name in index.names):
+        return False
+    if _are_row_numbers(index):
+        return bool(_COUNTER.fullmatch(str(frame.columns[0]))) and frame.dtypes.iloc[0].kind != "i"
+    return index.dtype.kind in "iufOU" and not isinstance(index, pd.PeriodIndex | pd.IntervalIndex)
+
+
+def shift(frame: pd.DataFrame) -> str | None:
+    """What to tell the user, if the frame shows such a shift."""
+    if len(frame) < 2 or not may_be_shifted(frame):
+        return None
+    last = frame.iloc[:, -1]
+    cell = last.iloc[0]
+    if _is_blank(cell):
+        return _after_a_last_separator(frame)
+    if last.dtype.kind in "if" and cell >= 0 and cell % 1 == 0:
+        return _at_a_decimal_comma(frame)
+    return None
+
+
+def _is_blank(cell: Any) -> bool:
+    return not cell.strip() if isinstance(cell, str) else pd.isna(cell) is True
+
+
+def _numbers(cells: pd.Series | pd.Index) -> Floats | None:
+    if cells.dtype.kind not in "iuf":
+        return None
+    return cells.array[:_HEAD].to_numpy(dtype=float, na_value=np.nan)
+
+
+def _is_even(values: Floats) -> bool:
+    steps = np.diff(values)
+    return bool(len(steps) > 1 and steps[0] and np.allclose(steps, steps[0], 1e-6, 0))
+
+
+def _after_a_last_separator(frame: pd.DataFrame) -> str | None:
+    depth = frame.index.nlevels  # each separator too many makes one level and one empty column
+    if depth > frame.shape[1] or _OFTEN_EMPTY.search(str(frame.columns[-1])):
+        return None
+    ends = [frame.iloc[:, -1 - k] for k in range(depth)]
+    if not all(all(map(_is_blank, end.array[:_HEAD])) for end in ends):
+        return None
+    with np.errstate(all="ignore"):
+        if not _holds_the_first_column(frame):
+            return None
+    if not all(all(map(_is_blank, end.dropna())) for end in ends):
+        return None
+    return (
+        f"the last column {show(frame.columns[-1])} is empty and the index has no name but holds "
+        f"{listing(frame.index[:3])}: if the file's rows end in a separator, every label now "
+        "stands over the wrong column, so read it with index_col=False; if the frame is right, "
+        "name its index or drop the empty column"
+    )
+
+
+def _holds_the_first_column(frame: pd.DataFrame) -> bool:
+    """Whether the index is data. Rising integers are so only if the first label suits them."""
+    index, name = frame.index.get_level_values(0), str(frame.columns[0])
+    labels, first = _numbers(index), _numbers(frame.iloc[:, 0])
+    if labels is None:
+        return frame.shape[1] > 1
+    if index.dtype.kind == "f" or labels.min() < 0 or labels.min() > 1e7:  # as dates and clocks are
+        return True
+    steps = np.diff(labels)
+    if (steps < 0).any():
+        return False
+    counter = bool(_COUNTER.fullmatch(name))
+    fractional = first is not None and bool((first % 1 > 0).any())
+    if counter and fractional:
+        return True
+    if labels[0] == 1 and (steps <= 1).all():  # numbered from 1, or else the first row was cut off
+        if counter or not steps.all():
+            return first is None or not np.array_equal(np.diff(first), steps)
+        columns = (_numbers(frame.iloc[:, at]) for at in range(min(frame.shape[1], 30)))
+        return not any(values is not None and _is_even(values) for values in columns)
+    if first is None or _are_row_numbers(frame.index):
+        return False
+    if name.lower() == "year":
+        return _are_years(labels) and not _are_years(first)
+    # A slice of rows is evenly spaced too, but so are its times, or at least in order.
+    timed = bool(_TIME.fullmatch(name)) and fractional and _is_even(labels) and not _is_even(first)
+    return timed and bool(steps[0] > 1 or (np.diff(first) < 0).any())
+
+
+def _are_years(values: Floats) -> bool:
+    return bool(((values > 1500) & (values < 2200)).all())
+
+
+def _at_a_decimal_comma(frame: pd.DataFrame) -> str | None:
+    index, single = frame.index, frame.shape[1] == 1
+    if not single and index.dtype.kind == "i":  # any table of counts might look so
+        return None
+    before = index.get_level_values(-1) if single else frame.iloc[:, -2]
+    whole, digits = _numbers(before), _numbers(frame.iloc[:, -1])
+    if whole is None or digits is None or before.dtype.kind != "i":
+        return None
+    if not (single or index.nlevels > 1 or index[:_HEAD].has_duplicates):
+        return None
+    if frame.dtypes.iloc[-1].kind == "f" and not np.isnan(digits).any():
+        return None  # read_csv would have made integers of these
+    whole, digits = whole[np.isfinite(digits)], digits[np.isfinite(digits)]
+    if ((digits < 0) | (digits % 1 > 0)).any() or not _are_whole_parts(whole, digits, single):
+        return None
+    remedy = (
+        "read it with sep=';' and decimal=',' (or thousands=',' if that is what the commas mark)"
+        if single and index.nlevels == 1
+        else "save it again with semicolons between the columns, and pass sep=';' and decimal=','"
+    )
+    return (
+        f"column {show(frame.columns[-1])} may hold only the digits after a decimal comma, as if "
+        f"{whole[0]:.0f},{digits[0]:.0f} had been split in two and pushed a column into the index; "
+        f"if the file has such commas, {remedy}; if the frame is right, name or reset its index"
+    )
+
+
+def _are_whole_parts(whole: Floats, digits: Floats, in_index: bool) -> bool:
+    """Whether `whole` repeats as the integer parts of readings do, and row numbers do not."""
+    if len(np.unique(whole + 1j * digits)) == len(np.unique(whole)):
+        return False  # a row that was drawn or repeated twice has the same value twice
+    steps = np.diff(whole)
+    if (steps > 0).mean() > 0.5 + 0.1 * (len(steps) > 20):
+        return False  # frames joined end to end count upwards
+    if (
+        steps.any()
+        and len(steps) > 4
+        and abs(np.sign(np.diff(digits)).sum()) == np.count_nonzero(np.diff(digits))
+    ):
+        return False  # and were sorted by value
+    if not in_index and (whole >= 0).all() and (whole <= 9).all():
+        return False  # a column of small codes
+    if whole.min() == 0:  # as row numbers begin
+        if whole.max() == 1:  # readings about 1 have large fractions below it, and small above
+            return bool(len(whole) > 3 and digits[whole == 0].min() > 3 * digits[whole == 1].max())
+        return bool(whole.max() == 0 and digits.max() > 9)
+    return True
