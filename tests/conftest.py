@@ -1,3 +1,5 @@
+import locale
+
 import pytest
 
 from pandas_lsq.numerics import basis, gram, moments, solver, sparse
@@ -8,3 +10,9 @@ def engine(request, monkeypatch):
     """Run a test both without the compiled kernels and with them, whatever its size."""
     for module in (basis, gram, moments, solver, sparse):
         monkeypatch.setattr(module, "COMPILE_ABOVE", 0 if request.param == "compiled" else 1e18)
+
+
+@pytest.fixture(autouse=True)
+def _unicode_files(monkeypatch):
+    """Summaries keep their symbols in the tests, on Windows too."""
+    monkeypatch.setattr(locale, "getpreferredencoding", lambda do_setlocale=True: "utf-8")

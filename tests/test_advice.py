@@ -75,6 +75,15 @@ def test_no_advice_to_strip_what_has_a_meaning(cells, remedy):
     assert re.search(remedy, message) and "remove" not in message, message
 
 
+def test_a_reading_with_a_note_is_not_called_missing():
+    assert "keep the number" in advice(["about 12.5", "13"])[1]
+
+
+@pytest.mark.parametrize("cells", [[[1], [2]], [(1, 2), (3, 4)]])
+def test_several_numbers_in_a_cell(cells):
+    assert "must be one number" in advice(cells, lambda df: df.lsq.fit("x ~ y"))[1]
+
+
 def test_a_temperature_is_no_angle():
     assert "remove the unit" in advice(["20.5 °C", "21 °C"])[1]
 

@@ -91,7 +91,7 @@ def test_one_column_of_decimal_commas(cells):
 
 
 @pytest.mark.parametrize(
-    "text", ["lab,y\nA,12,51\nA,12,48\nB,13,02\n", "x,y\n1,5,12,51\n2,5,12,48\n3,5,13,02\n"]
+    "text", ["lab,y\nA,12,51\nA,12,48\nB,13,02\n", "x,y\n1,5,12,51\n1,5,12,48\n3,5,13,02\n"]
 )
 def test_decimal_commas_among_commas(text):
     with pytest.warns(LsqWarning, match="semicolons"):
@@ -206,6 +206,18 @@ def test_numbers_that_are_labels_are_left_in_peace(rows):
             named = df.assign(site=[f"s{row}" for row in range(rows)])
             for frame in (df, named, read(df.to_csv()), read(named.to_csv(index=False))):
                 assert lost_row(frame) is None, frame
+
+
+def test_tables_of_whole_numbers_are_left_in_peace():
+    counts = pd.DataFrame({"degrees": np.repeat([20, 30], 30), "n": 7 + np.arange(60) * 37 % 41})
+    for frame in (
+        pd.concat([counts, counts], keys=["a", "b"]),
+        counts[["n"]].set_axis(pd.MultiIndex.from_product([range(30), [1, 2]])),
+        counts[["n"]].set_axis(np.repeat([1, 2, 3], 20)),
+        pd.DataFrame({"n": [[51, 48], [2, 70, 9]]}).explode("n").astype(int),
+        pd.DataFrame({"n": [np.inf, 2.0, 3.0]}, [5, 5, 6]),
+    ):
+        assert shift(frame) is None, frame
 
 
 def test_the_data_sets_and_rows_to_predict_at_are_left_in_peace():

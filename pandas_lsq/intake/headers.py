@@ -39,17 +39,17 @@ def lost_row(frame: pd.DataFrame) -> str | None:
         if cells.empty or str(label).startswith("Unnamed: "):  # a blank cell
             continue
         if cells.dtype.kind in "iuf":
-            values, figure = cells.to_numpy(dtype=float), _figure(label, frame.columns[:place])
+            values, figure = (
+                cells.to_numpy(dtype=float),
+                _figure(label, list(frame.columns[:place])),
+            )
         elif is_figure(label) and all(map(is_figure, cells)):  # as with decimal commas
             values, figure = np.array([_figure(cell) for cell in cells]), _figure(label)
         else:
-            among = label in set(map(str, cells))
-            if (
-                not among
-                and not re.search(r"\d", str(label))
-                and 2 * len(set(map(str, cells))) <= len(cells)
-            ):
-                return None
+            names = set(map(str, cells))
+            among = label in names
+            if not among and 2 * len(names) <= len(cells) and not re.search(r"\d", str(label)):
+                return None  # the names repeat, but this is none of them
             sure |= among
             continue
         with np.errstate(all="ignore"):
@@ -99,6 +99,6 @@ def _look_chosen(figures: list[tuple[float, Floats]]) -> bool:
     if whole and (labels in ([0], [1]) or steps == {1} or (len(steps) == 1 and len(labels) > 2)):
         return True
     rounder = all(_places(x) < np.median([*map(_places, values)]) for x, values in figures)
-    return rounder and (
-        whole or len(labels) > 1 or _places(labels[0]) + 1 < max(map(_places, figures[0][1]))
-    )
+    # A single decimal may be short by the chance of a last zero.
+    short = _places(labels[0]) + 1 < max(map(_places, figures[0][1]))
+    return rounder and (whole or len(labels) > 1 or short)

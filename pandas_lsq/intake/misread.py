@@ -22,6 +22,9 @@ def is_suspect(empty: pd.DataFrame) -> bool:
     """Whether a frame's labels and types alone make its outer columns worth reading."""
     if may_lack_header(empty):
         return True
+    if not may_be_shifted(empty):
+        return False
+    if isinstance(empty.index, pd.RangeIndex):
+        return bool(empty.index.start or empty.dtypes.iloc[0].kind == "f")
     # Any filter leaves a plain index of integers, so that is no ground for reading more.
-    plain = empty.index.dtype.kind == "i" and not isinstance(empty.index, pd.RangeIndex)
-    return may_be_shifted(empty) and (not plain or empty.shape[1] == 1)
+    return bool(empty.index.dtype.kind != "i" or empty.shape[1] == 1)

@@ -24,8 +24,8 @@ _FORMS = [
     ),
     (
         rf"^{_NUMBER}\s*(±|\+/?-)\s*[\d.,]+(e[-+]?\d+)?$",
-        "keep both parts: {c}.str.split(r'±|\\+/?[-−]', expand=True) gives the values and their "
-        "errors, to pass as sigma=",
+        "keep both parts: {c}.astype(str).str.split(r'±|\\+/?[-−]', expand=True) gives the "
+        "values and their errors, to pass as sigma=",
     ),
     (
         r"±|\+/?-\s*[\d.]|\d\s*\+\s*[\d.]+\s*/?\s*-\s*[\d.]",
@@ -89,6 +89,8 @@ def for_object(item: Any, name: Any) -> str | None:
         return f"divide durations by a unit, as in pd.to_timedelta({column}) / pd.Timedelta('1s')"
     if isinstance(item, datetime.date | np.datetime64):
         return "dates are not numbers: " + date_remedy(name)
+    if isinstance(item, tuple):
+        return "each cell must be one number, so give each part a column of its own"
     if isinstance(item, complex):
         return "take the real and imaginary parts as two columns"
     for unit, bare in (("units", "magnitude"), ("unit", "value"), ("units", "value")):
@@ -128,6 +130,8 @@ def for_text(cells: Sequence[tuple[Any, str]], name: Any, at_top: bool, bare: bo
         return _for_units(cells, bare)
     if text == str(name).strip().lower():
         return "that row repeats the header, so remove it"
+    if bare and re.search(r"\s[-+]?[.,]?\d", text):
+        return "if that is a reading with a note, remove the note and keep the number with its sign"
     units = "; if that row holds the units, pass skiprows=[1]" if at_top else ""
     return f"if it marks a missing value, pass na_values=[{show(cell)}] to read_csv{units}"
 

@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from pandas_lsq.intake.columns import native
 from pandas_lsq.intake.messages import listing, show
 from pandas_lsq.numerics.arrays import Floats
 
@@ -27,26 +28,35 @@ def _are_row_numbers(index: pd.Index) -> bool:
 
 
 def may_be_shifted(frame: pd.DataFrame) -> bool:
-    """A first look, at labels and types alone, that clears most frames."""
+    """A first look, at the labels and the index alone, that clears most frames."""
     index = frame.index
     if not frame.shape[1] or any(name is not None for name in index.names):
         return False
-    if _are_row_numbers(index):
-        return bool(_COUNTER.fullmatch(str(frame.columns[0]))) and frame.dtypes.iloc[0].kind != "i"
-    return index.dtype.kind in "iufOU" and not isinstance(index, pd.PeriodIndex | pd.IntervalIndex)
+    if _are_row_numbers(index):  # a column that counts from 0 makes just such an index
+        return bool(_COUNTER.fullmatch(str(frame.columns[0])))
+    built = pd.PeriodIndex | pd.IntervalIndex | pd.CategoricalIndex  # by hand, not by read_csv
+    return index.dtype.kind in "iufOU" and not isinstance(index, built)
 
 
 def shift(frame: pd.DataFrame) -> str | None:
     """What to tell the user, if the frame shows such a shift."""
     if len(frame) < 2 or not may_be_shifted(frame):
         return None
-    last = frame.iloc[:, -1]
-    cell = last.iloc[0]
-    if _is_blank(cell):
-        return _after_a_last_separator(frame)
-    if last.dtype.kind in "if" and cell >= 0 and cell % 1 == 0:
-        return _at_a_decimal_comma(frame)
+    cell = frame.iat[0, -1]
+    with np.errstate(all="ignore"):
+        if _is_blank(cell):
+            return _after_a_last_separator(frame)
+        # Beside other columns, an index of numbers shows nothing: any table of counts may have one.
+        single = frame.shape[1] == 1
+        if not (single or frame.index.dtype.kind in "OU") or not _is_whole(cell):
+            return None
+        if single or isinstance(frame.iat[0, -2], int | np.integer):
+            return _at_a_decimal_comma(frame.iloc[:_HEAD])
     return None
+
+
+def _is_whole(cell: Any) -> bool:
+    return isinstance(cell, int | float | np.integer) and cell % 1 == 0
 
 
 def _is_blank(cell: Any) -> bool:
@@ -56,7 +66,7 @@ def _is_blank(cell: Any) -> bool:
 def _numbers(cells: pd.Series | pd.Index) -> Floats | None:
     if cells.dtype.kind not in "iuf":
         return None
-    return cells.array[:_HEAD].to_numpy(dtype=float, na_value=np.nan)
+    return cells.to_numpy(dtype=float, na_value=np.nan)
 
 
 def _is_even(values: Floats) -> bool:
@@ -68,13 +78,10 @@ def _after_a_last_separator(frame: pd.DataFrame) -> str | None:
     depth = frame.index.nlevels  # each separator too many makes one level and one empty column
     if depth > frame.shape[1] or _OFTEN_EMPTY.search(str(frame.columns[-1])):
         return None
-    ends = [frame.iloc[:, -1 - k] for k in range(depth)]
-    if not all(all(map(_is_blank, end.array[:_HEAD])) for end in ends):
-        return None
-    with np.errstate(all="ignore"):
-        if not _holds_the_first_column(frame):
-            return None
-    if not all(all(map(_is_blank, end.dropna())) for end in ends):
+    head = frame.iloc[:_HEAD]
+    if not (
+        _ends_blank(head, depth) and _holds_the_first_column(head) and _ends_blank(frame, depth)
+    ):
         return None
     return (
         f"the last column {show(frame.columns[-1])} is empty and the index has no name but holds "
@@ -82,6 +89,10 @@ def _after_a_last_separator(frame: pd.DataFrame) -> str | None:
         "stands over the wrong column, so read it with index_col=False; if the frame is right, "
         "name its index or drop the empty column"
     )
+
+
+def _ends_blank(frame: pd.DataFrame, columns: int) -> bool:
+    return all(all(map(_is_blank, frame.iloc[:, -1 - k].dropna())) for k in range(columns))
 
 
 def _holds_the_first_column(frame: pd.DataFrame) -> bool:
@@ -118,14 +129,12 @@ def _are_years(values: Floats) -> bool:
 
 
 def _at_a_decimal_comma(frame: pd.DataFrame) -> str | None:
-    index, single = frame.index, frame.shape[1] == 1
-    if not single and index.dtype.kind == "i":  # any table of counts might look so
+    index, single = native(frame.index), frame.shape[1] == 1
+    if index.is_unique:
         return None
     before = index.get_level_values(-1) if single else frame.iloc[:, -2]
     whole, digits = _numbers(before), _numbers(frame.iloc[:, -1])
     if whole is None or digits is None or before.dtype.kind != "i":
-        return None
-    if not (single or index.nlevels > 1 or index[:_HEAD].has_duplicates):
         return None
     if frame.dtypes.iloc[-1].kind == "f" and not np.isnan(digits).any():
         return None  # read_csv would have made integers of these
@@ -148,19 +157,17 @@ def _are_whole_parts(whole: Floats, digits: Floats, in_index: bool) -> bool:
     """Whether `whole` repeats as the integer parts of readings do, and row numbers do not."""
     if len(np.unique(whole + 1j * digits)) == len(np.unique(whole)):
         return False  # a row that was drawn or repeated twice has the same value twice
-    steps = np.diff(whole)
-    if (steps > 0).mean() > 0.5 + 0.1 * (len(steps) > 20):
+    steps, rises = np.diff(whole), np.diff(digits)
+    if (steps > 0).mean() > (0.5 if len(steps) <= 20 else 0.6):
         return False  # frames joined end to end count upwards
-    if (
-        steps.any()
-        and len(steps) > 4
-        and abs(np.sign(np.diff(digits)).sum()) == np.count_nonzero(np.diff(digits))
-    ):
-        return False  # and were sorted by value
-    if not in_index and (whole >= 0).all() and (whole <= 9).all():
+    if steps.any() and len(steps) > 4 and ((rises >= 0).all() or (rises <= 0).all()):
+        return False  # unless they were then sorted by value
+    if whole[0] == 1 and steps.any() and (steps >= 0).all():
+        return False  # groups numbered from 1
+    if not in_index and whole.min() >= 0 and whole.max() <= 9:
         return False  # a column of small codes
-    if whole.min() == 0:  # as row numbers begin
-        if whole.max() == 1:  # readings about 1 have large fractions below it, and small above
-            return bool(len(whole) > 3 and digits[whole == 0].min() > 3 * digits[whole == 1].max())
-        return bool(whole.max() == 0 and digits.max() > 9)
-    return True
+    if whole.min() != 0:
+        return True
+    if whole.max() == 1:  # readings about 1 have large fractions below it, and small ones above
+        return bool(len(whole) > 3 and digits[whole == 0].min() > 3 * digits[whole == 1].max())
+    return bool(whole.max() == 0 and digits.max() > 9)  # row numbers begin at 0 too

@@ -58,7 +58,10 @@ def holds_labels(series: pd.Series) -> bool:
 
     A name may begin with a digit, as "10mg" does, where at least as many others are plain words.
     """
-    items = series.dropna().unique()
+    try:
+        items = series.dropna().unique()
+    except TypeError:  # lists or the like, which `read_numbers` explains
+        return False
     texts = [_tidy(item) for item in items if isinstance(item, str)]
     if len(texts) < len(items):
         return False
@@ -79,17 +82,17 @@ def _remedy(series: pd.Series, what: str, bad: list[Any], share: float, at_top: 
             return advice
     cells = [(item, _tidy(str(item))) for item in bad]
     advice = for_text(cells, name, at_top, bare=share < 1)
-    if not all(_NAMED.match(text) or _WORD.match(text) for _, text in cells):
+    texts = [text for _, text in cells if not _NO_READING.match(text)]
+    if not texts or not all(_NAMED.match(text) or _WORD.match(text) for text in texts):
         return advice
-    if what.startswith(("regressor", "formula")):
+    if regressor := what.startswith(("regressor", "formula")):
         term = name if str(name).isidentifier() else f"`{name}`"
         labels = f"if these are labels, write C({term}) in a formula"
     else:
         labels = "if these are labels, the column can serve only to group the rows, as by="
-    words = [text for _, text in cells if _WORD.match(text) and not _NO_READING.match(text)]
-    if share > 0.5 and words and not NUMBER_LIKE.match(cells[0][1]):
+    if share > 0.5 and _WORD.match(texts[0]):  # to call these missing would drop most rows
         return labels if len(cells) > 1 or share == 1 else f"{labels}; {advice}"
-    if "C(" not in labels:
+    if not regressor:
         return advice
     return f"{labels}; otherwise {advice}" if share > 0.5 else f"{advice}; {labels}"
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -85,6 +86,8 @@ def solve(
     scalars = np.zeros((groups, 3))
     roots = np.zeros((3 if groups == 1 else 0, size - 1, size - 1))
 
+    eliminate: Callable[..., None] = elimination.eliminate
+
     def run(start: int, stop: int) -> None:
         part = slice(start, stop)
         outputs = theta[part], params[part], errors[part], scalars[part], roots
@@ -92,11 +95,11 @@ def solve(
 
     with np.errstate(all="ignore"):
         if groups * (size + 3) ** 3 > COMPILE_ABOVE and can_compile():
-            from pandas_lsq.numerics.compiled.solving import eliminate
+            from pandas_lsq.numerics.compiled import solving
 
+            eliminate = solving.eliminate
             split(run, groups, grain=256)
         else:
-            eliminate = elimination.eliminate
             with wide.context():
                 run(0, groups)
 
