@@ -104,7 +104,7 @@ def test_decimal_commas_among_commas(text):
         ("12.51\n12.48\n13.02\n", {}),
         ("12.5\n13.25\n14.75\n", {}),
         ("850\n740\n900\n1070\n", {}),
-        ("0,1\n1,2.7\n2,7.4\n3,20.1\n", {}),
+        ("0,2\n1,5.4\n2,14.8\n3,40.2\n", {}),
         ("0,100\n1,36.8\n2,13.5\n3,5.0\n", {}),
         ("A,12.5\nA,13.25\nB,14.75\n", {}),
         ("2024-01-01,12.5\n2024-01-02,13.1\n2024-01-03,12.9\n", {}),
@@ -206,6 +206,12 @@ def test_numbers_that_are_labels_are_left_in_peace(rows):
             named = df.assign(site=[f"s{row}" for row in range(rows)])
             for frame in (df, named, read(df.to_csv()), read(named.to_csv(index=False))):
                 assert lost_row(frame) is None, frame
+
+
+def test_columns_that_pandas_numbered_are_left_in_peace():
+    df = read("1,2.1,A,4\n2,3.9,B,5\n3,6.1,C,6\n", header=None)
+    for frame in (df, df[[3, 1]], df[[3]], df.assign(g="x"), read(df.to_csv(index=False))):
+        assert lost_row(frame) is None
 
 
 def test_tables_of_whole_numbers_are_left_in_peace():

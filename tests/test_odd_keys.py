@@ -136,3 +136,9 @@ def test_a_day_that_has_no_midnight_to_begin_at():
     with pytest.raises(LsqError, match=r"tz_localize\(None\)"):
         df.lsq.mean("y", by=daily)
     close(df.tz_localize(None).lsq.mean("y", by=daily)["mean"], [1, 2])
+
+
+@pytest.mark.filterwarnings("ignore:.*PeriodIndex.*:FutureWarning")
+def test_periods_before_the_range_of_timestamps():
+    df = pd.DataFrame({"y": np.arange(24.0)}, pd.period_range("1582-01", periods=24, freq="M"))
+    close(df.lsq.mean("y", by=pd.Grouper(freq="YE"))["mean"], [5.5, 17.5])

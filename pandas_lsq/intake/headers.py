@@ -32,6 +32,8 @@ def lost_row(frame: pd.DataFrame) -> str | None:
     """What to tell the user, if the labels look like a row of observations."""
     if len(frame) < 2 or not may_lack_header(frame):
         return None
+    if _are_positions(frame.columns[:_WIDTH].tolist()):
+        return None
     figures: list[tuple[float, Floats]] = []
     sure = False
     for place, label in enumerate(frame.columns[:_WIDTH]):
@@ -64,6 +66,14 @@ def lost_row(frame: pd.DataFrame) -> str | None:
         "then left out; if the file has no header, read it with header=None and names=[...]; "
         "if they are labels, name them, as with df.rename_axis(columns='dose')"
     )
+
+
+def _are_positions(labels: list[Any]) -> bool:
+    """Whether pandas numbered the columns, as under header=None, and perhaps then saved them."""
+    figures = [label for label in labels if is_figure(label)]
+    if all(isinstance(label, int) and 0 <= label < 50 for label in figures):
+        return True
+    return figures == [str(place) for place in range(len(figures))]
 
 
 def _figure(label: Any, earlier: Any = ()) -> float:

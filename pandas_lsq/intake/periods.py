@@ -16,17 +16,19 @@ from pandas_lsq.numerics.arrays import Ints
 CHUNK = 1 << 16
 MAX_PERIODS = 20_000_000  # as groups of a mean, these take some 4 GB
 MAX_CROSSED = 100_000_000  # beside other keys the empty ones are no groups, and cost far less
+_NANOS = {"s": 10**9, "ms": 10**6, "us": 10**3, "ns": 1}
+
+
+def _nanos(freq: pd.DateOffset) -> int:
+    """Months and working hours have no fixed length. A day for each stays far from the limit."""
+    return int(freq.nanos) if isinstance(freq, pd.offsets.Tick) else 86_400 * 10**9
 
 
 def _count(span: pd.Index, freq: pd.DateOffset) -> int:
     """About how many periods lie between two times, found without listing them."""
-    if isinstance(span, pd.PeriodIndex):
-        span = span.to_timestamp()
     first, last = span.asi8.tolist()  # as Python's integers, since the difference may overflow
-    tick = np.timedelta64(1, span.unit) / np.timedelta64(1, "ns")
-    # Months, weeks and working hours have no fixed length. A day for each stays far from the limit.
-    length = freq.nanos if isinstance(freq, pd.offsets.Tick) else 86_400e9
-    return int((last - first) * tick / length) + 1 if length > 0 else 0
+    tick = _nanos(span.freq.base) if isinstance(span, pd.PeriodIndex) else _NANOS[span.unit]
+    return (last - first) * tick // _nanos(freq) + 1 if freq.n > 0 else 0
 
 
 def periods(keys: pd.Series, grouper: pd.Grouper, alone: bool) -> tuple[Ints, pd.Index]:

@@ -53,9 +53,13 @@ def _order(labels: pd.Index) -> Ints:
 
     `Index.argsort` fails on missing labels, mixed types and Arrow dictionaries.
     """
-    levels = (labels.get_level_values(depth) for depth in reversed(range(labels.nlevels)))
-    ranks = (pd.factorize(level, sort=True)[0] for level in levels)
-    return np.lexsort([np.where(rank < 0, len(labels), rank) for rank in ranks])
+    if isinstance(labels, pd.MultiIndex):
+        pairs = zip(labels.levels, labels.codes, strict=True)
+        return np.lexsort([_order(level).argsort()[codes] for level, codes in pairs][::-1])
+    if isinstance(labels.dtype, np.dtype) and labels.dtype.kind in "iuf":  # NumPy puts NaN last
+        return np.argsort(labels.to_numpy())
+    ranks = pd.factorize(labels, sort=True)[0]
+    return np.argsort(np.where(ranks < 0, len(labels), ranks))
 
 
 def recoded(rows: Rows, labels: pd.Index | None) -> Table:
