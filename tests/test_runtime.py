@@ -114,6 +114,9 @@ def test_with_the_compiler_switched_off():
         close(fit.fitted, np.polyval(curve(df)[::-1], df.a), 0, 1e-9)
         each = df.lsq.fit("y", "a", degree=4, sigma="u", by="g")
         close(each.params, [curve(part) for _, part in df.groupby("g")], 0, 1e-11)
+        df["h"] = np.arange(len(df)) % 12  # enough categories that the design is made in pieces
+        means = (df.y * df.p).groupby(df.h).sum() / df.p.groupby(df.h).sum()
+        close(df.lsq.fit("y ~ C(h) - 1", weight="p").params, means, 1e-10)
     """
     run(program, NUMBA_DISABLE_JIT="1")
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Hashable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -19,7 +19,9 @@ from pandas_lsq.intake.design import Design, read_design
 from pandas_lsq.intake.messages import listing, plural
 from pandas_lsq.intake.rows import Rows, only_one, out_of_range
 from pandas_lsq.numerics.arrays import Floats, Ints, Table, UnfitRows, norm
+from pandas_lsq.numerics.basis import Basis
 from pandas_lsq.numerics.gram import Gram, gram, whitened_gram
+from pandas_lsq.numerics.pieces import Pieces
 from pandas_lsq.numerics.solver import SUMS_FLOOR, Solution, solve
 
 if TYPE_CHECKING:
@@ -105,11 +107,10 @@ def solve_single(
         return _determined(design, sums, solve_design(design, sums, rows, floor)), rows
 
     solution = solve_design(design, sums, None, floor)
-    start = (
-        np.ones(len(design.unknowns))
-        if solution.undetermined[0]
-        else solution.params[0, design.fitted]
-    )
+    start: Floats = np.ones(len(design.unknowns))
+    root = None
+    if not solution.undetermined[0]:
+        start, root = solution.params[0, design.fitted], solution.root[design.fitted]
 
     def step(values: Floats, slopes: Floats, x: Floats) -> tuple[Floats, Floats]:
         nonlocal solution
@@ -118,7 +119,7 @@ def solve_single(
         size = solution.scatter[0] / np.sqrt(max(solution.dof[0], 1))
         return solution.params[0, design.fitted], solution.errors[0, design.fitted] * size
 
-    conditions.settle(start, step)
+    conditions.settle(start, step, root)
     return solution, None
 
 
@@ -169,13 +170,29 @@ class LinearModel(Model):
     def __init__(self, design: Design, solution: Solution) -> None:
         self.design, self.solution = design, solution
         self.title, self.response = f"Least squares: {design.title}", design.response
+        self.own = None if design.formula is None else design.formula.own
 
     def _errors(self, table: Table) -> Floats:
         """The error of each row's fitted value."""
         out = np.empty(len(table))
-        for start in range(0, len(table), _CHUNK):
-            part = slice(start, start + _CHUNK)
+        if isinstance(table.columns, Pieces):
+            return self._errors_in_pieces(table.columns)
+        rows = min(_CHUNK, (1 << 20) // len(table.columns))
+        for start in range(0, len(table), rows):
+            part = slice(start, start + rows)
             out[part] = norm(self._hat_root(table.take(part)))
+        return out
+
+    def _errors_in_pieces(self, pieces: Pieces) -> Floats:
+        """Rows of like categories are taken together, for then most of their terms are 0."""
+        basis, out = self.solution.basis, np.empty(pieces.rows)
+        order = np.lexsort([np.arange(pieces.rows), *pieces.keys()])
+        for run in pieces.runs():
+            part = pieces.take(order[run])
+            live = np.flatnonzero(part.may_be_nonzero() | (basis.shift[0] != 0))
+            own = Basis(basis.shift[:, live], basis.exponents[live])
+            terms = own.terms([part[j] for j in live.tolist()])[0][:-1]  # less the response
+            out[order[run]] = norm(terms.T @ self.solution.term_root[np.append(0, live[:-1] + 1)])
         return out
 
     def _hat_root(self, table: Table) -> Floats:
@@ -183,7 +200,7 @@ class LinearModel(Model):
         return (self.solution.term_root.T @ self.solution.basis.terms(table.columns)[0][:-1]).T
 
     def predict(self, frame: pd.DataFrame) -> tuple[Floats, Floats]:
-        table = Table([*self.design.columns(frame), np.zeros(len(frame))])
+        table = Table(self.design.columns(frame))
         with np.errstate(all="ignore"):
             return 0 - self.solution.residuals(table), self._errors(table)
 
@@ -191,18 +208,30 @@ class LinearModel(Model):
 class LinearRows(LinearModel):
     """A solved linear model with its rows."""
 
-    def __init__(self, source: Source, solution: Solution, constraints: Floats | None) -> None:
+    def __init__(
+        self, source: Source, sums: Gram, solution: Solution, constraints: Floats | None
+    ) -> None:
         super().__init__(source.design, refined(source, solution))
-        self.source, self.constraints = source, constraints
+        self.source, self.sums, self.constraints = source, sums, constraints
         self.independent = source.cov is None
 
+    def _unchanged_rows(self) -> Rows:
+        self.source.rows.need_unchanged(lambda: self.sums.matches(self.source.sums()))
+        return self.source.rows
+
     def observed(self) -> Observed:
-        rows = self.source.rows
+        rows = self._unchanged_rows()
         used = rows.table.usable()
         table = rows.table if used.all() else rows.table.take(used)
+        if table is rows.table and rows.witness is not None and isinstance(table.columns, list):
+            # The `Fit` goes on to use these without asking again.
+            weights = None if table.weights is None else table.weights.copy()
+            columns = [*table.columns[:-1], table.columns[-1].copy()]
+            table = replace(table, columns=columns, weights=weights)
         return Observed(rows.index, used, table, self.solution.residuals(table))
 
     def reliability(self, observed: Observed) -> tuple[Floats, Floats]:
+        self._unchanged_rows()
         if not self.independent:
             whitener = self.source.whiteners[0][1]
             return standardize_correlated(
@@ -230,7 +259,7 @@ class LinearRows(LinearModel):
         if self.constraints is None:
             raise unavailable("nonlinear constraints")
         return self.source.problem(
-            np.flatnonzero(self.source.rows.table.usable()), self.constraints
+            np.flatnonzero(self._unchanged_rows().table.usable()), self.constraints
         )
 
 
@@ -248,4 +277,4 @@ def refined(source: Source, solution: Solution) -> Solution:
 
 def fit_rows(source: Source, sums: Gram, constraints: Any, apriori: bool) -> Fit:
     solution, rows = solve_single(source.design, sums, constraints)
-    return as_fit(LinearRows(source, solution, rows), sums, source.stated, apriori)
+    return as_fit(LinearRows(source, sums, solution, rows), sums, source.stated, apriori)
