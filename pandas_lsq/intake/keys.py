@@ -2,18 +2,19 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from pandas_lsq.errors import LsqError
-from pandas_lsq.intake.columns import find, is_label
+from pandas_lsq.intake.columns import find, is_label, native
 from pandas_lsq.intake.factorize import code_type, cross, extremes, factorize, recode
 from pandas_lsq.intake.messages import listing, missing_column, show
 from pandas_lsq.intake.periods import periods
 from pandas_lsq.numerics.arrays import Ints
+from pandas_lsq.numerics.compiled.door import stray_codes
 
 
 @dataclass(frozen=True)
@@ -25,6 +26,7 @@ class Groups:
     offset: int = 0
     spare: bool = False  # whether some labels are mere slots, to be left out if no row has them
     source: pd.Series | None = None  # the column, where `codes` is a view of it
+    keeps_missing: bool = False  # whether the rows with no key are to form a group
 
 
 def is_integer(keys: pd.Series | None) -> bool:
@@ -37,7 +39,10 @@ def _are_few(slots: int, rows: int) -> bool:
 
 
 def from_column(keys: pd.Series) -> Groups:
+    keys = native(keys)
     if isinstance(keys.dtype, pd.CategoricalDtype):
+        if keys.array.codes.max(initial=-1) >= len(keys.dtype.categories):
+            raise stray_codes()
         every = pd.Categorical.from_codes(np.arange(len(keys.dtype.categories)), dtype=keys.dtype)
         return Groups(keys.array.codes, pd.CategoricalIndex(every, name=keys.name), 0, True, keys)
     if is_integer(keys) and len(keys):
@@ -59,8 +64,11 @@ def from_column(keys: pd.Series) -> Groups:
 def from_keys(frame: pd.DataFrame, by: Any) -> Groups:
     try:
         if not _are_several(frame, by):
-            return _from_key(frame, by)
-        first, *others = (_from_key(frame, key) for key in by)
+            groups = _from_key(frame, by, alone=True)
+            # As in pandas, which heeds dropna= neither in a list of keys nor beside freq=.
+            keeps = isinstance(by, pd.Grouper) and not by.dropna and by.freq is None
+            return replace(groups, keeps_missing=True) if keeps else groups
+        first, *others = (_from_key(frame, key, alone=len(by) == 1) for key in by)
     except LsqError:
         raise
     except (TypeError, ValueError, LookupError, AssertionError) as error:
@@ -88,16 +96,16 @@ def _are_several(frame: pd.DataFrame, by: Any) -> bool:
     return any(isinstance(key, groupers) or callable(key) for key in by)
 
 
-def _from_key(frame: pd.DataFrame, key: Any) -> Groups:
+def _from_key(frame: pd.DataFrame, key: Any, alone: bool) -> Groups:
     if isinstance(key, pd.Grouper):
-        return _from_grouper(frame, key)
+        return _from_grouper(frame, key, alone)
     if is_label(frame, key) or (isinstance(key, pd.Series) and key.index.equals(frame.index)):
         return from_column(find(frame, key, "by")[0])
     if _is_name(frame, key):
         return _from_level(frame.index, key)
     if pd.api.types.is_scalar(key) or isinstance(key, tuple):
         raise missing_column(frame, key, "by")
-    grouped = frame.groupby(key, sort=True, observed=True)  # a function, a mapping, an array, ...
+    grouped = frame.groupby(native(key), sort=True, observed=True)  # a function, an array, ...
     labels = grouped.size().index
     codes = grouped.ngroup().fillna(-1).to_numpy(dtype=np.int64)
     if labels.nlevels > 1 and not isinstance(key, list):
@@ -111,14 +119,16 @@ def _from_level(index: pd.Index, level: Any) -> Groups:
     depth = index.names.index(level) if level in index.names else level
     if not isinstance(depth, int | np.integer):
         raise LsqError(f"by level {show(level)} is not among {listing(index.names)}")
-    places, labels = pd.factorize(index.levels[depth], sort=True)
+    places, labels = pd.factorize(native(index.levels[depth]), sort=True)
     codes = index.codes[depth]
+    if codes.max(initial=-1) >= len(places):
+        raise stray_codes()
     if (places != np.arange(len(places))).any():
         codes = recode(codes.copy(), places)
     return Groups(codes, labels.set_names([index.names[depth]]), spare=True)
 
 
-def _from_grouper(frame: pd.DataFrame, grouper: pd.Grouper) -> Groups:
+def _from_grouper(frame: pd.DataFrame, grouper: pd.Grouper, alone: bool) -> Groups:
     if grouper.key is not None and grouper.level is not None:
         raise LsqError("a pd.Grouper takes key= or level=, not both")
     if grouper.key is not None:
@@ -129,7 +139,18 @@ def _from_grouper(frame: pd.DataFrame, grouper: pd.Grouper) -> Groups:
         return _from_level(frame.index, grouper.level)
     else:
         keys = pd.Series(frame.index.get_level_values(grouper.level), copy=False)
-    return from_column(keys) if grouper.freq is None else Groups(*periods(keys, grouper))
+    if grouper.freq is None:
+        return from_column(keys)
+    return Groups(*periods(native(keys), grouper, alone))
+
+
+def _decoded(labels: pd.Index) -> pd.Index:
+    """Plain labels for an Arrow dictionary, which pandas cannot join as a level of a MultiIndex."""
+    kind = getattr(labels.dtype, "pyarrow_dtype", None)
+    if kind is None or not hasattr(kind, "index_type"):
+        return labels
+    values = labels.array.__arrow_array__().cast(kind.value_type)
+    return pd.Index(pd.arrays.ArrowExtensionArray(values), name=labels.name)
 
 
 def _crossed(outer: Groups, inner: Groups) -> Groups:
@@ -156,7 +177,7 @@ def _crossed(outer: Groups, inner: Groups) -> Groups:
             levels.extend(key.labels.levels)
             places += [own[chosen] for own in key.labels.codes]
         else:
-            levels.append(key.labels)
+            levels.append(_decoded(key.labels))
             places.append(chosen)
     names = [*outer.labels.names, *inner.labels.names]
     labels = pd.MultiIndex(levels, places, names=names, verify_integrity=False)

@@ -9,6 +9,7 @@ import numpy as np
 
 from pandas_lsq.numerics import doubled
 from pandas_lsq.numerics.arrays import Doubled, Floats, Ints, Table, exponent_of
+from pandas_lsq.numerics.compiled import can_compile
 from pandas_lsq.numerics.pieces import Pieces
 
 _CHUNK = 8192  # rows whose temporaries stay in cache
@@ -78,7 +79,7 @@ class Basis:
             parts = (table.take(run) for run in table.columns.runs())
             made = (replace(part, columns=list(part.columns)) for part in parts)
             return np.concatenate([self.residuals(part, theta, len(table)) for part in made])
-        if max(rows, len(table)) * self.size > COMPILE_ABOVE:
+        if max(rows, len(table)) * self.size > COMPILE_ABOVE and can_compile():
             from pandas_lsq.numerics.compiled.residuals import residuals
 
             return residuals(table, self.exponents, self.shift, self.degree, theta)

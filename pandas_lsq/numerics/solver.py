@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -9,6 +10,7 @@ import numpy as np
 from pandas_lsq.numerics import elimination, wide
 from pandas_lsq.numerics.arrays import Bools, Doubled, Floats, Ints, Table, UnfitRows
 from pandas_lsq.numerics.basis import Basis
+from pandas_lsq.numerics.compiled import can_compile
 from pandas_lsq.numerics.gram import Gram
 from pandas_lsq.numerics.threads import split
 
@@ -84,18 +86,20 @@ def solve(
     scalars = np.zeros((groups, 3))
     roots = np.zeros((3 if groups == 1 else 0, size - 1, size - 1))
 
+    eliminate: Callable[..., None] = elimination.eliminate
+
     def run(start: int, stop: int) -> None:
         part = slice(start, stop)
         outputs = theta[part], params[part], errors[part], scalars[part], roots
         eliminate(sums.sums[part], basis.shift[part], basis.degree, scaled, floor, *outputs)
 
     with np.errstate(all="ignore"):
-        if groups * (size + 3) ** 3 > COMPILE_ABOVE:
-            from pandas_lsq.numerics.compiled.solving import eliminate
+        if groups * (size + 3) ** 3 > COMPILE_ABOVE and can_compile():
+            from pandas_lsq.numerics.compiled import solving
 
+            eliminate = solving.eliminate
             split(run, groups, grain=256)
         else:
-            eliminate = elimination.eliminate
             with wide.context():
                 run(0, groups)
 
