@@ -75,7 +75,7 @@ def test_the_missing_key_is_a_group_like_any_other(kind):
     close(fits.params.iloc[-1], np.polyfit(last["a"], last["y"], 1)[::-1], 1e-10)
     for result in (fits, keyed.lsq.constant_error("y", by=by)):
         assert repr(result) and result.crosscheck()["agrees"].all()
-        assert kind == "time" or result.plot()  # an axis of dates has no place for NaT
+        assert result.plot()
 
 
 def test_where_dropna_changes_nothing():

@@ -21,7 +21,8 @@ class Forest:
 
     def __init__(self, labels: pd.Index, ax: Axes | None, quantity: str) -> None:
         numeric = labels.dtype.kind in "iuf" and len(labels) > 12
-        self.along = (numeric or isinstance(labels, pd.DatetimeIndex)) and labels.is_unique
+        scaled = numeric or isinstance(labels, pd.DatetimeIndex)
+        self.along = scaled and labels.is_unique and not labels.hasnans
         height = 4.2 if self.along else 1.9 + 0.17 * min(len(labels), canvas.MAX_TICKS)
         self.ax = ax = canvas.axes(ax, (6.8, max(height, 3.0)))
         keys, values = (ax.xaxis, ax.yaxis) if self.along else (ax.yaxis, ax.xaxis)

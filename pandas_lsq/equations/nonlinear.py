@@ -236,7 +236,8 @@ def _search(
     problem = Problem(misfit, size, lower, upper, conditions.linearise if len(conditions) else None)
     floor = SUMS_FLOOR if getattr(curve.function, "exact", True) else _DIFFERENCES_FLOOR
 
-    best = Search(problem, conditions.independent_near, floor).minimum(start)
+    with np.errstate(all="ignore"):  # trial points may lie anywhere
+        best = Search(problem, conditions.independent_near, floor).minimum(start)
     if best.converged:
         conditions.need_consistent(best.x, best.active)
         return best
