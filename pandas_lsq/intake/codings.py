@@ -90,11 +90,14 @@ class Coding:
             self.names, parts = [self.text], [pd.Series(column)]
         else:
             parts = self._by_formulaic(values.given, size)
-        columns, kept = np.full((len(parts), len(sample.used)), np.nan), sample.used[values.rows]
+        columns = np.empty((len(parts), len(sample.used)))
+        rows = slice(None) if size == len(sample.used) else values.rows
         for name, column, part in zip(self.names, columns, parts, strict=True):
             if len(part) != size:
                 raise ValueError(f"{name} gives {len(part):,} values for {size:,} rows")
-            column[sample.used] = as_numbers(part, f"term {show(name)}")[kept]
+            column[rows] = as_numbers(part, f"term {show(name)}")
+        if not sample.used.all():
+            columns[:, ~sample.used] = np.nan
         return Block(values=columns, codes=None)
 
     def _of_labels(self, sample: Sample) -> Block:

@@ -83,9 +83,12 @@ class Factor:
         return not (self.reads_rows or self.constants or any(self.state.values()))
 
     def learn(self, data: pd.DataFrame, used: Bools, plain: bool) -> Values:
-        """The values for a fit. A `plain` factor is known to go row by row, and is not tried."""
+        """The values for a fit. A `plain` factor is known to read no other rows, and is not tried."""
+        if self.source is None:
+            column = data[self.text]
+            return Values(column if used.all() else column[used].reset_index(drop=True), used)
         rows = self._inputs(data, used)
-        if plain or self.source is None:
+        if plain:
             return Values(self._evaluate(rows), used)
         shown = self._rows_to_show(data, used)
         frozen = self._frozen(self._inputs(data, shown))

@@ -94,7 +94,7 @@ class Formula:
     labels: dict[str, None] = field(default_factory=dict)
     regressors: dict[str, None] = field(default_factory=dict)  # those right of the ~
     flags: set[str] = field(default_factory=set)  # the numbers that were True and False
-    plain: bool = True  # whether its words alone show that it goes row by row
+    plain: bool = True  # whether its words show that, once it has learned, it goes row by row
     row_by_row: bool = True  # whether each row's terms depend on that row alone, as far as is known
     # What the fit's frame has taught it:
     orders: dict[str, pd.CategoricalDtype] = field(default_factory=dict)
@@ -128,7 +128,7 @@ class Formula:
                 name = name.split(".")[0]
             if after == "(" or before == "." or name != _bare(token):
                 ufunc = name == "np" and isinstance(getattr(np, token[3:], None), np.ufunc | float)
-                formula.plain &= token in _ROW_BY_ROW or ufunc or name == "contr"
+                formula.plain &= token in _ROW_BY_ROW | _LEARNERS or ufunc or name == "contr"
                 formula.row_by_row &= before == "." or token not in _LEARNERS
             formula.plain &= after not in ("[", "@") or name not in frame.columns
             if before == "." or after == "=" or (after == "(" and name == token):
@@ -183,7 +183,7 @@ class Formula:
             left, right = self._sides()
             self.factors, response = (self._factors(side) for side in (right, left))
             every = response | self.factors
-            if not self.plain and len(data) > _MANY:  # bs(x, df=5000) is large in itself
+            if not (self.plain and self.row_by_row) and len(data) > _MANY:  # bs(x, df=5000) is large in itself
                 for factor in every.values():
                     need_few(factor.width(data, used), exactly=False)
             samples = {

@@ -37,26 +37,16 @@ class Terms:
 
     @classmethod
     def of(cls, side: Any, samples: dict[str, Sample]) -> Terms:
-        """Formulaic decides which factors to reduce, on a model with one row and no categories."""
-        from formulaic import FactorValues
-
         terms = [[factor.expr for factor in term.factors] for term in side]
         own = {text: samples[text] for term in terms for text in term if text in samples}
         cells = (math.prod(own[text].levels for text in term if text in own) for term in terms)
         singles = sum(sample.levels - 1 for sample in own.values())
         need_few(max(singles + 1, *cells, 0), exactly=False)
-        stand_ins = {
-            text: FactorValues(np.ones(1), kind="numerical", spans_intercept=sample.spans_intercept)
-            for text, sample in own.items()
-        }
-        spec = lookup_spec(terms, {text for term in terms for text in term} - own.keys())
-        matrix = spec.get_model_matrix(pd.DataFrame(index=[0]), context=stand_ins)
         places: dict[tuple[str, bool], int] = {}
-        products = []
-        for _, scoped_terms, _ in matrix.model_spec.structure:
-            for scoped in scoped_terms:
-                keys = [(each.factor.expr, each.reduced) for each in scoped.factors]
-                products.append((scoped.scale, [places.setdefault(k, len(places)) for k in keys]))
+        products = [
+            (scale, [places.setdefault(key, len(places)) for key in keys])
+            for scale, keys in _of_full_rank(terms, own)
+        ]
         return cls(codings=[Coding(*key) for key in places], products=products)
 
     def build(self, samples: dict[str, Sample]) -> tuple[list[Block], list[Product]]:
@@ -88,3 +78,28 @@ class Terms:
             for name, column in zip(coding.names, block.values, strict=True):
                 bad = used & ~np.isfinite(column)
                 refuse_rows(f"term {show(name)} is not finite", index, bad, column, remedy)
+
+
+def _of_full_rank(
+    terms: list[list[str]], samples: dict[str, Sample]
+) -> list[tuple[float, list[tuple[str, bool]]]]:
+    """Each product's scale, and its factors with whether each is reduced.
+
+    Formulaic decides this, on a model with one row and no categories.
+    """
+    from formulaic import FactorValues
+
+    literals = {text for term in terms for text in term} - samples.keys()
+    if literals <= {"1"} and not any(sample.spans_intercept for sample in samples.values()):
+        return [(1, [(text, False) for text in term if text in samples]) for term in terms]
+    stand_ins = {
+        text: FactorValues(np.ones(1), kind="numerical", spans_intercept=sample.spans_intercept)
+        for text, sample in samples.items()
+    }
+    spec = lookup_spec(terms, literals)
+    matrix = spec.get_model_matrix(pd.DataFrame(index=[0]), context=stand_ins)
+    return [
+        (scoped.scale, [(each.factor.expr, each.reduced) for each in scoped.factors])
+        for _, scoped_terms, _ in matrix.model_spec.structure
+        for scoped in scoped_terms
+    ]
