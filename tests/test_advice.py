@@ -165,3 +165,9 @@ def test_frames_of_other_libraries():
     ):
         with pytest.raises(LsqError, match=r"not polars\.\w+Frame; .*to_pandas\(\)"):
             call()
+
+
+@pytest.mark.parametrize(("cell", "remedy"), [("45-30-15", "angles.parse"), ("5'10\"", "feet")])
+def test_the_notations_of_surveyors(cell, remedy):
+    with pytest.raises(LsqError, match=remedy):
+        pd.DataFrame({"y": [cell] * 2}).lsq.mean("y")

@@ -64,3 +64,9 @@ def test_derive_probes_both_sides(sign):
     fit = pd.DataFrame({"y": [0.6 * sign]}).lsq.fit("y ~ 1", sigma=0.2887)
     with pytest.warns(LsqWarning, match="linear rule"):
         fit.derive(level=f"log({sign} * Intercept)")
+
+
+def test_errors_below_the_last_digit_are_no_bend():
+    frame = pd.DataFrame({"x": [429228004229873.0], "y": 429228004229872.0})
+    found = frame.lsq.propagate("x/y - 1", sigma={"x": 0.01, "y": 0.01})
+    assert found["se"][0] == pytest.approx(2**0.5 * 0.01 / 429228004229873, rel=1e-12, abs=0)

@@ -231,3 +231,37 @@ def test_the_data_sets_and_rows_to_predict_at_are_left_in_peace():
         assert shift(df) is None and lost_row(df) is None
     new = pd.DataFrame({"a": [0.0, 1.0], "y": np.nan}, ["low", "high"])
     assert len(observations().lsq.fit("y ~ a").predict(new)) == 2
+
+
+@pytest.mark.parametrize(
+    ("text", "options", "remedy"),
+    [
+        ("lab,y\nA,12,51\nB,12,49\nC,12,53\n", {}, "semicolons"),
+        ("y\n1,51\n1,49\n1,53\n2,01\n", {}, "decimal="),
+        (
+            "date,y,u\n2020-01-01,10.1,.1,\n2020-01-02,10.2,.2,\n",
+            {"parse_dates": True},
+            "index_col",
+        ),
+        ("id,y,u\n7,20.1,.1,\n3,20.2,.2,\n9,20.3,.1,\n", {}, "index_col"),
+        ("y,u,k\n20.1,.1,3,\n20.4,.2,4,\n20.3,.1,5,\n", {}, "index_col"),
+    ],
+)
+def test_shifts_that_the_first_label_betrays(text, options, remedy):
+    with pytest.warns(LsqWarning, match=remedy):
+        read(text, **options).lsq.mean("y")
+
+
+def test_clean_frames_that_look_much_like_misread_ones():
+    spare = pd.DataFrame({"y": Y, "z": np.nan})
+    for frame in (spare[1:], spare.set_axis([0, 0.5, 1, 1.5]), spare.set_axis(list("ABCD"))):
+        close(frame.lsq.mean("y")["mean"], frame["y"].mean())
+    counts = pd.DataFrame({20: [51, 48, 50], 25: [55, 53, 56]}, list("abc"))
+    assert shift(counts.melt(ignore_index=False)) is None
+    assert shift(pd.DataFrame({"t": [0.3, 0.1, 0.7], "z": np.nan}, range(3, 6))) is None
+    assert lost_row(read("country,2019,2021\nA,1200,1310\nB,560,610\nC,3400,3550\n")) is None
+    rng = np.random.default_rng(0)
+    for labels in ([100, 200, 500], [0.5, 1.0, 2.0], [1.005, 1.01, 1.5], [101, 107]):
+        wide = pd.DataFrame(rng.uniform(labels[0], labels[-1], (9, len(labels))), columns=labels)
+        for frame in (wide.round(1), wide.round(), read(wide.round(1).to_csv(index=False))):
+            assert lost_row(frame) is None, frame

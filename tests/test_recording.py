@@ -100,3 +100,16 @@ def test_partitions_withhold_the_verdict_too():
     frame = dd.from_pandas(handled(UNEVEN[0], 2000), npartitions=3)
     with dask.config.set(scheduler="synchronous"), pytest.warns(LsqWarning, match="even step"):
         assert np.isnan(frame.lsq.frequency("y").p_value)
+
+
+@pytest.mark.parametrize("rows", [100, 1000])
+def test_a_small_correction_smears_the_ties(rows):
+    y = np.random.default_rng(0).normal(20, 1.5, rows).round() + np.linspace(0, 0.05, rows)
+    with pytest.warns(LsqWarning, match="no verdict"):
+        assert np.isnan(pd.DataFrame({"y": y}).lsq.frequency("y").p_value)
+
+
+def test_three_clusters_are_no_rounding():
+    rng = np.random.default_rng(0)
+    y = (rng.choice([0, 10, 27], 200) + rng.normal(0, 0.4, 200)).round()
+    assert pd.DataFrame({"y": y}).lsq.frequency("y").p_value < 1e-20

@@ -98,3 +98,16 @@ def test_groups_whose_faults_cancel():
     assert "too large for the scatter of some groups, most clearly coarse" in said(fit)
     assert "too small for the scatter of some groups, most clearly fine" in said(fit)
     assert "some groups" not in said(df.lsq.fit("y ~ 1", sigma=1.0, by="g"))
+
+
+@pytest.mark.parametrize("keyword", ["sigma", "within"])
+@pytest.mark.parametrize(("error", "verdict"), [(0.001, "small"), (10.0, "large"), (1.0, None)])
+def test_the_rows_of_a_group_judge_the_stated_errors(keyword, error, verdict):
+    frame = pd.DataFrame({"g": np.arange(24) % 4, "y": np.random.default_rng(0).normal(size=24)})
+    text = " ".join(str(frame.lsq.constant_error("y", by="g", **{keyword: error})).split())
+    if verdict is None:
+        assert "stated errors are too" not in text
+    else:
+        ratio = math.sqrt(frame.groupby("g")["y"].var().mean()) / error
+        said = text.split(f"too {verdict}: within the groups the scatter is ")[1].split()[0]
+        assert float(said.replace(",", "")) == pytest.approx(ratio, rel=0.01)

@@ -218,8 +218,8 @@ class ConstantError(Shown):
     def summary(self) -> Summary:
         """The groups, the result and the verdict, rounded by their uncertainties."""
         settings = self._settings
-        stated, given = settings.known is not None, settings.between is not None
-        return direct_text.constant_error(self, settings.name, stated=stated, given=given)
+        given = settings.between is not None
+        return direct_text.constant_error(self, settings.name, known=settings.known, given=given)
 
     def plot(self, ax: Axes | None = None) -> Axes:
         """Draw the groups against the result and the spread of the constant errors."""

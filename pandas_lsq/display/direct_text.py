@@ -8,18 +8,19 @@ from typing import Any
 from pandas_lsq.display import phrases
 from pandas_lsq.display.rounding import beside, chance, figure, percent, plus_minus
 from pandas_lsq.display.summary import Report, Summary, label_text, table_of
+from pandas_lsq.numerics.distributions import chi2_tail
 
 _FEW_GROUPS = 5
 UNEVEN_TIES = (
-    "many values are tied, but not on one even step, and such rounding cannot be told from a "
+    "many values are tied or nearly so, but not on one even step, and such rounding cannot be told from a "
     "departure from the law, so there is no verdict; test the readings as they were recorded, "
-    "one instrument at a time and with no gaps filled"
+    "one instrument at a time and with no gaps filled or corrections applied"
 )
 
 
-def constant_error(result: Any, name: Any, *, stated: bool, given: bool) -> Summary:
-    """`stated`: the ordinary error is known. `given`: so is the constant error."""
-    groups, dof = result.groups, result.anova["dof"]
+def constant_error(result: Any, name: Any, *, known: float | None, given: bool) -> Summary:
+    """`known`: the ordinary error of unit weight, if stated. `given`: so is the constant error."""
+    groups, dof, stated = result.groups, result.anova["dof"], known is not None
     total = groups["weight"].sum()
     report = Report(f"Constant error of {label_text(name)} between {len(groups):,} groups")
     report.table = table_of(
@@ -51,6 +52,8 @@ def constant_error(result: Any, name: Any, *, stated: bool, given: bool) -> Summ
         "mean discordance": f"{discordance}, pe {pe} (Airy); chance alone gives {by_chance}",
         "observations": phrases.usage(result.n, result.dropped),
     }
+    if known is not None and dof["within"]:
+        _judge_within(report, result.anova.loc["within", "sum_sq"] / known / known, dof["within"])
     if result.detected:
         report.say(
             "The groups disagree beyond chance: a constant error is detected at the "
@@ -77,6 +80,20 @@ def constant_error(result: Any, name: Any, *, stated: bool, given: bool) -> Summ
             "constant error, and a real one can hide."
         )
     return report.render()
+
+
+def _judge_within(report: Report, chi2: float, dof: int) -> None:
+    """The test between groups rests on the stated errors, which the rows of a group can belie."""
+    p_value = float(chi2_tail(chi2, dof))
+    if p_value < phrases.ALARM_BELOW or p_value > phrases.SURELY_TOO_LARGE:
+        report.facts["stated errors"] = f"within groups, {phrases.chi2_test(chi2, dof, p_value)}"
+        report.say(
+            f"The stated errors are too {'small' if p_value < 0.5 else 'large'}: within the groups "
+            f"the scatter is {phrases.times(math.sqrt(chi2 / dof))} times what they allow, and "
+            "the test between groups rests on them. Give weight= in place of sigma= or within=, "
+            "to judge by the scatter.",
+            alarm=True,
+        )
 
 
 def combination(result: Any, name: Any) -> Summary:

@@ -31,7 +31,8 @@ def propagate(
 
     se² = Σ fᵢ fⱼ ρᵢⱼ σᵢ σⱼ, the fᵢ being exact derivatives (Airy Art. 35-57; Vienna §18-20). This
     linear rule needs the function to be nearly straight within the errors. A warning names the
-    rows where its bending, on either side, would change the error by more than 5 to 15%.
+    rows where its bending within one standard error, on either side, would change the error by
+    some 5 to 20% or more.
 
     Parameters
     ----------

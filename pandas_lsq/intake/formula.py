@@ -183,7 +183,9 @@ class Formula:
             left, right = self._sides()
             self.factors, response = (self._factors(side) for side in (right, left))
             every = response | self.factors
-            if not (self.plain and self.row_by_row) and len(data) > _MANY:  # bs(x, df=5000) is large in itself
+            if (
+                not (self.plain and self.row_by_row) and len(data) > _MANY
+            ):  # bs(x, df=5000) is large in itself
                 for factor in every.values():
                     need_few(factor.width(data, used), exactly=False)
             samples = {

@@ -59,7 +59,7 @@ def lost_row(frame: pd.DataFrame) -> str | None:
                 return None
             sure |= _leads(figure, values)
         figures.append((figure, values))
-    if not figures or (not sure and _look_chosen(figures)):
+    if not figures or (not sure and (_look_chosen(figures) or _is_wide(frame.columns, figures))):
         return None
     return (
         f"the column labels {listing(frame.columns)} look like a row of observations, which is "
@@ -112,3 +112,18 @@ def _look_chosen(figures: list[tuple[float, Floats]]) -> bool:
     # A single decimal may be short by the chance of a last zero.
     short = _places(labels[0]) + 1 < max(map(_places, figures[0][1]))
     return rounder and (whole or len(labels) > 1 or short)
+
+
+def _is_wide(columns: pd.Index, figures: list[tuple[float, Floats]]) -> bool:
+    """Whether the labels are like the years or doses over a wide table."""
+    if len(figures) > 1 and not any(
+        isinstance(label, str) and is_figure(label) for label in columns
+    ):
+        return True  # read_csv makes text of them
+    labels = np.array([figure for figure, _ in figures])
+    if all(x % 1 == 0 and 1800 < x < 2200 for x in labels):
+        return not all(1700 < values.min() and values.max() < 2300 for _, values in figures)
+    if len(labels) < 2 or (np.diff(labels) <= 0).any():
+        return False
+    # Two labels may rise as a first time and reading do, but then their columns are unlike.
+    return len(labels) > 2 or bool(figures[0][1].max() >= figures[1][1].min())

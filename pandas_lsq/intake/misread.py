@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import pandas as pd
 
 from pandas_lsq.errors import warn
@@ -13,8 +15,8 @@ class Misread(str):
     """A warning that is true only of a frame that has the file's first rows and outer columns."""
 
 
-def review_reading(frame: pd.DataFrame) -> None:
-    if trace := lost_row(frame) or shift(frame):
+def review_reading(frame: pd.DataFrame, value: Any) -> None:
+    if trace := lost_row(frame) or shift(frame, value):
         warn(Misread(trace))
 
 

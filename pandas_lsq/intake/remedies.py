@@ -56,8 +56,13 @@ _FORMS = [
         "keep the power of ten, and write it with e, as 1.2e3 for 1.2×10³",
     ),
     (
-        r"""\d\s*[°º](?!\s*[cf]\b)|\d\s*[′″"]|\d\s*d\s*\d|^[-+]?\d+:\d\d?:\d""",
+        r"\d\s*[°º](?!\s*[cf]\b)|\d\s*d\s*\d|^[-+]?\d+(:\d\d?:|-[0-5]?\d-)\d",
         "convert angles with pandas_lsq.angles.parse",
+    ),
+    (
+        r"""\d\s*[′″"]|\d'(\s*\d\d?(\.\d+)?)?$""",
+        "if these are minutes and seconds of arc, convert them with pandas_lsq.angles.parse; "
+        "if feet and inches, convert them to one unit",
     ),
     (
         r"^[<>≤≥]",

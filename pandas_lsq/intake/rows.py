@@ -221,7 +221,7 @@ def read_rows(
     found = [find(frame, column, role) for role, column in columns]
     # Rows to predict at are passed over, since their last column is often empty on purpose.
     if pooled or any(role not in ("regressor", "model") for role, _ in columns):
-        review_reading(frame)
+        review_reading(frame, dict(columns).get("value"))
     arrays = [as_numbers(*pair) for pair in found]
     weights, constant = None, 1.0
     if kind == "sigma" and is_constant(frame, sigma):

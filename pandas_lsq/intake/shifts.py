@@ -20,7 +20,10 @@ from pandas_lsq.numerics.arrays import Floats
 _HEAD = 1000  # rows looked at
 _COUNTER = re.compile(r"(?i)((.*[\W_])?(id|no|nr)|num|number|index|row|run|trial|obs|#)\.?")
 _TIME = re.compile(r"(?i)(t|time|day|hour|minute|second|step)s?([\W_].*)?")
-_OFTEN_EMPTY = re.compile(r"(?i)note|comment|remark|flag|bemerk|^unnamed: ")
+_NAMES = re.compile(
+    r"(?i)(.*[\W_])?(lab|name|label|station|site|group|night|sample|observer|id|date|time|day)"
+)
+_OFTEN_EMPTY = re.compile(r"(?i)note|comment|remark|flag|bemerk|^unnamed: |^backsight$|^set$")
 
 
 def _are_row_numbers(index: pd.Index) -> bool:
@@ -34,17 +37,30 @@ def may_be_shifted(frame: pd.DataFrame) -> bool:
         return False
     if _are_row_numbers(index):  # a column that counts from 0 makes just such an index
         return bool(_COUNTER.fullmatch(str(frame.columns[0])))
+    if isinstance(index, pd.DatetimeIndex):  # as parse_dates=True makes
+        return _lost_its_names(frame)
     built = pd.PeriodIndex | pd.IntervalIndex | pd.CategoricalIndex  # by hand, not by read_csv
     return index.dtype.kind in "iufOU" and not isinstance(index, built)
 
 
-def shift(frame: pd.DataFrame) -> str | None:
-    """What to tell the user, if the frame shows such a shift."""
+def _lost_its_names(frame: pd.DataFrame) -> bool:
+    """Whether the first label is one for words or dates, but stands over numbers."""
+    return bool(_NAMES.fullmatch(str(frame.columns[0]))) and frame.dtypes.iloc[0].kind in "iuf"
+
+
+def shift(frame: pd.DataFrame, value: Any = None) -> str | None:
+    """What to tell the user, if the frame shows such a shift. `value` is the observed column."""
     if len(frame) < 2 or not may_be_shifted(frame):
         return None
     cell = frame.iat[0, -1]
     with np.errstate(all="ignore"):
         if _is_blank(cell):
+            if (
+                isinstance(value, str)
+                and value == frame.columns[0]
+                and _cannot_be_read(frame.index)
+            ):
+                return None  # a shift would have put the observations in the index
             return _after_a_last_separator(frame)
         # Beside other columns, an index of numbers shows nothing: any table of counts may have one.
         single = frame.shape[1] == 1
@@ -53,6 +69,12 @@ def shift(frame: pd.DataFrame) -> str | None:
         if single or isinstance(frame.iat[0, -2], int | np.integer):
             return _at_a_decimal_comma(frame.iloc[:_HEAD])
     return None
+
+
+def _cannot_be_read(index: pd.Index) -> bool:
+    """Whether it holds words or evenly spaced numbers, as readings do not."""
+    labels = _numbers(index.get_level_values(0)[:_HEAD])
+    return labels is None or _is_even(labels)
 
 
 def _is_whole(cell: Any) -> bool:
@@ -104,12 +126,12 @@ def _holds_the_first_column(frame: pd.DataFrame) -> bool:
     if index.dtype.kind == "f" or labels.min() < 0 or labels.min() > 1e7:  # as dates and clocks are
         return True
     steps = np.diff(labels)
-    if (steps < 0).any():
-        return False
     counter = bool(_COUNTER.fullmatch(name))
     fractional = first is not None and bool((first % 1 > 0).any())
     if counter and fractional:
         return True
+    if (steps < 0).any():
+        return False
     if labels[0] == 1 and (steps <= 1).all():  # numbered from 1, or else the first row was cut off
         if counter or not steps.all():
             return first is None or not np.array_equal(np.diff(first), steps)
@@ -119,9 +141,9 @@ def _holds_the_first_column(frame: pd.DataFrame) -> bool:
         return False
     if name.lower() == "year":
         return _are_years(labels) and not _are_years(first)
-    # A slice of rows is evenly spaced too, but so are its times, or at least in order.
+    # A slice of rows is evenly spaced too, but by 1, or else its times are so too.
     timed = bool(_TIME.fullmatch(name)) and fractional and _is_even(labels) and not _is_even(first)
-    return timed and bool(steps[0] > 1 or (np.diff(first) < 0).any())
+    return timed and bool(steps[0] > 1)
 
 
 def _are_years(values: Floats) -> bool:
@@ -130,7 +152,8 @@ def _are_years(values: Floats) -> bool:
 
 def _at_a_decimal_comma(frame: pd.DataFrame) -> str | None:
     index, single = native(frame.index), frame.shape[1] == 1
-    if index.is_unique:
+    worded = not single and index.nlevels == 1  # as a table of counts may be too
+    if not _lost_its_names(frame) if worded else index.is_unique:
         return None
     before = index.get_level_values(-1) if single else frame.iloc[:, -2]
     whole, digits = _numbers(before), _numbers(frame.iloc[:, -1])
@@ -163,11 +186,18 @@ def _are_whole_parts(whole: Floats, digits: Floats, in_index: bool) -> bool:
     if steps.any() and len(steps) > 4 and ((rises >= 0).all() or (rises <= 0).all()):
         return False  # unless they were then sorted by value
     if whole[0] == 1 and steps.any() and (steps >= 0).all():
-        return False  # groups numbered from 1
+        return _rolls_over(whole, digits, 1)  # else they are groups numbered from 1
     if not in_index and whole.min() >= 0 and whole.max() <= 9:
         return False  # a column of small codes
     if whole.min() != 0:
         return True
-    if whole.max() == 1:  # readings about 1 have large fractions below it, and small ones above
-        return bool(len(whole) > 3 and digits[whole == 0].min() > 3 * digits[whole == 1].max())
+    if whole.max() == 1:
+        return _rolls_over(whole, digits, 0)
     return bool(whole.max() == 0 and digits.max() > 9)  # row numbers begin at 0 too
+
+
+def _rolls_over(whole: Floats, digits: Floats, low: int) -> bool:
+    """Readings about a whole number have large fractions below it, and small ones above."""
+    if len(whole) < 4 or whole.max() != low + 1:
+        return False
+    return bool(digits[whole == low].min() > 3 * digits[whole > low].max())

@@ -28,8 +28,8 @@ def may_explain(cells: Floats, chi2: float, dof: float, alpha: float) -> bool:
     observed, expected = cells
     surplus = np.cumsum(observed - expected)[:-1]
     # No rounding carries more than a lump across an edge; 1.36 is Kolmogorov's 5% limit. The
-    # heaviest cell is passed over, as a lone heap is a true departure.
-    if np.abs(surplus).max() > np.sort(observed)[-2] + 1.36 * np.sqrt(observed.sum()):
+    # three heaviest cells are passed over, as so few heaps are a true departure.
+    if np.abs(surplus).max() > np.sort(observed)[-4:][0] + 1.36 * np.sqrt(observed.sum()):
         return False
     window, half = np.ones(CELLS), CELLS // 2
     ragged = surplus[half:-half] - np.convolve(surplus, window / CELLS, "valid")

@@ -66,6 +66,9 @@ def propagate(
             return there, changed / least - slopes
 
         second, third = np.zeros((2, len(error)))
+        # A value moves by no less than its inputs' last digits, whatever their errors.
+        sizes = np.array([np.broadcast_to(np.abs(values[name]), error.shape) for name in names])
+        grain = 8 * EPS * np.where(sigmas > 0, np.abs(own) * (sizes / sigmas), 0.0).sum(axis=0)
         stalled = np.zeros(len(error), dtype=bool)
         for probe, shifts in zip(
             probes, probes if mixing is None else probes @ mixing.T, strict=True
@@ -76,6 +79,6 @@ def propagate(
             third += (slopes * (up + down)).sum(axis=0)
             # An error of whole periods meets the same slopes again, but the value has not moved.
             promised = 2 * np.abs(probe @ slopes)
-            stalled |= np.abs(high - low) / least < promised / 2 - 0.25
+            stalled |= (np.abs(high - low) + grain) / least < promised / 2 - 0.25
         straight = (share * second <= _SECOND) & (share * np.abs(third) <= _THIRD)
         return Propagated(value, error, shares, stalled | ~straight)

@@ -62,7 +62,7 @@ class Readings:
         levels = _Levels.of(self)
         step = _exact_step(levels.gaps[np.isfinite(levels.gaps)])
         if not levels.belie(step):
-            return Recording(step)
+            return Recording(step, uneven=levels.are_smeared())
         coarser, blur = levels.common_step()
         if coarser > 1.1 * step:
             return Recording(coarser, levels.belie(coarser), blur)
@@ -111,6 +111,16 @@ class _Levels:
         width = counts @ np.abs(self._offsets()) / (counts.sum() - self.groups[-1] - 1)
         due = ties * (1 - step / max(width, step))
         return bool(due - near > 5 * np.sqrt(due + near))
+
+    def are_smeared(self) -> bool:
+        """Whether the values lie in narrow, evenly spaced lumps, as a small correction leaves them."""
+        gaps = self.gaps[np.isfinite(self.gaps)]
+        if len(gaps) < 20:
+            return False
+        wide = gaps[gaps > 20 * np.median(gaps)]
+        if len(wide) < 3 or wide.sum() < 0.7 * gaps.sum():
+            return False
+        return bool(np.mean(np.abs(wide / np.median(wide) - 1) < 0.15) > 0.7)
 
     def _without_heaps(self) -> tuple[Floats, int]:
         """The counts with lone heaps levelled, and how many peaks the readings have in all.
