@@ -12,9 +12,9 @@ from pandas_lsq.numerics.distributions import chi2_tail
 
 _FEW_GROUPS = 5
 UNEVEN_TIES = (
-    "many values are tied or nearly so, but not on one even step, and such rounding cannot be told from a "
-    "departure from the law, so there is no verdict; test the readings as they were recorded, "
-    "one instrument at a time and with no gaps filled or corrections applied"
+    "many values are tied or nearly so, but not on one even step, and such rounding cannot be "
+    "told from a departure from the law, so there is no verdict; test the readings as they were "
+    "recorded, one instrument at a time and with no gaps filled or corrections applied"
 )
 
 

@@ -83,7 +83,7 @@ class Factor:
         return not (self.reads_rows or self.constants or any(self.state.values()))
 
     def learn(self, data: pd.DataFrame, used: Bools, plain: bool) -> Values:
-        """The values for a fit. A `plain` factor is known to read no other rows, and is not tried."""
+        """The values for a fit. A `plain` factor reads no other rows, so it is not tried."""
         if self.source is None:
             column = data[self.text]
             return Values(column if used.all() else column[used].reset_index(drop=True), used)

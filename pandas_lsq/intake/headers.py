@@ -122,7 +122,7 @@ def _is_wide(columns: pd.Index, figures: list[tuple[float, Floats]]) -> bool:
         return True  # read_csv makes text of them
     labels = np.array([figure for figure, _ in figures])
     if all(x % 1 == 0 and 1800 < x < 2200 for x in labels):
-        return not all(1700 < values.min() and values.max() < 2300 for _, values in figures)
+        return not all(values.min() > 1700 and values.max() < 2300 for _, values in figures)
     if len(labels) < 2 or (np.diff(labels) <= 0).any():
         return False
     # Two labels may rise as a first time and reading do, but then their columns are unlike.

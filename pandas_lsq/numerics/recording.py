@@ -113,11 +113,12 @@ class _Levels:
         return bool(due - near > 5 * np.sqrt(due + near))
 
     def are_smeared(self) -> bool:
-        """Whether the values lie in narrow, evenly spaced lumps, as a small correction leaves them."""
+        """Whether the values lie in narrow, evenly spaced lumps: ties after a small correction."""
         gaps = self.gaps[np.isfinite(self.gaps)]
         if len(gaps) < 20:
             return False
-        wide = gaps[gaps > 20 * np.median(gaps)]
+        # The second bound passes over the gaps inside the thin lumps of the tails.
+        wide = gaps[gaps > max(20 * np.median(gaps), np.sort(gaps)[-3] / 4)]
         if len(wide) < 3 or wide.sum() < 0.7 * gaps.sum():
             return False
         return bool(np.mean(np.abs(wide / np.median(wide) - 1) < 0.15) > 0.7)
