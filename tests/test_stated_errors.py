@@ -64,6 +64,16 @@ def test_each_kind_on_each_side(rows, sigmas, words):
     assert words in said(misstated(rows, **sigmas).lsq.network(points_of(PLACES, "AB")))
 
 
+def test_a_false_distance_does_not_blame_the_angles():
+    places, df = triangulation(3, ["angle", "distance"], 0)
+    row = df.index[df["kind"] == "distance"][4]
+    df.loc[row, "value"] += 100 * df.loc[row, "sigma"]
+    net = df.lsq.network(points_of(places, [0, 2]))
+    assert net.kinds["sigma0"].min() > 2  # the misfit has spread
+    assert "distances are too small, or the net has a blunder" in said(net)
+    assert "errors of the angles" not in said(net)
+
+
 def test_a_compass_survey_is_not_suspected():
     df = observe(PLACES, 10 * ANGLES, noise=2000)
     assert "unit" not in said(df.assign(sigma=1.4).lsq.network(points_of(PLACES, "AB")))

@@ -51,11 +51,13 @@ def _judge_kinds(kinds: Any, circle: float, least: Any) -> list[tuple[str, bool]
         p_value = math.nan if math.isnan(sigma0) else float(chi2_tail(rss, redundancy))
         coarse = kind != "distance" and least[kind] >= _COARSE * circle
         side = phrases.failed_side(p_value, len(kinds))
-        if side == "large" or (side and len(kinds) > 1):
+        # The adjustment spreads one kind's misfit over the others, so only the worst is named.
+        worst = len(kinds) > 1 and sigma0 == kinds["sigma0"].max()
+        if side == "large" or (side and worst):
             far = side == "large" and sigma0 < phrases.OTHER_UNIT
             report.say(
                 f"The stated errors of the {kind}s are too {side}"
-                f"{', or one is a blunder' if side == 'small' else ''}: their scatter is "
+                f"{', or the net has a blunder' if side == 'small' else ''}: their scatter is "
                 f"{phrases.times(sigma0)} times what they allow. {advice * far}".strip(),
                 alarm=True,
             )
