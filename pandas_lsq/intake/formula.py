@@ -183,9 +183,8 @@ class Formula:
             left, right = self._sides()
             self.factors, response = (self._factors(side) for side in (right, left))
             every = response | self.factors
-            if (
-                not (self.plain and self.row_by_row) and len(data) > _MANY
-            ):  # bs(x, df=5000) is large in itself
+            # A factor such as bs(x, df=5000) is large in itself.
+            if not (self.plain and self.row_by_row) and len(data) > _MANY:
                 for factor in every.values():
                     need_few(factor.width(data, used), exactly=False)
             samples = {

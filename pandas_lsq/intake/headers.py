@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 
 from pandas_lsq.intake.messages import is_figure, listing
-from pandas_lsq.numerics.arrays import Floats
+from pandas_lsq.numerics.arrays import Floats, evenly_spaced
 
 _HEAD, _WIDTH = 200, 12  # rows and columns looked at
 _REPEAT = re.compile(r"(.*[.,]\d+)\.\d+")  # pandas relabels a second "12.5" as "12.5.1"
@@ -57,7 +57,7 @@ def lost_row(frame: pd.DataFrame) -> str | None:
         with np.errstate(all="ignore"):
             if not _belongs(figure, values):
                 return None
-            sure |= _leads(figure, values)
+            sure |= evenly_spaced(np.append(figure, values))  # it counts on from its label
         figures.append((figure, values))
     if not figures or (not sure and (_look_chosen(figures) or _is_wide(frame.columns, figures))):
         return None
@@ -90,12 +90,6 @@ def _belongs(figure: float, values: Floats) -> bool:
     """The first row is often the most extreme, as in a decay, so the margin is wide."""
     margin = 4 * np.ptp(values) + 0.1 * np.abs(values).max()
     return bool(values.min() - margin <= figure <= values.max() + margin)
-
-
-def _leads(figure: float, values: Floats) -> bool:
-    """Whether the column counts on from its label in even steps."""
-    steps = np.diff([figure, *values])
-    return bool(len(values) > 1 and steps[0] and np.allclose(steps, steps[0], 1e-6, 0))
 
 
 def _places(value: float) -> int:

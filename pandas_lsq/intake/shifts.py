@@ -15,7 +15,7 @@ import pandas as pd
 
 from pandas_lsq.intake.columns import native
 from pandas_lsq.intake.messages import listing, show
-from pandas_lsq.numerics.arrays import Floats
+from pandas_lsq.numerics.arrays import Floats, evenly_spaced
 
 _HEAD = 1000  # rows looked at
 _COUNTER = re.compile(r"(?i)((.*[\W_])?(id|no|nr)|num|number|index|row|run|trial|obs|#)\.?")
@@ -74,7 +74,7 @@ def shift(frame: pd.DataFrame, value: Any = None) -> str | None:
 def _cannot_be_read(index: pd.Index) -> bool:
     """Whether it holds words or evenly spaced numbers, as readings do not."""
     labels = _numbers(index.get_level_values(0)[:_HEAD])
-    return labels is None or _is_even(labels)
+    return labels is None or evenly_spaced(labels)
 
 
 def _is_whole(cell: Any) -> bool:
@@ -89,11 +89,6 @@ def _numbers(cells: pd.Series | pd.Index) -> Floats | None:
     if cells.dtype.kind not in "iuf":
         return None
     return cells.to_numpy(dtype=float, na_value=np.nan)
-
-
-def _is_even(values: Floats) -> bool:
-    steps = np.diff(values)
-    return bool(len(steps) > 1 and steps[0] and np.allclose(steps, steps[0], 1e-6, 0))
 
 
 def _after_a_last_separator(frame: pd.DataFrame) -> str | None:
@@ -136,14 +131,14 @@ def _holds_the_first_column(frame: pd.DataFrame) -> bool:
         if counter or not steps.all():
             return first is None or not np.array_equal(np.diff(first), steps)
         columns = (_numbers(frame.iloc[:, at]) for at in range(min(frame.shape[1], 30)))
-        return not any(values is not None and _is_even(values) for values in columns)
+        return not any(values is not None and evenly_spaced(values) for values in columns)
     if first is None or _are_row_numbers(frame.index):
         return False
     if name.lower() == "year":
         return _are_years(labels) and not _are_years(first)
     # A slice of rows is evenly spaced too, but by 1, or else its times are so too.
-    timed = bool(_TIME.fullmatch(name)) and fractional and _is_even(labels) and not _is_even(first)
-    return timed and bool(steps[0] > 1)
+    timed = bool(_TIME.fullmatch(name)) and fractional and not evenly_spaced(first)
+    return timed and evenly_spaced(labels) and bool(steps[0] > 1)
 
 
 def _are_years(values: Floats) -> bool:
@@ -152,8 +147,10 @@ def _are_years(values: Floats) -> bool:
 
 def _at_a_decimal_comma(frame: pd.DataFrame) -> str | None:
     index, single = native(frame.index), frame.shape[1] == 1
-    worded = not single and index.nlevels == 1  # as a table of counts may be too
-    if not _lost_its_names(frame) if worded else index.is_unique:
+    if single or index.nlevels > 1:
+        if index.is_unique:
+            return None
+    elif not _lost_its_names(frame):  # a table of counts may have an index of words too
         return None
     before = index.get_level_values(-1) if single else frame.iloc[:, -2]
     whole, digits = _numbers(before), _numbers(frame.iloc[:, -1])

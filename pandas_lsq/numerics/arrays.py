@@ -44,6 +44,12 @@ def norm(matrix: Floats, axis: int = -1) -> Floats:
     return np.ldexp(np.sqrt(squares), exponent.squeeze(axis))
 
 
+def evenly_spaced(values: Floats) -> bool:
+    """Whether three or more values go on in equal steps that are not 0."""
+    steps = np.diff(values)
+    return bool(len(steps) > 1 and steps[0] and np.allclose(steps, steps[0], 1e-6, 0))
+
+
 def balanced(slopes: Floats) -> Floats:
     """Rows of length 1, with the units of the unknowns and of the equations taken out."""
     for axis in (1, 0, 1):
