@@ -74,6 +74,14 @@ def test_a_false_distance_does_not_blame_the_angles():
     assert "errors of the angles" not in said(net)
 
 
+def test_a_kind_that_passes_does_not_hide_one_that_fails():
+    df = observe(PLACES, 40 * ANGLES + DISTANCES[:1], noise=1.6)
+    df.loc[80, ["value", "sigma"]] = abs(PLACES["P"]) + 0.25, 0.1  # 2.5 σ may be chance
+    net = df.lsq.network(points_of(PLACES, "AB"))
+    assert net.kinds["sigma0"].idxmax() == "distance"
+    assert "angles are too small" in said(net) and "errors of the distances" not in said(net)
+
+
 def test_a_compass_survey_is_not_suspected():
     df = observe(PLACES, 10 * ANGLES, noise=2000)
     assert "unit" not in said(df.assign(sigma=1.4).lsq.network(points_of(PLACES, "AB")))
@@ -121,3 +129,12 @@ def test_the_rows_of_a_group_judge_the_stated_errors(keyword, error, verdict):
         ratio = math.sqrt(frame.groupby("g")["y"].var().mean()) / error
         said = text.split(f"too {verdict}: within the groups the scatter is ")[1].split()[0]
         assert float(said.replace(",", "")) == pytest.approx(ratio, rel=0.01)
+
+
+def test_the_advice_on_stated_errors_says_what_a_weight_is():
+    # Standard errors passed as weights would favour the worst rows, without a word.
+    df = pd.DataFrame({"g": np.arange(24) % 4, "y": np.random.default_rng(0).normal(size=24)})
+    df["u"] = np.linspace(0.01, 0.1, 24)
+    assert "weights 1/sigma² as weight=" in said(df.lsq.constant_error("y", by="g", sigma="u"))
+    followed = df.assign(w=df["u"] ** -2).lsq.constant_error("y", by="g", weight="w")
+    assert "stated errors are too" not in said(followed)

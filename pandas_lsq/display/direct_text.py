@@ -90,8 +90,8 @@ def _judge_within(report: Report, chi2: float, dof: int) -> None:
         report.say(
             f"The stated errors are too {'small' if p_value < 0.5 else 'large'}: within the groups "
             f"the scatter is {phrases.times(math.sqrt(chi2 / dof))} times what they allow, and "
-            "the test between groups rests on them. Give weight= in place of sigma= or within=, "
-            "to judge by the scatter.",
+            "the test between groups rests on them. To judge by the scatter, leave out sigma= "
+            "and within=; where the errors differ, pass the weights 1/sigma² as weight=.",
             alarm=True,
         )
 

@@ -45,15 +45,19 @@ def _judge_kinds(kinds: Any, circle: float, least: Any) -> list[tuple[str, bool]
     A kind's [pvv] has the mean of χ² on its redundancy and less spread, so this test is cautious.
     """
     report = Report("")
-    for kind, _, redundancy, rss, sigma0 in kinds.itertuples():
+    sides = {
+        kind: phrases.failed_side(float(chi2_tail(rss, redundancy)), len(kinds))
+        for kind, _, redundancy, rss, sigma0 in kinds.itertuples()
+        if not math.isnan(sigma0)
+    }
+    # The adjustment spreads one kind's misfit over the others, so only the worst is named.
+    worst = kinds["sigma0"][[sides.get(kind) == "small" for kind in kinds.index]].max()
+    for kind, sigma0 in kinds["sigma0"].items():
         unit = "that of the coordinates" if kind == "distance" else _ANGLE_UNITS[circle]
         advice = f"Check the unit of sigma, which must be {unit}."
-        p_value = math.nan if math.isnan(sigma0) else float(chi2_tail(rss, redundancy))
         coarse = kind != "distance" and least[kind] >= _COARSE * circle
-        side = phrases.failed_side(p_value, len(kinds))
-        # The adjustment spreads one kind's misfit over the others, so only the worst is named.
-        worst = len(kinds) > 1 and sigma0 == kinds["sigma0"].max()
-        if side == "large" or (side and worst):
+        side = sides.get(kind)
+        if side == "large" or (side and len(kinds) > 1 and sigma0 == worst):
             far = side == "large" and sigma0 < phrases.OTHER_UNIT
             report.say(
                 f"The stated errors of the {kind}s are too {side}"
