@@ -14,7 +14,7 @@ from pandas_lsq.direct.precision import precision
 from pandas_lsq.equations.adjust import Adjustment, adjust
 from pandas_lsq.equations.fit import fit
 from pandas_lsq.equations.grouped import GroupedFit
-from pandas_lsq.equations.nonlinear import fit_nonlinear
+from pandas_lsq.equations.nonlinear.fit import fit_nonlinear
 from pandas_lsq.equations.normal import NormalEquations, normal_equations
 from pandas_lsq.equations.propagate import propagate
 from pandas_lsq.equations.result import Fit

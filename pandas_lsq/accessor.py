@@ -16,7 +16,7 @@ from pandas_lsq.direct.mean import crosscheck_mean, mean, plot_mean
 from pandas_lsq.direct.precision import precision
 from pandas_lsq.equations.adjust import adjust
 from pandas_lsq.equations.fit import fit
-from pandas_lsq.equations.nonlinear import fit_nonlinear
+from pandas_lsq.equations.nonlinear.fit import fit_nonlinear
 from pandas_lsq.equations.normal import normal_equations
 from pandas_lsq.equations.propagate import propagate
 from pandas_lsq.networks.differences import differences

@@ -2,7 +2,9 @@ import locale
 
 import pytest
 
-from pandas_lsq.numerics import basis, gram, moments, solver, sparse
+from pandas_lsq.numerics.solvers import dense as solver
+from pandas_lsq.numerics.solvers import sparse
+from pandas_lsq.numerics.sums import basis, gram, moments
 
 
 @pytest.fixture(params=["interpreted", "compiled"])

@@ -11,14 +11,14 @@ from scipy import optimize, stats
 from statsmodels.stats.meta_analysis import combine_effects
 
 from pandas_lsq.crosscheck.comparison import Theirs
-from pandas_lsq.crosscheck.regression import Problem
+from pandas_lsq.crosscheck.regression import Regression
 from pandas_lsq.errors import filtering
 
 
 class Grouped(NamedTuple):
     values: Any
     groups: Any
-    kind: str  # as in `Problem`
+    kind: str  # as in `Regression`
     weights: Any
 
 
@@ -129,7 +129,7 @@ def _each_group(rows: Grouped) -> list[Any]:
     order = np.argsort(rows.groups, kind="stable")
     members = np.split(order, np.flatnonzero(np.diff(rows.groups[order])) + 1)
     return [
-        Problem(np.ones((len(own), 1)), rows.values[own], rows.kind, rows.weights[own])
+        Regression(np.ones((len(own), 1)), rows.values[own], rows.kind, rows.weights[own])
         .model()
         .fit()
         for own in members

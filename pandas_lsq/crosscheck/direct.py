@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 
 from pandas_lsq.crosscheck.comparison import Theirs
-from pandas_lsq.crosscheck.regression import Problem
+from pandas_lsq.crosscheck.regression import Regression
 
 
 def mean(values: Any, kind: str, weights: Any, apriori: bool) -> dict[str, Theirs]:
     if not len(values):
         return dict.fromkeys(("mean", "se", "sigma0"), Theirs(np.nan))
-    fit = Problem(np.ones((len(values), 1)), values, kind, weights).solve(apriori)
+    fit = Regression(np.ones((len(values), 1)), values, kind, weights).solve(apriori)
     return {"mean": fit["params"][0], "se": fit["se"][0], "sigma0": fit["sigma0"]}

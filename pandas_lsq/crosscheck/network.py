@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from pandas_lsq.crosscheck.comparison import Theirs, refuse_large
-from pandas_lsq.crosscheck.regression import Problem
+from pandas_lsq.crosscheck.regression import Regression
 
 
 @dataclass(frozen=True)
@@ -30,10 +30,10 @@ class Net:
     defect: int
 
     def solve(self, unknowns: Any, apriori: bool) -> dict[str, Any]:
-        """As `Problem.solve`. Right `unknowns` need no correction; wrong ones get one."""
+        """As `Regression.solve`. Right `unknowns` need no correction; wrong ones get one."""
         refuse_large(max(len(self.values), len(unknowns)) * len(unknowns) * 10)  # its SVD is slow
         design, misfit = self._equations(unknowns)
-        fit = Problem(design, misfit, "sigma", self.sigmas, self._datum(design, unknowns))
+        fit = Regression(design, misfit, "sigma", self.sigmas, self._datum(design, unknowns))
         found = fit.solve(apriori)
         found["params"] = [
             Theirs(start + step.value, step.slack, 1e-14)

@@ -13,7 +13,7 @@ from pandas_lsq.errors import filtering
 
 
 @dataclass
-class Problem:
+class Regression:
     """Observation equations as statsmodels takes them."""
 
     design: Any
@@ -77,7 +77,7 @@ class Problem:
 
 
 def check_fit(
-    params: pd.Series, se: pd.Series, sigma0: float, dof: int, problem: Problem, apriori: bool
+    params: pd.Series, se: pd.Series, sigma0: float, dof: int, problem: Regression, apriori: bool
 ) -> pd.DataFrame:
     return beside(params, se, sigma0, dof, problem.solve(apriori))
 
@@ -85,7 +85,7 @@ def check_fit(
 def beside(
     params: pd.Series, se: pd.Series, sigma0: float, dof: int, fit: dict[str, Any]
 ) -> pd.DataFrame:
-    """Our numbers beside a `fit` from `Problem.solve`."""
+    """Our numbers beside a `fit` from `Regression.solve`."""
     ours: dict[Any, Any] = {("sigma0", ""): sigma0, ("dof", ""): dof}
     theirs = {}
     for quantity, series in (("params", params), ("se", se)):

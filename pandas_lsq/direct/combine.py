@@ -16,7 +16,7 @@ from pandas_lsq.intake.covariance import Covariance, read_covariance, refuse_den
 from pandas_lsq.intake.messages import listing, number, show
 from pandas_lsq.intake.rows import Missing, only_one, read_rows
 from pandas_lsq.numerics.arrays import EPS, Floats, norm
-from pandas_lsq.numerics.distributions import PROBABLE, chi2_tail
+from pandas_lsq.numerics.laws.distributions import PROBABLE, chi2_tail
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -19,9 +19,9 @@ from pandas_lsq.intake.messages import level, number, one_of
 from pandas_lsq.intake.rows import Missing, Rows, read_rows
 from pandas_lsq.numerics import doubled
 from pandas_lsq.numerics.arrays import EPS, ratio
-from pandas_lsq.numerics.components import GroupMeans
-from pandas_lsq.numerics.distributions import PROBABLE, chi2_tail, coverage_factor, special
-from pandas_lsq.numerics.moments import Moments
+from pandas_lsq.numerics.laws.components import GroupMeans
+from pandas_lsq.numerics.laws.distributions import PROBABLE, chi2_tail, coverage_factor, special
+from pandas_lsq.numerics.sums.moments import Moments
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

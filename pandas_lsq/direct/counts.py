@@ -11,10 +11,10 @@ from pandas_lsq.direct.frequency import MAX_BINS, Frequency
 from pandas_lsq.errors import LsqError
 from pandas_lsq.intake.columns import Column, need_frame, numbers_of
 from pandas_lsq.intake.messages import number, refuse_rows, whole
-from pandas_lsq.numerics import binning
 from pandas_lsq.numerics.arrays import Floats
-from pandas_lsq.numerics.binning import Bins
-from pandas_lsq.numerics.distributions import special
+from pandas_lsq.numerics.laws import binning
+from pandas_lsq.numerics.laws.binning import Bins
+from pandas_lsq.numerics.laws.distributions import special
 
 
 def frequency_from_counts(

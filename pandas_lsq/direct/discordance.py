@@ -11,8 +11,8 @@ import pandas as pd
 
 from pandas_lsq.errors import LsqError
 from pandas_lsq.intake.messages import listing, show, suggestion
-from pandas_lsq.numerics.components import GroupMeans
-from pandas_lsq.numerics.distributions import PROBABLE, holm, two_tails
+from pandas_lsq.numerics.laws.components import GroupMeans
+from pandas_lsq.numerics.laws.distributions import PROBABLE, holm, two_tails
 
 MAX_PAIRED = 2_000  # groups; two million pairs
 _AVERAGE = math.sqrt(2 / math.pi)  # average error / standard error

@@ -14,7 +14,7 @@ from pandas_lsq.display.summary import Shown, Summary
 from pandas_lsq.errors import LsqError
 from pandas_lsq.intake.messages import number, show
 from pandas_lsq.intake.rows import only_one
-from pandas_lsq.numerics.distributions import PROBABLE, special
+from pandas_lsq.numerics.laws.distributions import PROBABLE, special
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

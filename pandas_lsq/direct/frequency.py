@@ -18,12 +18,12 @@ from pandas_lsq.errors import LsqError, warn
 from pandas_lsq.intake.columns import Column
 from pandas_lsq.intake.messages import number, one_of, whole
 from pandas_lsq.intake.rows import Missing, read_rows
-from pandas_lsq.numerics import binning, lumps
 from pandas_lsq.numerics.arrays import Floats, Table
-from pandas_lsq.numerics.binning import UNCHECKED, Bins, Errors, Survey, Tally
-from pandas_lsq.numerics.distributions import chi2_tail
-from pandas_lsq.numerics.moments import Moments
-from pandas_lsq.numerics.recording import Readings
+from pandas_lsq.numerics.laws import binning, lumps
+from pandas_lsq.numerics.laws.binning import UNCHECKED, Bins, Errors, Survey, Tally
+from pandas_lsq.numerics.laws.distributions import chi2_tail
+from pandas_lsq.numerics.laws.recording import Readings
+from pandas_lsq.numerics.sums.moments import Moments
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

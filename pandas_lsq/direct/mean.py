@@ -12,8 +12,8 @@ from pandas_lsq.intake.columns import Column, label_of
 from pandas_lsq.intake.messages import listing, plural
 from pandas_lsq.intake.rows import Missing, Rows, Scale, is_apriori, read_rows
 from pandas_lsq.numerics.arrays import ratio
-from pandas_lsq.numerics.distributions import PROBABLE, chi2_tail
-from pandas_lsq.numerics.moments import Moments
+from pandas_lsq.numerics.laws.distributions import PROBABLE, chi2_tail
+from pandas_lsq.numerics.sums.moments import Moments
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

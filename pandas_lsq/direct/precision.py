@@ -9,9 +9,9 @@ import pandas as pd
 
 from pandas_lsq.intake.columns import Column
 from pandas_lsq.intake.rows import Missing, read_rows
-from pandas_lsq.numerics import estimators
 from pandas_lsq.numerics.arrays import EPS, ratio
-from pandas_lsq.numerics.distributions import PROBABLE
+from pandas_lsq.numerics.laws import estimators
+from pandas_lsq.numerics.laws.distributions import PROBABLE
 
 
 def precision(

@@ -8,7 +8,7 @@ from typing import Any
 from pandas_lsq.display import phrases
 from pandas_lsq.display.rounding import beside, chance, figure, percent, plus_minus
 from pandas_lsq.display.summary import Report, Summary, label_text, table_of
-from pandas_lsq.numerics.distributions import chi2_tail
+from pandas_lsq.numerics.laws.distributions import chi2_tail
 
 _FEW_GROUPS = 5
 UNEVEN_TIES = (

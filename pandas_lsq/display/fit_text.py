@@ -95,7 +95,7 @@ def grouped(result: Any, title: str) -> Summary:
     }
     tested = result.p_value.notna()
     if tested.any():
-        from pandas_lsq.numerics.distributions import chi2_tail
+        from pandas_lsq.numerics.laws.distributions import chi2_tail
 
         chi2, dof = result.chi2[tested].sum(), stats["dof"][tested].sum()
         remedy = "See p_value for each group."

@@ -8,7 +8,7 @@ from typing import Any
 from pandas_lsq.display import fit_text, phrases
 from pandas_lsq.display.rounding import beside, figure
 from pandas_lsq.display.summary import Report, Summary, table_of
-from pandas_lsq.numerics.distributions import chi2_tail
+from pandas_lsq.numerics.laws.distributions import chi2_tail
 
 _ANGLE_UNITS = {
     360: "degrees: divide seconds by 3600",

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from decimal import Decimal
 
-from pandas_lsq.numerics import wide
+from pandas_lsq.numerics.solvers import wide
 
 
 def figure(value: float, digits: int = 3) -> str:

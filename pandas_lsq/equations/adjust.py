@@ -20,12 +20,12 @@ from pandas_lsq.intake.covariance import Covariance, read_covariance, refuse_den
 from pandas_lsq.intake.messages import listing, plural
 from pandas_lsq.intake.rows import Missing, Scale, is_apriori, only_one, read_rows
 from pandas_lsq.numerics.arrays import Floats, norm, ratio
-from pandas_lsq.numerics.binning import UNCHECKED
+from pandas_lsq.numerics.laws.binning import UNCHECKED
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-    from pandas_lsq.crosscheck.regression import Problem
+    from pandas_lsq.crosscheck.regression import Regression
 
 
 class Correlates:
@@ -74,15 +74,15 @@ class _Conditioned(Model):
     def reliability(self, observed: Observed) -> tuple[Floats, Floats]:
         return self.redundancy, self.tested
 
-    def problem(self) -> Problem:
+    def regression(self) -> Regression:
         from pandas_lsq.crosscheck.comparison import unavailable
-        from pandas_lsq.crosscheck.regression import Problem
+        from pandas_lsq.crosscheck.regression import Regression
 
         if not self.conditions.linear or (self.cov is not None and not self.cov.live.all()):
             raise unavailable("nonlinear conditions or a singular covariance")
         table = self.rows.table
         weights = (table.kind, table.given()) if self.cov is None else ("cov", self.cov.matrix)
-        return Problem(
+        return Regression(
             np.eye(len(table)), table.columns[0], *weights, self.conditions.linear_rows()
         )
 

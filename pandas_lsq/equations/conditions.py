@@ -9,11 +9,11 @@ import numpy as np
 import pandas as pd
 
 from pandas_lsq.errors import ConvergenceError, LsqError
+from pandas_lsq.expressions.parser import Names, parse
 from pandas_lsq.intake.covariance import refuse_dense
 from pandas_lsq.intake.messages import listing, show
-from pandas_lsq.intake.parser import Names, parse
 from pandas_lsq.numerics.arrays import EPS, Floats, balanced, norm
-from pandas_lsq.numerics.nearest import Nearest
+from pandas_lsq.numerics.iteration.nearest import Nearest
 
 # Given the independent conditions' values and derivatives at x, and x: the next x and its errors.
 Step = Callable[[Floats, Floats, Floats], tuple[Floats, Floats]]

@@ -9,10 +9,10 @@ import pandas as pd
 
 from pandas_lsq.equations.model import Cofactors
 from pandas_lsq.errors import LsqError, warn
+from pandas_lsq.expressions.parser import Names, parse
+from pandas_lsq.expressions.propagation import propagate
 from pandas_lsq.intake.messages import show
-from pandas_lsq.intake.parser import Names, parse
 from pandas_lsq.numerics.arrays import Floats
-from pandas_lsq.numerics.propagation import propagate
 
 
 def weights_from(errors: Floats) -> Floats:

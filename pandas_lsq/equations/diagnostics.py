@@ -7,9 +7,9 @@ import pandas as pd
 
 from pandas_lsq.equations.model import Model, Observed
 from pandas_lsq.numerics.arrays import EPS, ratio
-from pandas_lsq.numerics.binning import Errors
-from pandas_lsq.numerics.distributions import special, two_tails
-from pandas_lsq.numerics.recording import Readings
+from pandas_lsq.numerics.laws.binning import Errors
+from pandas_lsq.numerics.laws.distributions import special, two_tails
+from pandas_lsq.numerics.laws.recording import Readings
 
 
 def _is_exact(observed: Observed) -> bool:

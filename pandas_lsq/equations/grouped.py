@@ -13,11 +13,11 @@ from pandas_lsq.display.summary import Shown, Summary
 from pandas_lsq.equations.conditions import Conditions
 from pandas_lsq.equations.linear import Source, refined, solve_design, unknowns_index
 from pandas_lsq.errors import LsqError
-from pandas_lsq.intake.design import Design
+from pandas_lsq.formulas.design import Design
 from pandas_lsq.numerics.arrays import Bools, Floats, Ints, Table, ratio
-from pandas_lsq.numerics.distributions import PROBABLE, chi2_tail
-from pandas_lsq.numerics.gram import Gram, in_runs
-from pandas_lsq.numerics.solver import Solution
+from pandas_lsq.numerics.laws.distributions import PROBABLE, chi2_tail
+from pandas_lsq.numerics.solvers.dense import Solution
+from pandas_lsq.numerics.sums.gram import Gram, in_runs
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -157,7 +157,7 @@ class GroupedFit(Shown):
         checks = [
             check_fit(
                 self.params.iloc[g], self.se.iloc[g], sigma0[g], dof[g],
-                self._source.problem(members[g], self._constraints), self.scale == "apriori",
+                self._source.regression(members[g], self._constraints), self.scale == "apriori",
             )
             for g in fitted
         ]  # fmt: skip

@@ -14,18 +14,18 @@ from pandas_lsq.equations.conditions import Conditions
 from pandas_lsq.equations.model import Model, Observed, Root, standardize, standardize_correlated
 from pandas_lsq.equations.result import Estimate, Fit
 from pandas_lsq.errors import LsqError
+from pandas_lsq.formulas.design import Design, read_design
 from pandas_lsq.intake.covariance import Covariance, read_square, refuse_dense
-from pandas_lsq.intake.design import Design, read_design
 from pandas_lsq.intake.messages import listing, plural
 from pandas_lsq.intake.rows import Rows, only_one, out_of_range
 from pandas_lsq.numerics.arrays import Floats, Ints, Table, UnfitRows, norm
-from pandas_lsq.numerics.basis import Basis
-from pandas_lsq.numerics.gram import Gram, gram, whitened_gram
 from pandas_lsq.numerics.pieces import Pieces
-from pandas_lsq.numerics.solver import SUMS_FLOOR, Solution, solve
+from pandas_lsq.numerics.solvers.dense import SUMS_FLOOR, Solution, solve
+from pandas_lsq.numerics.sums.basis import Basis
+from pandas_lsq.numerics.sums.gram import Gram, gram, whitened_gram
 
 if TYPE_CHECKING:
-    from pandas_lsq.crosscheck.regression import Problem
+    from pandas_lsq.crosscheck.regression import Regression
 
 _CHUNK = 1 << 12
 
@@ -69,16 +69,16 @@ class Source:
                 return gram(self.rows.table, self.design.degree)
             return whitened_gram(self.rows.table, self.design.degree, self.whiteners)
 
-    def problem(self, members: Ints, constraints: Floats | None) -> Problem:
+    def regression(self, members: Ints, constraints: Floats | None) -> Regression:
         from pandas_lsq.crosscheck.comparison import refuse_large
-        from pandas_lsq.crosscheck.regression import Problem
+        from pandas_lsq.crosscheck.regression import Regression
 
         refuse_large(len(members) * len(self.design.unknowns))
         table = self.rows.table.take(members)
         matrix = self.design.matrix(table.columns)
         if self.cov is None:
-            return Problem(matrix, table.columns[-1], table.kind, table.given(), constraints)
-        return Problem(
+            return Regression(matrix, table.columns[-1], table.kind, table.given(), constraints)
+        return Regression(
             matrix, table.columns[-1], "cov", self.cov[np.ix_(members, members)], constraints
         )
 
@@ -253,12 +253,12 @@ class LinearRows(LinearModel):
             return None
         return self.design.regressors[0], observed.table.columns[0]
 
-    def problem(self) -> Problem:
+    def regression(self) -> Regression:
         from pandas_lsq.crosscheck.comparison import unavailable
 
         if self.constraints is None:
             raise unavailable("nonlinear constraints")
-        return self.source.problem(
+        return self.source.regression(
             np.flatnonzero(self._unchanged_rows().table.usable()), self.constraints
         )
 

@@ -10,12 +10,12 @@ import numpy as np
 import pandas as pd
 
 from pandas_lsq.errors import LsqError
-from pandas_lsq.intake.own_rows import OwnRows
+from pandas_lsq.formulas.own_rows import OwnRows
 from pandas_lsq.numerics.arrays import Bools, Floats, Ints, Table, norm, ratio
-from pandas_lsq.numerics.binning import UNCHECKED
+from pandas_lsq.numerics.laws.binning import UNCHECKED
 
 if TYPE_CHECKING:
-    from pandas_lsq.crosscheck.regression import Problem
+    from pandas_lsq.crosscheck.regression import Regression
 
 
 class Cofactors(Protocol):
@@ -89,7 +89,7 @@ class Model:
         """The name and values of the regressor, if there is just one."""
         return None
 
-    def problem(self) -> Problem:
+    def regression(self) -> Regression:
         """The same problem, for statsmodels."""
         from pandas_lsq.crosscheck.comparison import no_rows
 

@@ -21,16 +21,16 @@ from pandas_lsq.equations.linear import (
     solve_single,
     unknowns_index,
 )
+from pandas_lsq.equations.printed import read_printed
 from pandas_lsq.equations.result import Fit
 from pandas_lsq.equations.working import Determinants
 from pandas_lsq.errors import LsqError
+from pandas_lsq.formulas.design import Design
 from pandas_lsq.intake.columns import Column
-from pandas_lsq.intake.design import Design
-from pandas_lsq.intake.printed import read_printed
 from pandas_lsq.intake.rows import Missing, Scale, is_apriori
 from pandas_lsq.numerics.arrays import Floats
-from pandas_lsq.numerics.gram import Gram
-from pandas_lsq.numerics.solver import SUMS_FLOOR
+from pandas_lsq.numerics.solvers.dense import SUMS_FLOOR
+from pandas_lsq.numerics.sums.gram import Gram
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

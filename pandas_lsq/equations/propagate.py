@@ -8,13 +8,13 @@ import numpy as np
 import pandas as pd
 
 from pandas_lsq.errors import warn
+from pandas_lsq.expressions import propagation
+from pandas_lsq.expressions.parser import parse_on
 from pandas_lsq.intake.columns import Column, need_frame
 from pandas_lsq.intake.messages import in_rows, show
-from pandas_lsq.intake.parser import parse_on
 from pandas_lsq.intake.rows import Missing, read_rows
 from pandas_lsq.intake.uncertainties import read_correlations, read_errors
-from pandas_lsq.numerics import propagation
-from pandas_lsq.numerics.distributions import PROBABLE
+from pandas_lsq.numerics.laws.distributions import PROBABLE
 from pandas_lsq.numerics.threads import split
 
 

@@ -20,7 +20,7 @@ from pandas_lsq.equations.trace import trace
 from pandas_lsq.intake.covariance import refuse_dense
 from pandas_lsq.intake.messages import level
 from pandas_lsq.numerics.arrays import Floats
-from pandas_lsq.numerics.distributions import PROBABLE, chi2_tail, coverage_factor
+from pandas_lsq.numerics.laws.distributions import PROBABLE, chi2_tail, coverage_factor
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -258,6 +258,6 @@ class Fit(Shown):
             self.se,
             self.sigma0,
             self.dof,
-            self._model.problem(),
+            self._model.regression(),
             self._estimate.apriori,
         )

@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 
 from pandas_lsq.errors import LsqError, holding_warnings
-from pandas_lsq.intake.own_rows import OwnRows
+from pandas_lsq.expressions.dependence import alike
+from pandas_lsq.formulas.own_rows import OwnRows
 from pandas_lsq.numerics.arrays import Floats
-from pandas_lsq.numerics.dependence import alike
 
 _POINTS = 400
 

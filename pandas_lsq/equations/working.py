@@ -13,12 +13,12 @@ import pandas as pd
 from pandas_lsq.display import fit_text
 from pandas_lsq.display.summary import Shown, Summary
 from pandas_lsq.equations.linear import Source
+from pandas_lsq.equations.printed import letters
 from pandas_lsq.equations.result import Fit
 from pandas_lsq.errors import LsqError
-from pandas_lsq.intake.printed import letters
-from pandas_lsq.numerics import wide
 from pandas_lsq.numerics.arrays import Floats
-from pandas_lsq.numerics.gram import Gram
+from pandas_lsq.numerics.solvers import wide
+from pandas_lsq.numerics.sums.gram import Gram
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -138,7 +138,7 @@ class Determinants(Shown):
         fit = self._fit
         sigma0 = math.sqrt(self.rss / fit.dof) if fit.dof else math.nan
         se = sigma0 / np.sqrt(self.weights)
-        return check_fit(self.params, se, sigma0, fit.dof, fit._model.problem(), False)
+        return check_fit(self.params, se, sigma0, fit.dof, fit._model.regression(), False)
 
 
 def determinants(bordered: np.ndarray, fit: Fit, has_ll: bool) -> Determinants:

@@ -18,8 +18,8 @@ from pandas_lsq.intake.groups import read_groups
 from pandas_lsq.intake.messages import number, one_of, refuse_rows
 from pandas_lsq.intake.misread import review_reading
 from pandas_lsq.numerics.arrays import Bools, Floats, Ints, Kind, Table, UnfitRows
-from pandas_lsq.numerics.gram import Gram
-from pandas_lsq.numerics.moments import Moments, moments
+from pandas_lsq.numerics.sums.gram import Gram
+from pandas_lsq.numerics.sums.moments import Moments, moments
 
 Scale: TypeAlias = Literal["apriori", "aposteriori"]
 Missing: TypeAlias = Literal["drop", "raise"]

@@ -7,9 +7,9 @@ import pandas as pd
 
 from pandas_lsq.errors import LsqError
 from pandas_lsq.intake.messages import listing
-from pandas_lsq.intake.survey import Sightings
 from pandas_lsq.networks.datum import Datum
 from pandas_lsq.networks.growth import Frame, Links
+from pandas_lsq.networks.survey import Sightings
 
 
 def approximate(

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from pandas_lsq.numerics.arrays import Bools, Floats, Ints
-from pandas_lsq.numerics.sparse import Normal
+from pandas_lsq.numerics.solvers.sparse import Normal
 
 _AT_ONCE = 2_000_000  # numbers in the right-hand sides of one solve
 

@@ -9,9 +9,9 @@ import numpy as np
 
 from pandas_lsq.errors import LsqError, warn
 from pandas_lsq.intake.messages import listing
-from pandas_lsq.intake.points import read_free
-from pandas_lsq.intake.survey import AZIMUTH, DISTANCE, Points, Sightings
 from pandas_lsq.networks import model
+from pandas_lsq.networks.points import read_free
+from pandas_lsq.networks.survey import AZIMUTH, DISTANCE, Points, Sightings
 from pandas_lsq.numerics.arrays import Bools, Floats, Ints, ratio
 
 

@@ -14,17 +14,17 @@ from pandas_lsq.equations.result import Estimate, Fit
 from pandas_lsq.errors import LsqError
 from pandas_lsq.intake.columns import Column, find, label_of
 from pandas_lsq.intake.messages import listing, number, plural, refuse_rows, show
-from pandas_lsq.intake.points import Register, gather, read_free, refuse_absent
 from pandas_lsq.intake.rows import Missing, Scale, is_apriori, out_of_range, read_rows
 from pandas_lsq.networks import model
 from pandas_lsq.networks.cofactors import NetworkCofactors
+from pandas_lsq.networks.points import Register, gather, read_free, refuse_absent
 from pandas_lsq.numerics.arrays import Bools, Floats, Ints, norm
-from pandas_lsq.numerics.sparse import Equations, Normal
+from pandas_lsq.numerics.solvers.sparse import Equations, Normal
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-    from pandas_lsq.crosscheck.regression import Problem
+    from pandas_lsq.crosscheck.regression import Regression
 
 
 @dataclass(frozen=True)
@@ -82,9 +82,9 @@ class _Datum:
 class _Levelling(model.NetworkModel):
     datum: _Datum
 
-    def problem(self) -> Problem:
+    def regression(self) -> Regression:
         from pandas_lsq.crosscheck.comparison import refuse_large
-        from pandas_lsq.crosscheck.regression import Problem
+        from pandas_lsq.crosscheck.regression import Regression
 
         table, datum, ends = self.rows.table, self.datum, self.normal.equations.columns
         points = np.arange(len(datum.parts))
@@ -93,7 +93,7 @@ class _Levelling(model.NetworkModel):
         sums = (np.unique(datum.parts[datum.free])[:, None] == datum.parts) & datum.free
         rows = 1.0 * np.vstack([points[datum.fixed, None] == points, sums])
         constraints = np.column_stack([rows, rows @ datum.start])
-        return Problem(design, table.columns[0], table.kind, table.given(), constraints)
+        return Regression(design, table.columns[0], table.kind, table.given(), constraints)
 
 
 class _Differences(Fit):

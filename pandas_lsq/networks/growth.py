@@ -10,8 +10,8 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 from itertools import count, pairwise
 
-from pandas_lsq.intake.survey import ANGLE, AZIMUTH, DISTANCE, Sightings
 from pandas_lsq.networks.loci import Arc, Circle, Locus, Ray, places
+from pandas_lsq.networks.survey import ANGLE, AZIMUTH, DISTANCE, Sightings
 
 _NORTH = -1
 _LOOK_AHEAD = 12  # points placed to judge between two places of an earlier one

@@ -12,7 +12,7 @@ from pandas_lsq.equations.model import Model, Observed, standardize
 from pandas_lsq.errors import LsqError, warn
 from pandas_lsq.intake.messages import listing
 from pandas_lsq.numerics.arrays import Bools, Floats, Ints
-from pandas_lsq.numerics.sparse import SINGULAR, WEAK, Equations, Normal
+from pandas_lsq.numerics.solvers.sparse import SINGULAR, WEAK, Equations, Normal
 
 _UNEVEN = (
     "the weights differ too widely, or the net is too slender, for float64; where a tiny sigma is "

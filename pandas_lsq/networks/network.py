@@ -17,12 +17,12 @@ from pandas_lsq.equations.result import Estimate, Fit
 from pandas_lsq.errors import LsqError, warn
 from pandas_lsq.intake.messages import in_rows, plural
 from pandas_lsq.intake.rows import Missing, Scale, is_apriori, out_of_range
-from pandas_lsq.intake.survey import KINDS, read_points, read_sightings
 from pandas_lsq.networks import model
 from pandas_lsq.networks.approximate import approximate
 from pandas_lsq.networks.cofactors import NetworkCofactors
 from pandas_lsq.networks.datum import Datum
 from pandas_lsq.networks.plane import Plane, Settled
+from pandas_lsq.networks.survey import KINDS, read_points, read_sightings
 from pandas_lsq.numerics.arrays import ratio
 
 if TYPE_CHECKING:

@@ -14,11 +14,11 @@ import pandas as pd
 
 from pandas_lsq.errors import ConvergenceError, LsqError
 from pandas_lsq.intake.messages import listing, show
-from pandas_lsq.intake.survey import ANGLE, DIRECTION, DISTANCE, Points, Sightings
 from pandas_lsq.networks import model
 from pandas_lsq.networks.datum import Datum
+from pandas_lsq.networks.survey import ANGLE, DIRECTION, DISTANCE, Points, Sightings
 from pandas_lsq.numerics.arrays import EPS, Bools, Floats, Ints, norm
-from pandas_lsq.numerics.sparse import SINGULAR, Equations, Normal
+from pandas_lsq.numerics.solvers.sparse import SINGULAR, Equations, Normal
 
 _ITERATIONS = 60
 

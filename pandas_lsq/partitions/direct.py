@@ -15,8 +15,8 @@ from pandas_lsq.direct.mean import mean_table, read_values, side_by_side
 from pandas_lsq.errors import LsqError
 from pandas_lsq.intake.messages import number
 from pandas_lsq.intake.rows import is_apriori
-from pandas_lsq.numerics.binning import Bins, Errors, Survey
-from pandas_lsq.numerics.moments import Moments
+from pandas_lsq.numerics.laws.binning import Bins, Errors, Survey
+from pandas_lsq.numerics.sums.moments import Moments
 from pandas_lsq.partitions import arguments
 from pandas_lsq.partitions.tree import Labelled, Partitions, recoded
 

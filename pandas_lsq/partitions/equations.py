@@ -14,14 +14,14 @@ from pandas_lsq.equations.linear import LinearModel, Source, as_fit, solve_desig
 from pandas_lsq.equations.normal import NormalEquations
 from pandas_lsq.equations.result import Fit
 from pandas_lsq.errors import LsqError
+from pandas_lsq.formulas.design import Design, read_design
+from pandas_lsq.formulas.formula import plain_sum
 from pandas_lsq.intake.columns import is_label
-from pandas_lsq.intake.design import Design, read_design
-from pandas_lsq.intake.formula import plain_sum
 from pandas_lsq.intake.messages import listing
 from pandas_lsq.intake.rows import is_apriori
 from pandas_lsq.numerics.arrays import Floats
-from pandas_lsq.numerics.gram import Gram
-from pandas_lsq.numerics.solver import Solution
+from pandas_lsq.numerics.solvers.dense import Solution
+from pandas_lsq.numerics.sums.gram import Gram
 from pandas_lsq.partitions import arguments, levels
 from pandas_lsq.partitions.tree import Labelled, Partitions, recoded
 

@@ -8,11 +8,11 @@ from typing import Any
 import pandas as pd
 
 from pandas_lsq.errors import LsqError
-from pandas_lsq.intake.design import formula_rows
-from pandas_lsq.intake.formula import Formula
+from pandas_lsq.formulas.design import formula_rows
+from pandas_lsq.formulas.formula import Formula
+from pandas_lsq.formulas.terms import MAX_UNKNOWNS
 from pandas_lsq.intake.groups import review_labels
 from pandas_lsq.intake.messages import show
-from pandas_lsq.intake.terms import MAX_UNKNOWNS
 from pandas_lsq.intake.text import holds_labels
 
 

@@ -18,9 +18,10 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, overload, register_jitable
 
-from pandas_lsq.numerics import doubled, wide
+from pandas_lsq.numerics import doubled
 from pandas_lsq.numerics.arrays import Floats, Table
 from pandas_lsq.numerics.compiled import LOADED_DIGEST, door, source_digest
+from pandas_lsq.numerics.solvers import wide
 
 EQUAL, WEIGHT, SIGMA = range(3)
 _DOUBLE, _INT32 = ir.DoubleType(), ir.IntType(32)

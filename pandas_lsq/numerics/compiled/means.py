@@ -7,7 +7,7 @@ import numpy as np
 from pandas_lsq.numerics import doubled
 from pandas_lsq.numerics.arrays import Doubled, Floats, Ints, Table, UnfitRows
 from pandas_lsq.numerics.compiled import door, jit
-from pandas_lsq.numerics.moments import centred
+from pandas_lsq.numerics.sums.moments import centred
 from pandas_lsq.numerics.threads import split, thread_count
 
 _LINE = 8  # a group's record is one cache line: [p], [pa], [paa], n; their remainders, dropped

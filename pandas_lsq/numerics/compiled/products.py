@@ -9,8 +9,8 @@ import numpy as np
 
 from pandas_lsq.numerics import doubled
 from pandas_lsq.numerics.arrays import Doubled, Floats, Ints, Table, UnfitRows
-from pandas_lsq.numerics.basis import Basis
 from pandas_lsq.numerics.compiled import door, jit
+from pandas_lsq.numerics.sums.basis import Basis
 from pandas_lsq.numerics.threads import split
 
 _UNROLLED = 5  # terms; each size up to this is compiled apart

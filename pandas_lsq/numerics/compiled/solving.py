@@ -1,7 +1,7 @@
 """The solver, compiled."""
 
-from pandas_lsq.numerics import elimination
 from pandas_lsq.numerics.compiled.jit import helper, kernel, leaf
+from pandas_lsq.numerics.solvers import elimination
 
 leaf(elimination.unshift)
 leaf(elimination.subtract_column)

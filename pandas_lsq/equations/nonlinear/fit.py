@@ -1,0 +1,262 @@
+"""Nonlinear least squares."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pandas_lsq.equations.conditions import Conditions
+from pandas_lsq.equations.model import Observed, Root
+from pandas_lsq.equations.nonlinear.arguments import (
+    label_columns,
+    read_bounds,
+    read_function,
+    read_inputs,
+    read_start,
+)
+from pandas_lsq.equations.nonlinear.curve import Curve, Inputs
+from pandas_lsq.equations.nonlinear.model import NonlinearModel, inputs_frame
+from pandas_lsq.equations.result import Estimate, Fit
+from pandas_lsq.errors import ConvergenceError, LsqError, warn
+from pandas_lsq.formulas.own_rows import OwnRows, stepped_over, warn_of_gaps
+from pandas_lsq.intake.columns import Column, label_of, need_frame
+from pandas_lsq.intake.covariance import read_covariance
+from pandas_lsq.intake.messages import listing, plural, refuse_rows
+from pandas_lsq.intake.rows import Missing, Scale, is_apriori, only_one, read_rows
+from pandas_lsq.intake.uncertainties import read_errors
+from pandas_lsq.numerics.arrays import Bools, Floats, norm
+from pandas_lsq.numerics.iteration.descent import Problem, Stop
+from pandas_lsq.numerics.iteration.minimum import Search
+from pandas_lsq.numerics.solvers.dense import SUMS_FLOOR
+
+_DIFFERENCES_FLOOR = 1e-17  # numerical derivatives have some nine digits
+
+
+def fit_nonlinear(
+    frame: pd.DataFrame,
+    value: Column,
+    model: str | Callable[..., Any],
+    *,
+    start: Mapping[str, float],
+    weight: Column | None = None,
+    sigma: Column | float | None = None,
+    count: Column | None = None,
+    cov: pd.DataFrame | np.ndarray | None = None,
+    scale: Scale | None = None,
+    bounds: Mapping[str, tuple[float | None, float | None]] | None = None,
+    constraints: str | Sequence[str] | None = None,
+    x_sigma: Mapping[Hashable, Column | float] | None = None,
+    missing: Missing = "drop",
+) -> Fit:
+    """Fit a model that is not linear in its unknowns.
+
+    The minimum found is the one that `start` leads to; there may be others. The errors are those
+    of the equations linearised there (Vienna §22).
+
+    Parameters
+    ----------
+    frame, value, weight, sigma, count, cov, scale, missing
+        As in `fit`.
+    model : str or function
+        An expression in columns and unknowns, or a Python function whose arguments are named
+        after them. Derivatives are exact, unless a function goes beyond arithmetic and NumPy's
+        elementary functions; then they are numerical.
+    start : mapping
+        The unknowns, with a first value for each.
+    bounds : mapping, optional
+        `(lower, upper)` for some unknowns, None for no limit. One that ends on a bound is held
+        there, with a warning: its `se` is NaN, and it costs no degree of freedom.
+    constraints : list of str, optional
+        Equations in the unknowns that must hold exactly.
+    x_sigma : mapping, optional
+        The standard errors of regressors, as columns or numbers; needs `sigma`. [pvv] then sums
+        the squared distances from the curve in all variables. `residuals` stay observed − model.
+
+    Raises
+    ------
+    ConvergenceError
+        If no minimum is reached. Its `estimate` holds the last values.
+
+    Examples
+    --------
+    >>> df = pd.DataFrame({"t": [0, 1, 2, 3, 4], "y": [10.1, 6.0, 3.7, 2.2, 1.4]})
+    >>> result = df.lsq.fit_nonlinear("y", "a * exp(-k * t)", start={"a": 5, "k": 1})
+    >>> result.params.round(2).to_dict()
+    {'a': 10.07, 'k': 0.5}
+    """
+    need_frame(frame)
+    only_one(weight=weight, sigma=sigma, count=count, cov=cov)
+    stated = sigma is not None or cov is not None
+    apriori = is_apriori(scale, stated)
+    unknowns, first = read_start(start, frame)
+    lower, upper = read_bounds(bounds, unknowns, first)
+    conditions = Conditions(constraints, unknowns)
+    function = read_function(model, frame, unknowns, first, conditions.equations)
+    inputs = [name for name in function.names if name not in unknowns]
+    errors = {} if x_sigma is None else read_errors(frame, x_sigma, "x_sigma")
+    if strangers := [name for name in errors if name not in inputs]:
+        raise LsqError(f"x_sigma names {listing(strangers)}, but the model reads {listing(inputs)}")
+    if errors and sigma is None:
+        raise LsqError("x_sigma= needs sigma= too: their ratio decides how each row is corrected")
+    names_of_labels = label_columns(frame, inputs) if callable(model) else []
+    labels, columns = read_inputs(frame, inputs, [n for n in names_of_labels if n not in errors])
+    columns += [("x_sigma", pd.Series(e, frame.index, name=name)) for name, e in errors.items()]
+    rows = read_rows(
+        frame,
+        [*columns, ("value", value)],
+        weight=weight,
+        sigma=sigma,
+        count=count,
+        missing=missing,
+    )
+    used = rows.usable()
+    table = replace(rows.table, columns=rows.table.columns[len(inputs) :]).take(used)
+    n = int(table.counts().sum())
+    if n < max(len(unknowns) - len(conditions), 1):
+        raise LsqError(
+            f"{plural(n, 'usable observation')} cannot determine the unknowns {listing(unknowns)}"
+        )
+    whitener = None
+    if cov is not None:
+        covariance = read_covariance(cov, frame.index, used)
+        covariance.need_regular()
+        whitener = covariance.whitener()
+    observed = Observed(frame.index.view(), used, table, np.empty(0))
+    given = Inputs(dict(zip(inputs, rows.table.columns, strict=False)) | labels, len(frame))
+    curve = Curve(
+        function=function,
+        unknowns=unknowns,
+        uncertain=list(errors),
+        inputs=given.take(np.flatnonzero(used)),
+        taken=slice(None),
+        rows=observed,
+        whitener=whitener,
+    )
+    present = np.ones(len(frame), dtype=bool)
+    for column in rows.table.columns[: len(inputs)]:
+        present &= ~np.isnan(column)
+    shown = used
+    if callable(model):
+        curve, shown = _shown_all(curve, given, present, first)
+        curve = curve.afresh()
+    _need_separate_rows(curve, first)
+    stop = _search(curve, conditions, first, lower, upper)
+    _need_separate_rows(curve, stop.x)
+    own = _own_rows(curve, stop.x, given, shown, counted=count is not None)
+
+    assert stop.solution is not None and stop.held is not None
+    root, dof = stop.solution.root[1:], n - len(unknowns) + len(stop.active) + int(stop.held.sum())
+    names = pd.Index(unknowns, tupleize_cols=False)
+    inside = (lower < stop.x) & (stop.x < upper)
+    for place, held in (("a bound", ~inside), ("a jump of the model", inside)):
+        if (held & stop.held).any():
+            warn(
+                f"{listing(names[held & stop.held])} ended on {place} and is held there, so its "
+                "se is unknown and the other errors take it as exact"
+            )
+    if rough := curve.unproved():
+        warn(
+            f"the derivatives by {listing(rough)} could be found only roughly, and so could the "
+            "errors; make the function smoother, as by a tighter tolerance for its integrator"
+        )
+    if stop.kink:
+        warn(
+            "the minimum lies on a kink of the model, where its derivatives jump, so the errors "
+            "are rough: they come from the mean of the equations on the sides of the kink"
+        )
+    cofactors = Root(np.where(stop.held[:, None], np.nan, root))
+    scatter, dropped = stop.scatter if dof else 0.0, int((~used).sum())
+    estimate = Estimate(names, stop.x, cofactors, scatter, n, dof, dropped, stated, apriori)
+    return Fit(estimate, NonlinearModel(curve, stop.x, root, label_of(value), own))
+
+
+def _shown_all(curve: Curve, given: Inputs, present: Bools, start: Floats) -> tuple[Curve, Bools]:
+    """Show a function every row whose inputs are `present`, for it may integrate down them.
+
+    A row may have been left out just because the function fails there. Then those after the last
+    of the fit stay hidden, or failing that, all that take no part. The rows shown are returned.
+    """
+    used = curve.rows.used
+    for shown in (present, used | (present & stepped_over(used, used))):
+        if (shown != used).any():
+            wider = replace(curve, inputs=given.take(np.flatnonzero(shown)), taken=used[shown])
+            with suppress(Exception):  # a true fault of the function recurs on the used rows
+                if np.isfinite(wider.evaluate(start, [])[0]).all():
+                    return wider, shown
+    return curve, used
+
+
+def _own_rows(
+    curve: Curve, x: Floats, given: Inputs, shown: Bools, counted: bool
+) -> OwnRows | None:
+    """The fit's inputs, if the model's value in one row depends on other rows."""
+    if not curve.reads_other_rows(x):
+        return None
+    index, reader = curve.rows.index, f"the model {curve.function.text}"
+    gaps = stepped_over(shown, curve.rows.used)
+    if gaps.any() and curve.feels_gaps(x, leading=gaps[0]):
+        warn_of_gaps(reader, index, gaps)
+    if counted:
+        warn(f"{reader} reads other rows, and sees each row once, whatever count= says")
+    return OwnRows(inputs=inputs_frame(given.columns, index), shown=shown, reader=reader)
+
+
+def _need_separate_rows(curve: Curve, x: Floats) -> None:
+    if curve.feels_other_rows(x):
+        raise LsqError(
+            f"x_sigma= corrects each row by itself, but the model {curve.function.text} reads "
+            f"{listing(curve.uncertain)} in other rows too; put a constant in the place of "
+            "such terms as x.min() or x.mean()"
+        )
+
+
+def _search(
+    curve: Curve, conditions: Conditions, start: Floats, lower: Floats, upper: Floats
+) -> Stop:
+    table = curve.rows.table
+    repeats = np.sqrt(table.counts())
+
+    def misfit(x: Floats) -> tuple[Floats, Floats]:
+        gaps, slopes = curve.misfit(x)
+        return gaps * repeats, slopes * repeats[:, None]
+
+    values, slopes = curve.evaluate(start, curve.unknowns)
+    bad = ~(np.isfinite(values) & np.isfinite(slopes).all(axis=1))
+    index, remedy = curve.rows.index[curve.rows.used], "choose a start= inside its domain"
+    refuse_rows("at the start, the model or its derivative is not finite", index, bad, None, remedy)
+    if conditions.linear:
+        conditions.linear_rows()  # names any that contradict
+    conditions.finite_at(start)
+    size = float(norm(table.columns[-1] * curve.heft * repeats))
+    problem = Problem(misfit, size, lower, upper, conditions.linearise if len(conditions) else None)
+    floor = SUMS_FLOOR if getattr(curve.function, "exact", True) else _DIFFERENCES_FLOOR
+
+    with np.errstate(all="ignore"):  # trial points may lie anywhere
+        best = Search(problem, conditions.independent_near, floor).minimum(start)
+    if best.converged:
+        conditions.need_consistent(best.x, best.active)
+        return best
+    estimate = pd.Series(best.x, pd.Index(curve.unknowns, tupleize_cols=False))
+    if best.solution is not None and best.solution.undetermined[0]:
+        involved = estimate.index[best.solution.involved[1:]]
+        fault = "has no effect on the model" if len(involved) == 1 else "act on the model alike"
+        if len(involved) > 1 and not misfit(best.x)[1][:, best.solution.involved[1:]].any():
+            fault = "have no effect on the model (is it flat there, or rounded?)"
+        raise ConvergenceError(
+            f"the data cannot determine {listing(involved)}, which {fault} at the last estimate; "
+            "remove or constrain an unknown, or try another start=",
+            estimate,
+        )
+    remedy = (
+        "check that the constraints can hold within any bounds" if len(conditions) else "bounds="
+    )
+    raise ConvergenceError(
+        f"the fit of {listing(curve.unknowns)} did not converge (the last values are in this "
+        f"error's .estimate); try a nearer start=, or {remedy}",
+        estimate,
+    )

@@ -1,0 +1,1 @@
+"""Models given as expressions or as Python functions: their values and derivatives."""

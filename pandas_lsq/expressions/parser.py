@@ -1,0 +1,246 @@
+"""The expression language: arithmetic, `pi`, NumPy's functions, and backticks round odd names.
+
+Text is parsed here into steps of arithmetic. None of it ever reaches `eval`.
+"""
+
+from __future__ import annotations
+
+import math
+import re
+from collections.abc import Hashable, Iterable
+from typing import Any, NamedTuple
+
+import pandas as pd
+
+from pandas_lsq.errors import LsqError, warn
+from pandas_lsq.expressions.expression import Expression, Step
+from pandas_lsq.expressions.functions import FUNCTIONS
+from pandas_lsq.intake.messages import listing, misreading, show, suggestion
+
+MAX_LENGTH = 100_000
+MAX_NESTING = 100
+_TOKEN = re.compile(
+    r"""\s*(?:(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)
+    |(?P<name>(?:np\.)?[^\W\d]\w*)|(?P<quoted>`(?:[^`]|``)*`)|(?P<mark>\*\*|==|\S)|(?P<end>\Z))""",
+    re.VERBOSE,
+)
+_HINTS = {
+    "^": "write ** for a power",
+    "`": "this backtick is never closed",
+    "=": "an equals sign has no place here",
+    "==": "an equals sign has no place here",
+    "[": "use round brackets",
+}
+
+
+class Token(NamedTuple):
+    kind: str
+    text: str
+    at: int
+
+
+class UnknownName(LsqError):
+    name = ""
+
+
+class Names:
+    """The labels that an expression may use, by their text."""
+
+    def __init__(self, labels: Iterable[Hashable], what: str) -> None:
+        self.what = what
+        self.labels: dict[str, list[Hashable]] = {}
+        for label in labels:
+            self.labels.setdefault(str(label), []).append(label)
+        # A model names its unknowns after its terms, so `x**2` may be a name as well as a power.
+        odd = (text for text in self.labels if "**" in text or text.endswith(")"))
+        self.terms = {"".join(text.split()): text for text in odd} if what == "unknowns" else {}
+
+
+def parse(text: Any, names: Names, *, equation: bool = False) -> Expression:
+    """An expression; or with `equation`, "left = right" as left − right."""
+    if not isinstance(text, str):
+        raise LsqError(f"an expression must be text, not {show(text)}")
+    if len(text) > MAX_LENGTH:
+        raise LsqError(
+            f"the expression has {len(text):,} characters, past the limit of {MAX_LENGTH:,}; "
+            "compute parts of it as columns first"
+        )
+    parser = _Parser(text, names)
+    left = parser.sum()
+    if equation:
+        if parser.token.kind == "end":
+            raise parser.error("this must be an equation, such as 'a + b = 1'")
+        parser.expect("=", "==")
+        parser.emit("-", left, parser.sum())
+    if parser.token.kind != "end":
+        raise parser.unexpected("an operator")
+    expression = Expression(text, tuple(parser.steps))
+    bare = None if "`" in text else _bare_name(text, names)  # who writes one knows of them
+    if not expression.names and (equation or bare):
+        raise LsqError(
+            f"the {'equation' if equation else 'expression'} {show(text)} names none of the "
+            f"{names.what}; a name that looks like a number needs backticks round it"
+        )
+    if bare:
+        warn(
+            f"{show(bare)} in {show(text)} is read as arithmetic, but is also among the "
+            f"{names.what}; put backticks round every name that you mean"
+        )
+    return expression
+
+
+def _bare_name(text: str, names: Names) -> str | None:
+    """A name such as 7 or A-B that stands in the text as numbers and operators."""
+    spans = [match.span(match.lastgroup or 0) for match in _TOKEN.finditer(text)]
+    runs = (text[a:b] for at, (a, _) in enumerate(spans) for _, b in spans[at : at + 5])
+    return next(
+        (run for run in runs if run in names.labels and run and not run.isidentifier()), None
+    )
+
+
+def parse_on(text: Any, frame: pd.DataFrame, unknowns: Iterable[Hashable] = ()) -> Expression:
+    """An expression in the frame's columns and `unknowns`."""
+    labels = [*unknowns, *frame.columns]
+    what = "unknowns and columns" if len(labels) > frame.shape[1] else "columns"
+    try:
+        return parse(text, Names(labels, what))
+    except UnknownName as error:
+        cause = misreading(frame, error.name)
+        raise LsqError(str(error) if cause is None else f"{error}\nthe name{cause}") from None
+
+
+class _Parser:
+    def __init__(self, text: str, names: Names) -> None:
+        self.text, self.names, self.depth, self.position = text, names, 0, 0
+        self.steps: list[Step] = []
+        self.token = Token("end", "", 0)
+        self.advance()
+
+    def advance(self) -> Token:
+        match = _TOKEN.match(self.text, self.position)
+        assert match is not None and match.lastgroup is not None  # the pattern takes anything
+        kind, passed = match.lastgroup, self.token
+        self.token, self.position = Token(kind, match[kind], match.start(kind)), match.end()
+        return passed
+
+    def at(self, *marks: str) -> bool:
+        return self.token.kind == "mark" and self.token.text in marks
+
+    def expect(self, *marks: str) -> None:
+        if not self.at(*marks):
+            raise self.unexpected(repr(marks[0]))
+        self.advance()
+
+    def emit(self, operation: str, *arguments: int, content: Any = None) -> int:
+        self.steps.append(Step(operation, arguments, content))
+        return len(self.steps) - 1
+
+    def point(self, problem: str, token: Token | None) -> str:
+        token = token or self.token
+        start = max(token.at - 40, 0)
+        line = re.sub(r"\s", " ", self.text[start : token.at + 40])
+        caret = " " * (token.at - start) + "^" * min(max(len(token.text), 1), 40)
+        return f"{problem}\n    {line}\n    {caret}"
+
+    def error(self, problem: str, token: Token | None = None) -> LsqError:
+        return LsqError(self.point(problem, token))
+
+    def unexpected(self, wanted: str) -> LsqError:
+        if self.token.kind == "end":
+            return self.error(f"the expression ends where {wanted} should come")
+        hint = _HINTS.get(self.token.text, f"expected {wanted}")
+        return self.error(f"unexpected {show(self.token.text)}; {hint}")
+
+    def sum(self) -> int:
+        left = self.product()
+        while self.at("+", "-", "−"):
+            left = self.emit("+" if self.advance().text == "+" else "-", left, self.product())
+        return left
+
+    def product(self) -> int:
+        left = self.factor()
+        while self.at("*", "/"):
+            left = self.emit(self.advance().text, left, self.factor())
+        return left
+
+    def factor(self) -> int:
+        """A signed power. As in Python, −a**b is −(a**b) and a**b**c is a**(b**c)."""
+        if self.depth > MAX_NESTING:
+            raise self.error(f"the expression is nested past the limit of {MAX_NESTING} levels")
+        self.depth += 1
+        if self.at("+", "-", "−"):
+            result = (
+                self.factor()
+                if self.advance().text == "+"
+                else self.emit("negative", self.factor())
+            )
+        else:
+            first = self.token
+            result = self.atom()
+            self.refuse_term(first)
+            if self.at("**"):
+                self.advance()
+                exponent = self.token
+                self.refuse_term(first, exponent.at + len(exponent.text))
+                result = self.emit("**", result, self.factor())
+        self.depth -= 1
+        return result
+
+    def refuse_term(self, first: Token, end: int | None = None) -> None:
+        """Refuse arithmetic, from `first` to `end` or to here, that spells an unknown's name."""
+        text = self.text[first.at : end or self.token.at].strip() if self.names.terms else ""
+        if (term := self.names.terms.get("".join(text.split()))) is not None:
+            raise self.error(
+                f"this is also the name of an unknown; write `{term}` in backticks for that "
+                "unknown; for the arithmetic, put backticks round the name within it",
+                first._replace(text=text),
+            )
+
+    def atom(self) -> int:
+        if self.at("("):
+            self.advance()
+            inner = self.sum()
+            self.expect(")")
+            return inner
+        if self.token.kind in ("mark", "end"):
+            raise self.unexpected("a number, a name or '('")
+        token = self.advance()
+        if token.kind == "number":
+            if math.isinf(float(token.text)):
+                raise self.error("this number is too large for float64", token)
+            return self.emit("number", content=float(token.text))
+        if token.kind == "name" and self.at("("):
+            return self.call(token)
+        return self.name(token)
+
+    def call(self, token: Token) -> int:
+        name = token.text.removeprefix("np.")
+        if name not in FUNCTIONS:
+            hint = suggestion(name, FUNCTIONS) or f"; the functions are {', '.join(FUNCTIONS)}"
+            raise self.error(f"unknown function {show(name)}{hint}", token)
+        self.advance()
+        arguments = [self.sum()]
+        while self.at(","):
+            self.advance()
+            arguments.append(self.sum())
+        self.expect(")")
+        if len(arguments) != (wanted := len(FUNCTIONS[name].slopes)):
+            raise self.error(f"{name} takes {wanted} argument(s), not {len(arguments)}", token)
+        return self.emit(name, *arguments)
+
+    def name(self, token: Token) -> int:
+        name = token.text[1:-1].replace("``", "`") if token.kind == "quoted" else token.text
+        labels = self.names.labels.get(name, [])
+        if len(labels) > 1:
+            raise self.error(
+                f"{show(name)} names {len(labels)} {self.names.what}; rename them", token
+            )
+        if labels:
+            return self.emit("name", content=labels[0])
+        if token.text in ("pi", "np.pi"):
+            return self.emit("number", content=math.pi)
+        known = self.names.labels
+        problem = f"unknown name {show(name)}: the {self.names.what} are {listing(known)}"
+        error = UnknownName(self.point(problem + suggestion(name, known), token))
+        error.name = name
+        raise error

@@ -1,0 +1,84 @@
+"""The linear law of the propagation of errors, with a check that it applies."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from pandas_lsq.expressions.expression import Expression
+from pandas_lsq.numerics.arrays import EPS, Bools, Floats, norm, ratio
+
+_PROBES = 12
+_SECOND = 0.1  # second-order variance over first-order: it would add 5% to the error
+_THIRD = 0.25  # the same for the third order, which alone shows at an inflection: 12%
+
+
+class Propagated(NamedTuple):
+    value: Floats
+    error: Floats
+    shares: Floats  # inputs × rows; each row's sum to 1
+    doubtful: Bools
+
+
+def propagate(
+    expression: Expression,
+    values: Mapping[Any, Any],
+    names: list[Hashable],
+    sigmas: Floats,
+    mixing: Floats | None,
+) -> Propagated:
+    """Inputs `names` have errors `sigmas` (inputs × rows) times `mixing` @ independent errors."""
+
+    def effects(at: Mapping[Any, Any]) -> tuple[Any, Floats, Floats]:
+        value, slopes = expression.evaluate(at, names)
+        own = np.zeros(sigmas.shape)
+        for row, slope, sigma in zip(own, slopes, sigmas, strict=True):
+            np.multiply(slope, sigma, out=row, where=sigma != 0)
+        return value, own, own if mixing is None else mixing.T @ own
+
+    with np.errstate(all="ignore"):
+        value, own, independent = effects(values)
+        value = np.broadcast_to(value, sigmas.shape[1:])
+        error = norm(independent, axis=0)
+        together = independent if mixing is None else mixing @ independent
+        shares = ratio(own, error) * ratio(together, error)
+        if expression.is_linear(names) or not len(independent):
+            return Propagated(value, error, shares, np.zeros(len(error), dtype=bool))
+
+        # How the effects change over one standard error gives the higher terms of the variance
+        # (GUM 5.1.2). With many inputs, a few mixtures of all the directions estimate the sums.
+        count = len(independent)
+        probes, share = np.eye(count), 1.0
+        if count > _PROBES:
+            probes = np.random.default_rng(0).choice([-1.0, 1.0], (_PROBES, count))
+            share = 1 / _PROBES
+        least = error + 1e-9 * norm(own, axis=0) + 100 * EPS * np.abs(value) + 1e-300
+        slopes = independent / least
+
+        def step(shifts: Floats) -> tuple[Floats, Floats]:
+            """The value so many errors away, and how much the effects have changed there."""
+            moved = {
+                n: values[n] + f * s for n, f, s in zip(names, shifts, sigmas, strict=True) if f
+            }
+            there, _, changed = effects({**values, **moved})
+            return there, changed / least - slopes
+
+        second, third = np.zeros((2, len(error)))
+        # A value moves by no less than its inputs' last digits, whatever their errors.
+        sizes = np.array([np.broadcast_to(np.abs(values[name]), error.shape) for name in names])
+        grain = 8 * EPS * np.where(sigmas > 0, np.abs(own) * (sizes / sigmas), 0.0).sum(axis=0)
+        stalled = np.zeros(len(error), dtype=bool)
+        for probe, shifts in zip(
+            probes, probes if mixing is None else probes @ mixing.T, strict=True
+        ):
+            (high, up), (low, down) = step(shifts), step(-shifts)
+            # The worse side counts, so that the verdict does not hang on the sign of an input.
+            second += np.maximum(np.square(up).sum(axis=0), np.square(down).sum(axis=0)) / 2
+            third += (slopes * (up + down)).sum(axis=0)
+            # An error of whole periods meets the same slopes again, but the value has not moved.
+            promised = 2 * np.abs(probe @ slopes)
+            stalled |= (np.abs(high - low) + grain) / least < promised / 2 - 0.25
+        straight = (share * second <= _SECOND) & (share * np.abs(third) <= _THIRD)
+        return Propagated(value, error, shares, stalled | ~straight)

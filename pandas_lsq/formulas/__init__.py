@@ -1,0 +1,1 @@
+"""Linear models given as R-style formulas or as lists of columns: their terms and columns."""

@@ -1,0 +1,105 @@
+"""The terms on one side of a formula, counted before any is built."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections.abc import Hashable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pandas_lsq.errors import LsqError
+from pandas_lsq.formulas.codings import Coding, Sample, lookup_spec
+from pandas_lsq.intake.messages import refuse_rows, show
+from pandas_lsq.numerics.pieces import Block, Product
+
+MAX_UNKNOWNS = 2_000
+
+
+def need_few(unknowns: int, exactly: bool = True) -> None:
+    if unknowns > MAX_UNKNOWNS:
+        raise LsqError(
+            f"the model has {'' if exactly else 'at least '}{unknowns:,} unknowns, past the limit "
+            f"of {MAX_UNKNOWNS:,}; for one unknown per group or point, use by=, constant_error "
+            "or differences"
+        )
+
+
+@dataclass(frozen=True)
+class Terms:
+    """Each term is a number times the products of one column from each of its codings."""
+
+    codings: list[Coding]
+    products: list[tuple[float, list[int]]]
+
+    @classmethod
+    def of(cls, side: Any, samples: dict[str, Sample]) -> Terms:
+        terms = [[factor.expr for factor in term.factors] for term in side]
+        own = {text: samples[text] for term in terms for text in term if text in samples}
+        cells = (math.prod(own[text].levels for text in term if text in own) for term in terms)
+        singles = sum(sample.levels - 1 for sample in own.values())
+        need_few(max(singles + 1, *cells, 0), exactly=False)
+        places: dict[tuple[str, bool], int] = {}
+        products = [
+            (scale, [places.setdefault(key, len(places)) for key in keys])
+            for scale, keys in _of_full_rank(terms, own)
+        ]
+        return cls(codings=[Coding(*key) for key in places], products=products)
+
+    def build(self, samples: dict[str, Sample]) -> tuple[list[Block], list[Product]]:
+        blocks = [coding.block(samples[coding.text]) for coding in self.codings]
+        widths = [len(block.values) for block in blocks]
+        need_few(sum(math.prod(widths[i] for i in own) for _, own in self.products))
+        columns = []
+        for scale, own in self.products:
+            # The first factor's columns change fastest.
+            for picks in itertools.product(*(range(widths[i]) for i in reversed(own))):
+                columns.append(Product(scale, tuple(zip(own, reversed(picks), strict=True))))
+        return blocks, columns
+
+    def name(self, column: Product) -> Hashable:
+        return ":".join(self.codings[i].names[j] for i, j in column.parts) or "Intercept"
+
+    def need_finite(
+        self, blocks: list[Block], used: np.ndarray, index: pd.Index, readers: set[str]
+    ) -> None:
+        """`readers` are the factors that read other rows, which dropping a row does not help."""
+        for coding, block in zip(self.codings, blocks, strict=True):
+            remedy = "its input is outside the function's domain there; correct or drop those rows"
+            if coding.text in readers:
+                remedy = "it reads other rows; compute it as a column, whose gaps are left out"
+            if block.codes is not None:
+                bad = used & (block.codes < 0)
+                refuse_rows(f"term {show(coding.text)} has no label", index, bad, None, remedy)
+                continue
+            for name, column in zip(coding.names, block.values, strict=True):
+                bad = used & ~np.isfinite(column)
+                refuse_rows(f"term {show(name)} is not finite", index, bad, column, remedy)
+
+
+def _of_full_rank(
+    terms: list[list[str]], samples: dict[str, Sample]
+) -> list[tuple[float, list[tuple[str, bool]]]]:
+    """Each product's scale, and its factors with whether each is reduced.
+
+    Formulaic decides this, on a model with one row and no categories.
+    """
+    from formulaic import FactorValues
+
+    literals = {text for term in terms for text in term} - samples.keys()
+    if literals <= {"1"} and not any(sample.spans_intercept for sample in samples.values()):
+        return [(1, [(text, False) for text in term if text in samples]) for term in terms]
+    stand_ins = {
+        text: FactorValues(np.ones(1), kind="numerical", spans_intercept=sample.spans_intercept)
+        for text, sample in samples.items()
+    }
+    spec = lookup_spec(terms, literals)
+    matrix = spec.get_model_matrix(pd.DataFrame(index=[0]), context=stand_ins)
+    return [
+        (scoped.scale, [(each.factor.expr, each.reduced) for each in scoped.factors])
+        for _, scoped_terms, _ in matrix.model_spec.structure
+        for scoped in scoped_terms
+    ]

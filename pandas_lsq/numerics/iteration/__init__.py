@@ -1,0 +1,1 @@
+"""Nonlinear problems, by repeated linearisation."""

@@ -1,0 +1,53 @@
+"""The point nearest to given values, as their errors measure it, that meets curved conditions."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from pandas_lsq.numerics.arrays import Floats, norm, ratio
+from pandas_lsq.numerics.iteration.chart import Chart
+from pandas_lsq.numerics.iteration.descent import Linearised, Problem, Stop
+from pandas_lsq.numerics.iteration.minimum import Search, ways_down
+from pandas_lsq.numerics.solvers.dense import SUMS_FLOOR
+
+
+class Nearest:
+    """With x = centre + root z, where `root` is that of the cofactors, it is the shortest z."""
+
+    def __init__(self, centre: Floats, root: Floats, conditions: Linearised) -> None:
+        root = np.diag(root) if root.ndim == 1 else root[:, np.abs(root).max(axis=0) > 0]
+        self.centre, self.root, self.conditions = centre, root, conditions
+        unit, far = np.eye(root.shape[1]), np.full(root.shape[1], np.inf)
+        self.problem = Problem(
+            misfit=lambda z: (-z, unit),
+            size=float(norm(np.nan_to_num(ratio(centre, norm(root))))),
+            lower=-far,
+            upper=far,
+            conditions=self._linearised,
+        )
+
+    def _x(self, z: Floats) -> Floats:
+        return self.centre + self.root @ z
+
+    def _z(self, x: Floats) -> Floats:
+        errors = np.maximum(norm(self.root), 1e-300)
+        return np.linalg.lstsq(self.root / errors[:, None], (x - self.centre) / errors, None)[0]
+
+    def _linearised(self, z: Floats) -> tuple[Floats, Floats]:
+        values, slopes = self.conditions(self._x(z))
+        return values, slopes @ self.root
+
+    def is_minimum(self, x: Floats, active: list[int]) -> bool:
+        """For a point where the linearised equations stand still."""
+        z = self._z(x)
+        rows = self.problem.closures(z, active)[1]
+        axes = np.linalg.qr(rows.T, mode="complete")[0][:, len(active) :]
+        return not ways_down(Chart(self.problem, z, active, axes, np.zeros(len(z), dtype=bool)))
+
+    def search(self, start: Floats, independent: Callable[[Floats], list[int]]) -> Stop | None:
+        search = Search(self.problem, lambda z: independent(self._x(z)), SUMS_FLOOR)
+        stop = search.minimum(self._z(start))
+        return replace(stop, x=self._x(stop.x)) if stop.converged and not stop.kink else None

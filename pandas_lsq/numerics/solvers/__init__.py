@@ -1,0 +1,1 @@
+"""Solving normal equations, dense and sparse."""

@@ -1,0 +1,158 @@
+"""Sparse observation equations, solved by SuperLU's factorisation of their normal equations."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from pandas_lsq.numerics.arrays import EPS, Bools, Floats, Ints, norm
+from pandas_lsq.numerics.compiled import can_compile
+from pandas_lsq.numerics.solvers import selection
+
+SINGULAR = 1e-14  # least eigenvalue of the scaled normal matrix; errors are off by ε over it
+WEAK = 1e-12
+COMPILE_ABOVE = 200_000  # multiplications; about a tenth of a second when interpreted
+
+
+@dataclass(frozen=True)
+class Equations:
+    """Rows of unit weight, each with a few `slopes` on the unknowns in `columns`."""
+
+    columns: Ints  # rows × places; an unused place repeats a column, with a slope of 0
+    slopes: Floats
+    held: Bools  # the unknowns that may not move
+    kin: Ints  # unknowns with the same number here share a unit, like a point's east and north
+
+    def times(self, x: Floats) -> Floats:
+        return (self.slopes * x[self.columns]).sum(axis=1)
+
+    def matrix(self, entries: Floats) -> Any:
+        """`entries` in the places of the slopes, for the unknowns that may move."""
+        from scipy.sparse import csr_matrix
+
+        rows, places = self.columns.shape
+        parts = entries.flatten(), self.columns.flatten(), np.arange(rows + 1) * places
+        matrix = csr_matrix(parts, shape=(rows, len(self.held)))
+        matrix.sum_duplicates()
+        return matrix[:, np.flatnonzero(~self.held)]
+
+    def scaled(self, slopes: Floats) -> tuple[Any, Floats]:
+        """The matrix with columns of length near 1, and the factors that made them so."""
+        matrix, kin = self.matrix(slopes), self.kin[~self.held]
+        lengths = np.sqrt(np.bincount(kin[matrix.indices], matrix.data**2, len(self.kin)))[kin]
+        factors = np.ldexp(1.0, -np.frexp(lengths)[1])
+        matrix.data *= factors[matrix.indices]
+        return matrix, factors
+
+    def loose(self) -> Bools:
+        """The unknowns that can move without changing any observation, whatever the weights."""
+        from scipy.sparse import identity
+
+        lengths = norm(self.slopes)[:, None]
+        matrix, _ = self.scaled(self.slopes / np.where(lengths > 0, lengths, 1.0))
+        factor = _factorise(matrix.T @ matrix + SINGULAR * identity(matrix.shape[1]))
+        least, direction = _weakest(matrix, factor, 8)
+        loose = np.zeros(len(self.held), dtype=bool)
+        loose[~self.held] = (np.abs(direction) > 1e-5 * np.abs(direction).max()) & (
+            least < SINGULAR
+        )
+        return loose
+
+
+def _factorise(normal: Any) -> Any:
+    from scipy.sparse.linalg import splu
+
+    return splu(normal.tocsc(), "MMD_AT_PLUS_A", 0.0, options={"SymmetricMode": True})
+
+
+def _weakest(matrix: Any, factor: Any, steps: int) -> tuple[float, Floats]:
+    """The least eigenvalue and its direction. Through the rows, it is good far below ε."""
+    direction = np.random.default_rng(0).standard_normal(matrix.shape[1])
+    with np.errstate(all="ignore"):
+        for _ in range(steps):
+            direction = factor.solve(direction)
+            direction /= norm(direction)
+        return float(norm(matrix @ direction)) ** 2, direction
+
+
+class Normal:
+    """The factorised normal equations. Held unknowns have no corrections and no cofactors.
+
+    `strength` is their least eigenvalue once scaled: below `SINGULAR`, nothing else may be used.
+    """
+
+    def __init__(self, equations: Equations) -> None:
+        self.equations, self.moving = equations, np.flatnonzero(~equations.held)
+        self._matrix, self._factors = equations.scaled(equations.slopes)
+        self.strength = 1.0
+        if len(self.moving):
+            try:
+                on_diagonal = (self._factor.perm_r == self._factor.perm_c).all()
+            except RuntimeError:  # a pivot of exactly 0
+                on_diagonal = False
+            self.strength = _weakest(self._matrix, self._factor, 2)[0] if on_diagonal else 0.0
+
+    @cached_property
+    def _factor(self) -> Any:
+        return _factorise(self._matrix.T @ self._matrix)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: item for name, item in vars(self).items() if name != "_factor"}
+
+    def correct(self, misfit: Floats) -> Floats:
+        """The corrections to the unknowns that best remove `misfit`."""
+        out = np.zeros(len(self.equations.held))
+        if len(self.moving):
+            out[self.moving] = self._factor.solve(self._matrix.T @ misfit) * self._factors
+        return out
+
+    def times(self, vectors: Floats) -> Floats:
+        """The cofactor matrix times these columns."""
+        out, factors = np.zeros(vectors.shape), self._factors[:, None]
+        if len(self.moving) and vectors.size:
+            out[self.moving] = self._factor.solve(vectors[self.moving] * factors) * factors
+        return out
+
+    @cached_property
+    def _inverse(self) -> tuple[Any, Ints, Floats]:
+        """The selected inverse; and each unknown's place and scale in it, 0 for a held one."""
+        from scipy.sparse import csc_matrix
+
+        order, lower = self._factor.perm_c, self._factor.L
+        links = self.equations.matrix(np.ones(self.equations.slopes.shape))[:, np.argsort(order)]
+        links = links.T @ links
+        loops: Any = selection
+        if np.square(np.diff(lower.indptr) + 4.0).sum() > COMPILE_ABOVE and can_compile():
+            from pandas_lsq.numerics.compiled import selecting
+
+            loops = selecting
+        starts, rows = loops.factor_pattern(links.indptr, links.indices)
+        pivots = self._factor.U.diagonal()
+        values = loops.select_inverse(starts, rows, lower.indptr, lower.indices, lower.data, pivots)
+        places, scales = (
+            np.zeros(len(self.equations.held), np.intp),
+            np.zeros(len(self.equations.held)),
+        )
+        places[self.moving], scales[self.moving] = order, self._factors
+        return csc_matrix((values, rows, starts), shape=lower.shape), places, scales
+
+    def cofactors(self, first: Ints, second: Ints) -> Floats:
+        """Single entries. The two unknowns of each must meet in some observation."""
+        if not (len(self.moving) and len(first)):
+            return np.zeros(len(first))
+        inverse, places, scales = self._inverse
+        a, b = places[first], places[second]
+        entries = np.asarray(inverse[np.maximum(a, b), np.minimum(a, b)]).ravel()
+        return entries * scales[first] * scales[second]
+
+    def leverage(self) -> Floats:
+        """Each row's share in its own adjusted value; 1 where that is so to within rounding."""
+        columns, slopes = self.equations.columns.T, self.equations.slopes.T
+        total, bulk = np.zeros((2, columns.shape[1]))
+        for a, b in zip(*np.triu_indices(len(columns)), strict=True):
+            term = slopes[a] * self.cofactors(columns[a], columns[b]) * slopes[b] * (1 + (a != b))
+            total, bulk = total + term, bulk + np.abs(term)
+        return np.where(1 - total > 16 * EPS * bulk, np.maximum(total, 0), 1.0)

@@ -1,0 +1,1 @@
+"""Reducing the rows to Gauss's sums, which merge by addition."""
