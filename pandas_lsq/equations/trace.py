@@ -34,8 +34,8 @@ def trace(
 
     def passes_through(curve: pd.DataFrame) -> bool:
         values = fitted["value"].to_numpy()
-        blur = 1e-4 * float(np.ptp(values))  # less than a plot can show
-        return alike(curve["value"].loc[fitted.index].to_numpy(), values, blur)
+        tolerance = 1e-4 * float(np.ptp(values))  # less than a plot can show
+        return alike(curve["value"].loc[fitted.index].to_numpy(), values, tolerance)
 
     # An integration gives the same values with more rows between; a running sum does not.
     with suppress(Exception), holding_warnings():

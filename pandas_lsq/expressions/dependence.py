@@ -17,23 +17,23 @@ _MANY = 200
 
 
 def reads_other_rows(
-    evaluate: Callable[[Ints], np.ndarray], whole: np.ndarray, blur: float = 0.0
+    evaluate: Callable[[Ints], np.ndarray], whole: np.ndarray, tolerance: float = 0.0
 ) -> bool:
     """Whether some of the rows, given alone, get other values than they have in the `whole`.
 
-    Values are numbers, of which a change within `blur` is none, or labels. To fail on a few rows
-    shows nothing, as an integrator may want two. To fail on nearly all is to need the rest.
+    Values are numbers, of which a change within `tolerance` is none, or labels. To fail on a few
+    rows shows nothing, as an integrator may want two. To fail on nearly all is to need the rest.
     """
     n = len(whole)
     if n > 4:  # a wide filter runs on no smaller part
         most = np.delete(np.arange(n), [0, n // 2, n - 1])
-        if _is_changed(most, evaluate, whole, blur) is not False:
+        if _is_changed(most, evaluate, whole, tolerance) is not False:
             return True
-    return any(_is_changed(rows, evaluate, whole, blur) for rows in _parts(whole))
+    return any(_is_changed(rows, evaluate, whole, tolerance) for rows in _parts(whole))
 
 
 def feels_gaps(
-    evaluate: Callable[[Ints], np.ndarray], whole: np.ndarray, blur: float, leading: bool
+    evaluate: Callable[[Ints], np.ndarray], whole: np.ndarray, tolerance: float, leading: bool
 ) -> bool:
     """Whether it matters that rows are missing in between, or `leading` the others.
 
@@ -42,14 +42,14 @@ def feels_gaps(
     """
     rows = np.arange(len(whole))
     orders = rows[::-1], np.concatenate([rows[1::2], rows[::2]])
-    if not any(_is_changed(order, evaluate, whole, blur) for order in orders):
+    if not any(_is_changed(order, evaluate, whole, tolerance) for order in orders):
         return False
     thinned = np.delete(rows, rows[1:-1:3])
-    return leading or len(rows) < 3 or _is_changed(thinned, evaluate, whole, blur) is not False
+    return leading or len(rows) < 3 or _is_changed(thinned, evaluate, whole, tolerance) is not False
 
 
 def _is_changed(
-    rows: Ints, evaluate: Callable[[Ints], np.ndarray], whole: np.ndarray, blur: float
+    rows: Ints, evaluate: Callable[[Ints], np.ndarray], whole: np.ndarray, tolerance: float
 ) -> bool | None:
     """None if the model fails on these rows."""
     try:
@@ -57,15 +57,15 @@ def _is_changed(
             alone = np.asarray(evaluate(rows))
     except Exception:
         return None
-    return not alike(alone, whole[rows], blur) if alone.shape == whole[rows].shape else None
+    return not alike(alone, whole[rows], tolerance) if alone.shape == whole[rows].shape else None
 
 
-def alike(ours: np.ndarray, theirs: np.ndarray, blur: float = 0.0) -> bool:
+def alike(ours: np.ndarray, theirs: np.ndarray, tolerance: float = 0.0) -> bool:
     """Whether numbers agree to rounding, or labels exactly."""
     if ours.shape != theirs.shape:
         return False
     if ours.dtype.kind == theirs.dtype.kind == "f":
-        return bool(np.allclose(ours, theirs, rtol=1e-13, atol=blur, equal_nan=True))
+        return bool(np.allclose(ours, theirs, rtol=1e-13, atol=tolerance, equal_nan=True))
     return bool(((ours == theirs) | ((ours != ours) & (theirs != theirs))).all())
 
 
@@ -83,12 +83,12 @@ def _parts(whole: np.ndarray) -> Iterator[Ints]:
     yield from (np.array([row]) for row in sorted(singles))
 
 
-def feels_other_rows(evaluate: Callable[[Floats], Floats], blur: Floats) -> bool:
-    """Whether moving the inputs of some rows changes the value of another by more than `blur`.
+def feels_other_rows(evaluate: Callable[[Floats], Floats], tolerance: Floats) -> bool:
+    """Whether moving the inputs of some rows changes the value of another beyond `tolerance`.
 
     `evaluate` takes the shift of each row, in standard errors.
     """
-    rows = np.arange(len(blur))
+    rows = np.arange(len(tolerance))
     with filtering("ignore"), np.errstate(all="ignore"):
         still = evaluate(np.zeros(len(rows)))
         for moved in (rows % 2 == 0, rows % 2 == 1, rows < len(rows) // 2):
@@ -97,6 +97,6 @@ def feels_other_rows(evaluate: Callable[[Floats], Floats], blur: Floats) -> bool
                     change = np.abs(evaluate(shift * moved) - still)
                 except Exception:
                     continue
-                if (change > blur)[~moved].any():
+                if (change > tolerance)[~moved].any():
                     return True
     return False

@@ -21,7 +21,7 @@ from pandas_lsq.networks import model
 from pandas_lsq.networks.approximate import approximate
 from pandas_lsq.networks.cofactors import NetworkCofactors
 from pandas_lsq.networks.datum import Datum
-from pandas_lsq.networks.plane import Plane, Settled
+from pandas_lsq.networks.plane import AdjustedNet, Plane
 from pandas_lsq.networks.survey import KINDS, read_points, read_sightings
 from pandas_lsq.numerics.arrays import ratio
 
@@ -204,11 +204,11 @@ def network(
     return Network(estimate, rows, plane, cofactors)
 
 
-def _best(plane: Plane) -> Settled:
+def _best(plane: Plane) -> AdjustedNet:
     """Adjust from the given coordinates; if they lead astray, from the fixed ones alone."""
     rows, datum, names = plane.sightings, plane.datum, plane.points.names
     bare = np.where(plane.points.fixed, plane.given, np.nan)
-    first: Settled | LsqError
+    first: AdjustedNet | LsqError
     try:
         first = plane.adjust(approximate(rows, plane.given, datum, names))
     except LsqError as error:

@@ -24,7 +24,7 @@ _ITERATIONS = 60
 
 
 @dataclass(frozen=True)
-class Settled:
+class AdjustedNet:
     places: np.ndarray  # from `Plane.origin`
     orientations: Floats
     residuals: Floats
@@ -120,7 +120,7 @@ class Plane:
         weighted = np.column_stack(slopes) * rows.table.root_weights()[:, None]
         return Equations(np.column_stack(columns), weighted, held, kin)
 
-    def adjust(self, z: np.ndarray) -> Settled:
+    def adjust(self, z: np.ndarray) -> AdjustedNet:
         """Gauss-Newton steps from the places `z`, shortened where they would do harm."""
         root_weights, size = self.sightings.table.root_weights(), 2 * len(z)
         z = self.datum.settle(z, self.given)[0]
@@ -154,7 +154,14 @@ class Plane:
             if done:
                 residuals = self.misfit(z, orientations)
                 scatter = float(norm(residuals * root_weights))
-                return Settled(z, orientations, residuals, scatter, normal, self._gross(residuals))
+                return AdjustedNet(
+                    places=z,
+                    orientations=orientations,
+                    residuals=residuals,
+                    scatter=scatter,
+                    normal=normal,
+                    gross=self._gross(residuals),
+                )
             del normal  # or two factorisations are held at once
         worst = self.points.names[np.argsort(-np.abs(moves))[:3]]
         raise ConvergenceError(

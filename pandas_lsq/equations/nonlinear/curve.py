@@ -104,8 +104,8 @@ class Curve:
     def _trial(self, x: Floats) -> tuple[Callable[[Ints], Floats], Floats, float]:
         whole = self.on(self.inputs, x, [])[0]
         # An integrator or a root finder may differ by its own tolerance from call to call.
-        blur = 1e-6 * float(np.ptp(whole[self.taken]))
-        return lambda rows: self.on(self.inputs.take(rows), x, [])[0], whole, blur
+        tolerance = 1e-6 * float(np.ptp(whole[self.taken]))
+        return lambda rows: self.on(self.inputs.take(rows), x, [])[0], whole, tolerance
 
     def feels_other_rows(self, x: Floats) -> bool:
         """Whether an error in one row's `uncertain` inputs would change the model in another."""
@@ -114,7 +114,7 @@ class Curve:
         errors = np.column_stack(self.rows.table.columns[:-1])
         return dependence.feels_other_rows(
             lambda shifts: self.evaluate(x, [], shifts[:, None] * errors)[0],
-            blur=1e-3 * self.rows.table.given(),
+            tolerance=1e-3 * self.rows.table.given(),
         )
 
     def misfit(self, x: Floats) -> tuple[Floats, Floats]:
