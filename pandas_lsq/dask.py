@@ -22,6 +22,7 @@ from pandas_lsq.direct.frequency import Frequency, Request
 from pandas_lsq.equations.grouped import GroupedFit
 from pandas_lsq.equations.normal import NormalEquations
 from pandas_lsq.equations.result import Fit
+from pandas_lsq.formulas.design import Specification
 from pandas_lsq.intake.rows import Missing, Scale
 from pandas_lsq.partitions import direct, equations
 
@@ -52,9 +53,16 @@ class _Accessor:
     ) -> pd.DataFrame | pd.Series:
         """As `pandas_lsq.mean`, in one pass."""
         return direct.mean(
-            self._frame, value, scale, progress,
-            by=by, weight=weight, sigma=sigma, count=count, missing=missing,
-        )  # fmt: skip
+            self._frame,
+            value,
+            scale=scale,
+            progress=progress,
+            by=by,
+            weight=weight,
+            sigma=sigma,
+            count=count,
+            missing=missing,
+        )
 
     def constant_error(
         self,
@@ -74,9 +82,16 @@ class _Accessor:
         """As `pandas_lsq.constant_error`, in one pass. It needs `by`."""
         settings = Settings.read(value, sigma, method, alpha, between, within)
         return direct.constant_error(
-            self._frame, value, settings, progress,
-            by=by, weight=weight, sigma=sigma, count=count, missing=missing,
-        )  # fmt: skip
+            self._frame,
+            value,
+            settings=settings,
+            progress=progress,
+            by=by,
+            weight=weight,
+            sigma=sigma,
+            count=count,
+            missing=missing,
+        )
 
     def frequency(
         self,
@@ -94,9 +109,16 @@ class _Accessor:
         """As `pandas_lsq.frequency`, in three passes; in two with `center`."""
         request = Request.read(bins, absolute, sigma is not None, center is None)
         return direct.frequency(
-            self._frame, value, center, request, progress,
-            by=by, weight=weight, sigma=sigma, missing=missing,
-        )  # fmt: skip
+            self._frame,
+            value,
+            center=center,
+            request=request,
+            progress=progress,
+            by=by,
+            weight=weight,
+            sigma=sigma,
+            missing=missing,
+        )
 
     def normal_equations(
         self,
@@ -113,9 +135,14 @@ class _Accessor:
     ) -> NormalEquations:
         """As `pandas_lsq.normal_equations`, in one pass; categories need another."""
         return equations.normal_equations(
-            self._frame, (model, regressors, intercept, degree), progress,
-            weight=weight, sigma=sigma, count=count, missing=missing,
-        )  # fmt: skip
+            self._frame,
+            Specification(model=model, regressors=regressors, intercept=intercept, degree=degree),
+            progress=progress,
+            weight=weight,
+            sigma=sigma,
+            count=count,
+            missing=missing,
+        )
 
     def fit(
         self,
@@ -135,6 +162,14 @@ class _Accessor:
     ) -> Fit | GroupedFit:
         """As `pandas_lsq.fit`, in one pass; categories or a near-exact fit need another."""
         return equations.fit(
-            self._frame, (model, regressors, intercept, degree), scale, constraints, progress,
-            by=by, weight=weight, sigma=sigma, count=count, missing=missing,
-        )  # fmt: skip
+            self._frame,
+            Specification(model=model, regressors=regressors, intercept=intercept, degree=degree),
+            scale=scale,
+            constraints=constraints,
+            progress=progress,
+            by=by,
+            weight=weight,
+            sigma=sigma,
+            count=count,
+            missing=missing,
+        )

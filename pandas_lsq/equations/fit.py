@@ -11,6 +11,7 @@ import pandas as pd
 from pandas_lsq.equations.grouped import GroupedFit, fit_groups
 from pandas_lsq.equations.linear import Source, fit_rows
 from pandas_lsq.equations.result import Fit
+from pandas_lsq.formulas.design import Specification
 from pandas_lsq.intake.columns import Column
 from pandas_lsq.intake.rows import Missing, Scale, is_apriori
 
@@ -106,9 +107,15 @@ def fit(
     """
     apriori = is_apriori(scale, sigma is not None or cov is not None)
     source = Source.read(
-        frame, model, regressors, intercept, degree,
-        by=by, weight=weight, sigma=sigma, count=count, cov=cov, missing=missing,
-    )  # fmt: skip
+        frame,
+        Specification(model=model, regressors=regressors, intercept=intercept, degree=degree),
+        by=by,
+        weight=weight,
+        sigma=sigma,
+        count=count,
+        cov=cov,
+        missing=missing,
+    )
     if by is None:
-        return fit_rows(source, source.sums(), constraints, apriori)
-    return fit_groups(source, constraints, apriori)
+        return fit_rows(source, source.sums(), constraints, apriori=apriori)
+    return fit_groups(source, constraints, apriori=apriori)

@@ -32,23 +32,31 @@ def linear_constraints(design: Design, constraints: Any) -> Floats | None:
     return conditions.linear_rows() if len(conditions) else None
 
 
-@dataclass(frozen=True)
-class Solved:
-    """What is kept of each group's sums and solution."""
+@dataclass(frozen=True, kw_only=True)
+class GroupEstimates:
+    """What is kept of each group's sums and solution. Every array has a row per group."""
 
     params: Floats
-    errors: Floats
-    scatter: Floats
+    errors: Floats  # for an error of unit weight of 1
+    scatter: Floats  # √[pvv]
     undetermined: Bools
     n: Ints
     dof: Ints
     dropped: Ints
 
     @classmethod
-    def empty(cls, design: Design, groups: int) -> Solved:
+    def empty(cls, design: Design, groups: int) -> GroupEstimates:
         params, errors = np.empty((2, groups, len(design.unknowns)))
         n, dof, dropped = np.empty((3, groups), dtype=np.int64)
-        return cls(params, errors, np.empty(groups), np.empty(groups, bool), n, dof, dropped)
+        return cls(
+            params=params,
+            errors=errors,
+            scatter=np.empty(groups),
+            undetermined=np.empty(groups, bool),
+            n=n,
+            dof=dof,
+            dropped=dropped,
+        )
 
     def put(self, start: int, design: Design, sums: Gram, solution: Solution) -> None:
         """Fill in the groups from `start` on."""
@@ -79,8 +87,9 @@ class GroupedFit(Shown):
 
     def __init__(
         self,
+        *,
         design: Design,
-        solved: Solved,
+        estimates: GroupEstimates,
         labels: pd.Index,
         shown: Bools | slice,
         stated: bool,
@@ -91,19 +100,21 @@ class GroupedFit(Shown):
         self._title, self._stated = design.title, stated
         self._source, self._constraints = source, constraints
         self.scale = "apriori" if apriori else "aposteriori"
-        labels, n, failed = labels[shown], solved.n[shown], solved.undetermined[shown]
-        dof, errors, self._scatter = solved.dof[shown], solved.errors[shown], solved.scatter[shown]
+        labels, failed = labels[shown], estimates.undetermined[shown]
+        n, dof = estimates.n[shown], estimates.dof[shown]
+        errors, self._scatter = estimates.errors[shown], estimates.scatter[shown]
         sigma0 = ratio(self._scatter, np.sqrt(dof))
-        if not apriori:
+        if not apriori:  # what a constraint fixes stays exact, even where sigma0 is NaN
             np.multiply(errors, sigma0[:, None], out=errors, where=errors != 0)
         names = unknowns_index(design)
-        self.params = pd.DataFrame(solved.params[shown], labels, names, copy=False)
+        self.params = pd.DataFrame(estimates.params[shown], labels, names, copy=False)
         self.se = pd.DataFrame(errors, labels, names, copy=False)
         needed = len(names) - (0 if constraints is None else len(constraints))
+        # Places in _STATUS: 0 or 1 for a group that was fitted, and 2 to 4 for one that was not.
         codes = np.where(failed, np.int8(2) + (n < needed) + (n == 0), dof == 0)
         stats = {"n": n, "dof": dof, "sigma0": sigma0, "status": pd.Index(_STATUS).take(codes)}
         self.stats = pd.DataFrame(stats, labels, copy=False)
-        self.dropped = pd.Series(solved.dropped[shown], labels, name="dropped", copy=False)
+        self.dropped = pd.Series(estimates.dropped[shown], labels, name="dropped", copy=False)
 
     @property
     def pe(self) -> pd.DataFrame:
@@ -156,27 +167,39 @@ class GroupedFit(Shown):
         sigma0, dof = self.stats["sigma0"].to_numpy(), self.stats["dof"].to_numpy()
         checks = [
             check_fit(
-                self.params.iloc[g], self.se.iloc[g], sigma0[g], dof[g],
-                self._source.regression(members[g], self._constraints), self.scale == "apriori",
+                params=self.params.iloc[g],
+                se=self.se.iloc[g],
+                sigma0=sigma0[g],
+                dof=dof[g],
+                problem=self._source.regression(members[g], self._constraints),
+                apriori=self.scale == "apriori",
             )
             for g in fitted
-        ]  # fmt: skip
+        ]
         return pd.concat(checks, keys=self.params.index[fitted])
 
 
-def fit_groups(source: Source, constraints: Any, apriori: bool) -> GroupedFit:
+def fit_groups(source: Source, constraints: Any, *, apriori: bool) -> GroupedFit:
     design, rows = source.design, source.rows
     held = linear_constraints(design, constraints)
-    solved = Solved.empty(design, rows.table.groups)
+    estimates = GroupEstimates.empty(design, rows.table.groups)
 
     def keep(start: int, table: Table, sums: Gram) -> None:
-        solved.put(start, design, sums, solve_design(design, sums, held).refined(table))
+        estimates.put(start, design, sums, solve_design(design, sums, held).refined(table))
 
     if source.cov is None:
         with rows.explained():
             in_runs(rows.table, design.degree, keep)
     else:
         sums = source.sums()
-        solved.put(0, design, sums, refined(source, solve_design(design, sums, held)))
-    shown = rows.present(solved.n, solved.dropped)
-    return GroupedFit(design, solved, rows.labels, shown, source.stated, apriori, held, source)
+        estimates.put(0, design, sums, refined(source, solve_design(design, sums, held)))
+    return GroupedFit(
+        design=design,
+        estimates=estimates,
+        labels=rows.labels,
+        shown=rows.present(estimates.n, estimates.dropped),
+        stated=source.stated,
+        apriori=apriori,
+        constraints=held,
+        source=source,
+    )

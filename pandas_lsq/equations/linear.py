@@ -14,7 +14,7 @@ from pandas_lsq.equations.conditions import Conditions
 from pandas_lsq.equations.model import Model, Observed, Root, standardize, standardize_correlated
 from pandas_lsq.equations.result import Estimate, Fit
 from pandas_lsq.errors import LsqError
-from pandas_lsq.formulas.design import Design, read_design
+from pandas_lsq.formulas.design import Design, Specification, read_design
 from pandas_lsq.intake.covariance import Covariance, read_square, refuse_dense
 from pandas_lsq.intake.messages import listing, plural
 from pandas_lsq.intake.rows import Rows, only_one, out_of_range
@@ -27,7 +27,9 @@ from pandas_lsq.numerics.sums.gram import Gram, gram, whitened_gram
 if TYPE_CHECKING:
     from pandas_lsq.crosscheck.regression import Regression
 
-_CHUNK = 1 << 12
+# The errors of fitted values are found a few rows at a time, so that their terms stay in the cache.
+_CHUNK_ROWS = 1 << 12
+_CHUNK_CELLS = 1 << 20
 
 
 @dataclass(frozen=True)
@@ -39,14 +41,16 @@ class Source:
     cov: Floats | None = None
 
     @classmethod
-    def read(cls, frame: pd.DataFrame, *model: Any, cov: Any = None, **options: Any) -> Source:
-        """`model` and `options` are as for `read_design`."""
+    def read(
+        cls, frame: pd.DataFrame, spec: Specification, *, cov: Any = None, **options: Any
+    ) -> Source:
+        """`options` are as for `read_design`."""
         only_one(**{name: options.get(name) for name in ("weight", "sigma", "count")}, cov=cov)
-        design, rows = read_design(frame, *model, **options)
+        design, rows = read_design(frame, spec, **options)
         if cov is not None:
             refuse_dense(len(frame), "cov=", "use sigma= for independent errors")
             cov = read_square(cov, frame.index, "cov")
-        return cls(design, rows.kept(), cov)
+        return cls(design=design, rows=rows.kept(), cov=cov)
 
     @property
     def stated(self) -> bool:
@@ -75,11 +79,12 @@ class Source:
 
         refuse_large(len(members) * len(self.design.unknowns))
         table = self.rows.table.take(members)
-        matrix = self.design.matrix(table.columns)
-        if self.cov is None:
-            return Regression(matrix, table.columns[-1], table.kind, table.given(), constraints)
         return Regression(
-            matrix, table.columns[-1], "cov", self.cov[np.ix_(members, members)], constraints
+            design=self.design.matrix(table.columns),
+            observed=table.columns[-1],
+            kind=table.kind if self.cov is None else "cov",
+            weights=table.given() if self.cov is None else self.cov[np.ix_(members, members)],
+            constraints=constraints,
         )
 
 
@@ -87,7 +92,7 @@ def solve_design(
     design: Design, sums: Gram, rows: Floats | None, floor: float = SUMS_FLOOR
 ) -> Solution:
     """Solve under linear constraints `rows` on the design's own unknowns."""
-    if rows is not None and not design.intercept:
+    if rows is not None and not design.intercept:  # the solver always has a place for a constant
         rows = np.column_stack([np.zeros(len(rows)), rows])
     try:
         return solve(sums, design.intercept, rows, floor)
@@ -106,6 +111,7 @@ def solve_single(
         rows = conditions.linear_rows()
         return _determined(design, sums, solve_design(design, sums, rows, floor)), rows
 
+    # Nonlinear constraints are linearised again and again, from the free solution if there is one.
     solution = solve_design(design, sums, None, floor)
     start: Floats = np.ones(len(design.unknowns))
     root = None
@@ -130,7 +136,7 @@ def _determined(design: Design, sums: Gram, solution: Solution) -> Solution:
     involved = [
         name for name, bad in zip(names, solution.involved[design.fitted], strict=True) if bad
     ]
-    if 0 <= sums.n[0] < len(names):
+    if 0 <= sums.n[0] < len(names):  # n is −1 for printed equations that do not give it
         raise LsqError(
             f"{plural(int(sums.n[0]), 'usable observation')} cannot determine the unknowns "
             f"{listing(involved or names)} ({plural(int(sums.dropped[0]), 'row')} dropped as "
@@ -144,7 +150,7 @@ def _determined(design: Design, sums: Gram, solution: Solution) -> Solution:
     )
 
 
-def as_fit(model: LinearModel, sums: Gram, stated: bool, apriori: bool) -> Fit:
+def as_fit(model: LinearModel, sums: Gram, *, stated: bool, apriori: bool) -> Fit:
     solution, own = model.solution, model.design.fitted
     estimate = Estimate(
         names=unknowns_index(model.design),
@@ -177,7 +183,7 @@ class LinearModel(Model):
         out = np.empty(len(table))
         if isinstance(table.columns, Pieces):
             return self._errors_in_pieces(table.columns)
-        rows = min(_CHUNK, (1 << 20) // len(table.columns))
+        rows = min(_CHUNK_ROWS, _CHUNK_CELLS // len(table.columns))
         for start in range(0, len(table), rows):
             part = slice(start, start + rows)
             out[part] = norm(self._hat_root(table.take(part)))
@@ -202,6 +208,7 @@ class LinearModel(Model):
     def predict(self, frame: pd.DataFrame) -> tuple[Floats, Floats]:
         table = Table(self.design.columns(frame))
         with np.errstate(all="ignore"):
+            # The response is 0, so a residual is minus the value; `0 -` gives no negative zero.
             return 0 - self.solution.residuals(table), self._errors(table)
 
 
@@ -209,7 +216,7 @@ class LinearRows(LinearModel):
     """A solved linear model with its rows."""
 
     def __init__(
-        self, source: Source, sums: Gram, solution: Solution, constraints: Floats | None
+        self, *, source: Source, sums: Gram, solution: Solution, constraints: Floats | None
     ) -> None:
         super().__init__(source.design, refined(source, solution))
         self.source, self.sums, self.constraints = source, sums, constraints
@@ -228,7 +235,8 @@ class LinearRows(LinearModel):
             weights = None if table.weights is None else table.weights.copy()
             columns = [*table.columns[:-1], table.columns[-1].copy()]
             table = replace(table, columns=columns, weights=weights)
-        return Observed(rows.index, used, table, self.solution.residuals(table))
+        residuals = self.solution.residuals(table)
+        return Observed(index=rows.index, used=used, table=table, residuals=residuals)
 
     def reliability(self, observed: Observed) -> tuple[Floats, Floats]:
         self._unchanged_rows()
@@ -275,6 +283,7 @@ def refined(source: Source, solution: Solution) -> Solution:
     return solution.with_scatter(scatter)
 
 
-def fit_rows(source: Source, sums: Gram, constraints: Any, apriori: bool) -> Fit:
+def fit_rows(source: Source, sums: Gram, constraints: Any, *, apriori: bool) -> Fit:
     solution, rows = solve_single(source.design, sums, constraints)
-    return as_fit(LinearRows(source, sums, solution, rows), sums, source.stated, apriori)
+    model = LinearRows(source=source, sums=sums, solution=solution, constraints=rows)
+    return as_fit(model, sums, stated=source.stated, apriori=apriori)

@@ -98,6 +98,7 @@ class Model:
 
 def standardize(reduced: Floats, leverage: Floats) -> tuple[Floats, Floats]:
     """`Model.reliability` for independent rows, from their residuals of unit weight."""
+    # A leverage within rounding of 1 is 1: no other row checks this one.
     redundancy = np.where(leverage < 1 - 1e-14, np.minimum(1 - leverage, 1), 0.0)
     return redundancy, ratio(reduced, np.sqrt(redundancy) * (redundancy > UNCHECKED))
 

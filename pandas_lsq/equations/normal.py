@@ -25,7 +25,7 @@ from pandas_lsq.equations.printed import read_printed
 from pandas_lsq.equations.result import Fit
 from pandas_lsq.equations.working import Determinants
 from pandas_lsq.errors import LsqError
-from pandas_lsq.formulas.design import Design
+from pandas_lsq.formulas.design import Design, Specification
 from pandas_lsq.intake.columns import Column
 from pandas_lsq.intake.rows import Missing, Scale, is_apriori
 from pandas_lsq.numerics.arrays import Floats
@@ -52,6 +52,7 @@ class NormalEquations(Shown):
 
     def __init__(
         self,
+        *,
         design: Design,
         sums: Gram,
         stated: bool,
@@ -94,10 +95,20 @@ class NormalEquations(Shown):
         >>> (equations.solve().params * 19).round(9).to_dict()
         {'a': 72.0, 'b': -69.0}
         """
-        names, bordered, count, checks = read_printed(matrix, rhs, ll, n, sums)
-        design = Design(f"printed equations in {len(names)} unknowns", "l", names, False)
+        printed = read_printed(matrix, rhs, ll=ll, n=n, sums=sums)
+        design = Design(
+            title=f"printed equations in {len(printed.unknowns)} unknowns",
+            response="l",
+            regressors=printed.unknowns,
+            intercept=False,
+        )
         return cls(
-            design, Gram.of_matrix(bordered, count), False, checks, None, True, ll is not None
+            design=design,
+            sums=Gram.of_matrix(printed.bordered, printed.n),
+            stated=False,
+            checks=printed.checks,
+            printed=True,
+            has_ll=ll is not None,
         )
 
     def __add__(self, other: NormalEquations) -> NormalEquations:
@@ -117,16 +128,21 @@ class NormalEquations(Shown):
         both = self._checks is not None and other._checks is not None
         checks = self._checks + other._checks if both else None  # type: ignore[operator]
         if self._printed:
-            n = self.n + other.n if self.n and other.n else -1
+            n = self.n + other.n if self.n and other.n else -1  # unknown for one, so for both
             sums = Gram.of_matrix(self._bordered.astype(float) + other._bordered.astype(float), n)
         else:
             sums = self._sums + other._sums
-        has_ll = self._has_ll and other._has_ll
         return NormalEquations(
-            self._design, sums, self._stated, checks, None, self._printed, has_ll
+            design=self._design,
+            sums=sums,
+            stated=self._stated,
+            checks=checks,
+            printed=self._printed,
+            has_ll=self._has_ll and other._has_ll,
         )
 
     def __radd__(self, other: Any) -> NormalEquations:
+        # sum() starts from 0.
         return self if isinstance(other, int) and other == 0 else NotImplemented
 
     @cached_property
@@ -153,12 +169,13 @@ class NormalEquations(Shown):
         """The `Fit`, with `constraints` and `scale` as in `fit`."""
         apriori = is_apriori(scale, self._stated)
         if self._source is not None:
-            return fit_rows(self._source, self._sums, constraints, apriori)
+            return fit_rows(self._source, self._sums, constraints, apriori=apriori)
         floor = _PRINTED_FLOOR if self._printed else SUMS_FLOOR
         solution, _ = solve_single(self._design, self._sums, constraints, floor)
         if not self._has_ll:
             solution = replace(solution, scatter=np.array([np.nan]))
-        return as_fit(LinearModel(self._design, solution), self._sums, self._stated, apriori)
+        model = LinearModel(self._design, solution)
+        return as_fit(model, self._sums, stated=self._stated, apriori=apriori)
 
     def _need_workable(self) -> Fit:
         working.refuse_large(len(self._design.unknowns))
@@ -249,8 +266,19 @@ def normal_equations(
     [1.03, 1.98]
     """
     source = Source.read(
-        frame, model, regressors, intercept, degree,
-        weight=weight, sigma=sigma, count=count, cov=cov, missing=missing, all_levels=True,
-    )  # fmt: skip
-    sums = source.sums()
-    return NormalEquations(source.design, sums, source.stated, working.check_sums(source), source)
+        frame,
+        Specification(model=model, regressors=regressors, intercept=intercept, degree=degree),
+        weight=weight,
+        sigma=sigma,
+        count=count,
+        cov=cov,
+        missing=missing,
+        all_levels=True,
+    )
+    return NormalEquations(
+        design=source.design,
+        sums=source.sums(),
+        stated=source.stated,
+        checks=working.check_sums(source),
+        source=source,
+    )

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Hashable
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -17,16 +18,22 @@ from pandas_lsq.numerics.arrays import Floats
 _ALPHABET = "abcdefghijkmnopqrtuvwxyz"  # l is the observed value, and s the check sum
 
 
+@dataclass(frozen=True, kw_only=True)
+class Printed:
+    unknowns: list[Hashable]
+    bordered: Floats  # the matrix, bordered by rhs and [ll]
+    n: int  # the number of observations; −1 if it is not given
+    checks: Floats | None  # [as], [bs], ..., [ls]
+
+
 def letters(count: int) -> list[str]:
     """Gauss's letters for the unknowns; past the alphabet they go on a2, b2, ..."""
     rounds = (divmod(j, len(_ALPHABET)) for j in range(count))
     return [_ALPHABET[at] + (str(turn + 1) if turn else "") for turn, at in rounds]
 
 
-def read_printed(
-    matrix: Any, rhs: Any, ll: Any, n: Any, sums: Any
-) -> tuple[list[Hashable], Floats, int, Floats | None]:
-    """The unknowns, the matrix bordered by rhs and [ll], the number of rows, and the check sums."""
+def read_printed(matrix: Any, rhs: Any, *, ll: Any, n: Any, sums: Any) -> Printed:
+    """Check the arguments of `NormalEquations.from_matrix`."""
     size = whole(
         "the size of the matrix", len(matrix) if hasattr(matrix, "__len__") else 0, 1, MAX_UNKNOWNS
     )
@@ -52,15 +59,20 @@ def read_printed(
     lengths = np.sqrt(np.abs(checked.diagonal()))
     lengths[lengths == 0] = 1.0
     scaled = checked / np.outer(lengths, lengths)
-    if np.linalg.eigvalsh(scaled[:size, :size])[0] < -1e-12 * size:
+    rounding = 1e-12 * size  # with a unit diagonal, no eigenvalue exceeds the size
+    if np.linalg.eigvalsh(scaled[:size, :size])[0] < -rounding:
         raise LsqError(
             "the matrix has a negative eigenvalue, so no observations can have given it; "
             "check its entries and their signs"
         )
-    if np.linalg.eigvalsh(scaled)[0] < -1e-12 * size:
+    if np.linalg.eigvalsh(scaled)[0] < -rounding:
         raise LsqError(f"ll={ll} is too small for these equations: [pvv] would be negative")
-    count = -1 if n is None else whole("n", n, 1, 2**53)
-    return list(names), bordered, count, None if sums is None else _vector(sums, size + 1, "sums")
+    return Printed(
+        unknowns=list(names),
+        bordered=bordered,
+        n=-1 if n is None else whole("n", n, 1, 2**53),
+        checks=None if sums is None else _vector(sums, size + 1, "sums"),
+    )
 
 
 def _vector(given: Any, size: int, what: str) -> Floats:

@@ -254,10 +254,10 @@ class Fit(Shown):
         from pandas_lsq.crosscheck.regression import check_fit
 
         return check_fit(
-            self.params,
-            self.se,
-            self.sigma0,
-            self.dof,
-            self._model.regression(),
-            self._estimate.apriori,
+            params=self.params,
+            se=self.se,
+            sigma0=self.sigma0,
+            dof=self.dof,
+            problem=self._model.regression(),
+            apriori=self._estimate.apriori,
         )

@@ -24,7 +24,9 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 MAX_WORKED = 200  # unknowns; Gauss's table then has 1.4 million brackets
-_CHUNK = 1 << 13
+# The check sums take a few rows at a time, so that the design matrix is never held whole.
+_CHUNK_ROWS = 1 << 13
+_CHUNK_CELLS = 1 << 21
 
 
 def _digits(sums: Gram) -> int:
@@ -47,7 +49,7 @@ def unshifted(sums: Gram) -> np.ndarray:
         matrix = np.frompyfunc(wide.from_doubled, 1, 1)(sums.square()[0])
         shift = np.array([Decimal(c) for c in basis.shift[0]], dtype=object)
         sizes = np.array([Decimal(2) ** int(e) for e in basis.term_exponents()], dtype=object)
-        for _ in range(2):
+        for _ in range(2):  # undo the shifts and scales in the rows, transpose, and do so again
             for lowest in range(1, basis.degree + 1):
                 matrix[lowest : basis.degree + 1] += matrix[lowest - 1 : basis.degree] * shift[0]
             matrix[basis.degree + 1 :] += np.outer(shift[1:], matrix[0])
@@ -58,6 +60,7 @@ def unshifted(sums: Gram) -> np.ndarray:
 
 
 def _precision_of(matrix: np.ndarray) -> int:
+    """Enough digits to lose none that the entries have."""
     return max(80, *(len(entry.as_tuple().digits) for entry in matrix.diagonal()))
 
 
@@ -138,7 +141,14 @@ class Determinants(Shown):
         fit = self._fit
         sigma0 = math.sqrt(self.rss / fit.dof) if fit.dof else math.nan
         se = sigma0 / np.sqrt(self.weights)
-        return check_fit(self.params, se, sigma0, fit.dof, fit._model.regression(), False)
+        return check_fit(
+            params=self.params,
+            se=se,
+            sigma0=sigma0,
+            dof=fit.dof,
+            problem=fit._model.regression(),
+            apriori=False,
+        )
 
 
 def determinants(bordered: np.ndarray, fit: Fit, has_ll: bool) -> Determinants:
@@ -157,19 +167,20 @@ def determinants(bordered: np.ndarray, fit: Fit, has_ll: bool) -> Determinants:
         params = (minors @ bordered[:size, -1] / sigma).astype(float)
         weights, rss = (sigma / minors.diagonal()).astype(float), float(big_s / sigma)
     kept: list[Any] = [sigma, big_s, minors]
+    # float64 reaches about 1e±308; beyond, the decimals are rounded to its 17 digits.
     if all(abs(d.adjusted()) < 300 for d in (sigma, big_s, *minors.diagonal()) if d):
         kept = [float(sigma), float(big_s), minors.astype(float)]
     else:
         with wide.context(17):
             kept = [+item for item in kept]
     return Determinants(
-        kept[0],
-        kept[1],
-        pd.DataFrame(kept[2], names, names),
-        pd.Series(params, names, name="value"),
-        pd.Series(weights, names, name="weight"),
-        rss,
-        fit,
+        sigma=kept[0],
+        S=kept[1],
+        minors=pd.DataFrame(kept[2], names, names),
+        params=pd.Series(params, names, name="value"),
+        weights=pd.Series(weights, names, name="weight"),
+        rss=rss,
+        _fit=fit,
     )
 
 
@@ -184,7 +195,7 @@ def check_sums(source: Source) -> Floats:
                 terms = whitener @ np.column_stack([design.matrix(columns), columns[-1]])
                 total += terms[:, :-1].sum(axis=1) @ terms
             return total
-        for part in table.chunks(min(_CHUNK, (1 << 21) // len(total))):
+        for part in table.chunks(min(_CHUNK_ROWS, _CHUNK_CELLS // len(total))):
             if not (used := part.usable()).all():
                 part = part.take(used)
             terms = design.matrix(part.columns)
@@ -203,7 +214,7 @@ def sum_check(matrix: Floats, rhs: Floats, ll: float, separate: Floats) -> pd.Da
             "row_sum": row_sums,
             "separate": separate,
             "difference": difference,
-            "agrees": np.abs(difference) <= 1e-11 * bound,
+            "agrees": np.abs(difference) <= 1e-11 * bound,  # the rounding of long float64 sums
         },
         pd.Index([f"[{letter}s]" for letter in (*letters(len(rhs)), "l")], name="bracket"),
     )

@@ -19,11 +19,35 @@ from pandas_lsq.numerics.arrays import Floats
 from pandas_lsq.numerics.pieces import Block, Pieces, Product
 from pandas_lsq.numerics.sums.gram import SHORTEST_RUN
 
-MAX_DEGREE = 30
+MAX_DEGREE = 30  # higher powers are dependent to within the rounding of float64
 INTERCEPT = "Intercept"
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
+class Specification:
+    """A linear model as the user stated it, not yet checked. The fields are arguments of `fit`."""
+
+    model: Any  # a formula, or the observed column
+    regressors: Any
+    intercept: bool
+    degree: int | None
+
+    def is_formula(self, frame: pd.DataFrame) -> bool:
+        """A column may have a ~ in its label, and is then meant."""
+        return isinstance(self.model, str) and "~" in self.model and not is_label(frame, self.model)
+
+    def listed_regressors(self, frame: pd.DataFrame) -> list[Any]:
+        """A tuple is one label if the frame has it, as under a MultiIndex; else it is several."""
+        given = self.regressors
+        if given is None:
+            return []
+        several = isinstance(given, list | pd.Index | range) or (
+            isinstance(given, tuple) and not is_label(frame, given)
+        )
+        return list(given) if several else [given]
+
+
+@dataclass(frozen=True, kw_only=True)
 class Design:
     """A linear model. Its table has a column per regressor, and the response last."""
 
@@ -83,72 +107,57 @@ class Design:
             )
 
     def need_row_by_row(self) -> None:
-        if self.formula is not None and not self.formula.row_by_row:
-            raise LsqError(
-                f"the formula {show(self.title)} has terms that depend on all the rows, as "
-                "center(), x.mean() or x.cumsum() do, and these would differ from batch to batch; "
-                "compute such terms as columns first"
-            )
+        if self.formula is not None:
+            self.formula.need_row_by_row(self.title)
 
 
 def read_design(
-    frame: pd.DataFrame,
-    model: Any,
-    regressors: Any,
-    intercept: bool,
-    degree: int | None,
-    *,
-    all_levels: bool = False,
-    **options: Any,
+    frame: pd.DataFrame, spec: Specification, *, all_levels: bool = False, **options: Any
 ) -> tuple[Design, Rows]:
     """`options` are those of `read_rows`. `all_levels` keeps categories that no row uses."""
     need_frame(frame)
-    if not isinstance(intercept, bool | np.bool_):
-        raise LsqError(f"intercept is {show(intercept)}; it must be True or False")
-    title = None
-    if isinstance(model, str) and "~" in model and not is_label(frame, model):
-        if regressors is not None or degree is not None or not intercept:
-            raise LsqError(
-                "a formula states the whole model (write '- 1' for no constant); regressors, "
-                "degree= and intercept= go with a column label, as in fit('y', 'x', degree=2)"
-            )
-        if (plain := plain_sum(model)) is None:
-            return _from_formula(frame, model, all_levels, options)
-        title, (response, regressors, intercept) = " ".join(model.split()), plain
-        if any(is_categorical(find(frame, label, "regressor")[0]) for label in regressors):
-            return _from_formula(frame, model, all_levels, options)
-        model = response
-    if regressors is None:
-        regressors = []
-    several = isinstance(regressors, list | pd.Index | range) or (
-        isinstance(regressors, tuple) and not is_label(frame, regressors)
-    )
-    columns = list(regressors) if several else [regressors]
-    return _from_labels(frame, title, model, columns, bool(intercept), degree, options)
+    if not isinstance(spec.intercept, bool | np.bool_):
+        raise LsqError(f"intercept is {show(spec.intercept)}; it must be True or False")
+    if not spec.is_formula(frame):
+        return _from_labels(frame, spec, options)
+    if spec.regressors is not None or spec.degree is not None or not spec.intercept:
+        raise LsqError(
+            "a formula states the whole model (write '- 1' for no constant); regressors, "
+            "degree= and intercept= go with a column label, as in fit('y', 'x', degree=2)"
+        )
+    if (plain := plain_sum(spec.model)) is not None:
+        response, regressors, intercept = plain
+        if not any(is_categorical(find(frame, label, "regressor")[0]) for label in regressors):
+            labels = replace(spec, model=response, regressors=regressors, intercept=intercept)
+            return _from_labels(frame, labels, options, title=_tidy(spec.model))
+    return _from_formula(frame, spec.model, all_levels, options)
 
 
 def _from_labels(
-    frame: pd.DataFrame,
-    title: str | None,
-    response: Any,
-    columns: list[Any],
-    intercept: bool,
-    degree: int | None,
-    options: dict[str, Any],
+    frame: pd.DataFrame, spec: Specification, options: dict[str, Any], title: str = ""
 ) -> tuple[Design, Rows]:
-    if degree is not None:
+    columns, intercept = spec.listed_regressors(frame), bool(spec.intercept)
+    if spec.degree is not None:
         if len(columns) != 1:
             raise LsqError(f"degree= needs exactly one regressor, not {len(columns)}")
-        if whole("degree", degree, 0, MAX_DEGREE) == 0:
+        if whole("degree", spec.degree, 0, MAX_DEGREE) == 0:
             columns = []
     _need_size(len(columns) + intercept)
     for column in columns:
         _refuse_namesake(frame, column)
-    rows = read_rows(frame, [*(("regressor", c) for c in columns), ("value", response)], **options)
-    design = Design("", label_of(response), [label_of(c) for c in columns], intercept, degree or 1)
-    terms = " + ".join(map(str, design.unknowns[intercept:])) or "1"
-    title = title or f"{design.response} ~ {terms}{'' if intercept else ' - 1'}"
-    return _named(replace(design, title=title)), rows
+    roles = [*(("regressor", column) for column in columns), ("value", spec.model)]
+    rows = read_rows(frame, roles, **options)
+    design = Design(
+        title=title,
+        response=label_of(spec.model),
+        regressors=[label_of(column) for column in columns],
+        intercept=intercept,
+        degree=spec.degree or 1,
+    )
+    if not title:
+        terms = " + ".join(map(str, design.unknowns[intercept:])) or "1"
+        design = replace(design, title=f"{design.response} ~ {terms}{'' if intercept else ' - 1'}")
+    return _named(design), rows
 
 
 def _refuse_namesake(frame: pd.DataFrame, column: Any) -> None:
@@ -172,6 +181,7 @@ def formula_rows(
         for name, bad in zip(data.columns, absent.T, strict=True):
             remedy = "fill it in, or pass missing='drop'"
             refuse_rows(f"formula column {show(name)} is missing", frame.index, bad, None, remedy)
+    # The terms are not built yet, so one column stands in for them: NaN where an input is missing.
     present = pd.Series(np.where(absent.any(axis=1), np.nan, 0.0), frame.index)
     rows = read_rows(frame, [("value", present)], **options)
     return data, rows
@@ -196,8 +206,18 @@ def _from_formula(
     columns = pieces.made_if_small() if rows.table.groups <= SHORTEST_RUN else list(pieces)
     intercept = formula.intercept
     _need_size(len(names) - 1 + intercept)
-    design = Design(" ".join(text.split()), names[-1], names[:-1], intercept, 1, formula)
+    design = Design(
+        title=_tidy(text),
+        response=names[-1],
+        regressors=names[:-1],
+        intercept=intercept,
+        formula=formula,
+    )
     return _named(design), rows.with_columns(columns, [f"term {show(name)}" for name in names])
+
+
+def _tidy(text: str) -> str:
+    return " ".join(text.split())
 
 
 def _need_size(unknowns: int) -> None:

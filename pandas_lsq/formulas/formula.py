@@ -240,6 +240,15 @@ class Formula:
         self.terms.need_finite(pieces.blocks, wanted, frame.index, readers)
         return pieces
 
+    def need_row_by_row(self, title: str) -> None:
+        """Before sums from different batches of rows are added."""
+        if not self.row_by_row:
+            raise LsqError(
+                f"the formula {show(title)} has terms that depend on all the rows, as "
+                "center(), x.mean() or x.cumsum() do, and these would differ from batch to batch; "
+                "compute such terms as columns first"
+            )
+
     def levels(self) -> dict[str, list[Any]]:
         """The categories of each coded factor."""
         codings = [] if self.terms is None else self.terms.codings

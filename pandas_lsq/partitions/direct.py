@@ -47,7 +47,7 @@ def _single(value: Any) -> None:
         raise LsqError("value must be one column label, not a list")
 
 
-def mean(frame: Any, value: Any, scale: Any, progress: bool, **options: Any) -> Any:
+def mean(frame: Any, value: Any, *, scale: Any, progress: bool, **options: Any) -> Any:
     stated = options["sigma"] is not None
     apriori = is_apriori(scale, stated)
     totals = _open(frame, value, options, progress).total(_moments, value, options)
@@ -56,7 +56,7 @@ def mean(frame: Any, value: Any, scale: Any, progress: bool, **options: Any) -> 
 
 
 def constant_error(
-    frame: Any, value: Any, settings: Settings, progress: bool, **options: Any
+    frame: Any, value: Any, *, settings: Settings, progress: bool, **options: Any
 ) -> ConstantError:
     _single(value)
     if options["by"] is None:
@@ -92,7 +92,7 @@ def _tally(part: pd.DataFrame, bins: Bins, *how: Any) -> _Each:
 
 
 def frequency(
-    frame: Any, value: Any, center: Any, request: Request, progress: bool, **options: Any
+    frame: Any, value: Any, *, center: Any, request: Request, progress: bool, **options: Any
 ) -> Frequency:
     _single(value)
     parts = _open(frame, value, options, progress)

@@ -3,20 +3,20 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from pandas_lsq.equations import working
-from pandas_lsq.equations.grouped import GroupedFit, Solved, linear_constraints
+from pandas_lsq.equations.grouped import GroupedFit, GroupEstimates, linear_constraints
 from pandas_lsq.equations.linear import LinearModel, Source, as_fit, solve_design, solve_single
 from pandas_lsq.equations.normal import NormalEquations
 from pandas_lsq.equations.result import Fit
 from pandas_lsq.errors import LsqError
-from pandas_lsq.formulas.design import Design, read_design
+from pandas_lsq.formulas.design import Design, Specification, read_design
 from pandas_lsq.formulas.formula import plain_sum
-from pandas_lsq.intake.columns import is_label
 from pandas_lsq.intake.messages import listing
 from pandas_lsq.intake.rows import is_apriori
 from pandas_lsq.numerics.arrays import Floats
@@ -30,13 +30,13 @@ from pandas_lsq.partitions.tree import Labelled, Partitions, recoded
 class _Recipe:
     """How every partition reads the model."""
 
-    model: tuple[Any, ...]  # model, regressors, intercept, degree
-    options: dict[str, Any]
+    spec: Specification
+    options: dict[str, Any]  # of `read_rows`
     categories: dict[str, pd.Index]
 
     def read(self, part: pd.DataFrame) -> Source:
         part = levels.coded(part, self.categories)
-        design, rows = read_design(part, *self.model, all_levels=True, **self.options)
+        design, rows = read_design(part, self.spec, all_levels=True, **self.options)
         design.need_row_by_row()
         if design.formula is not None:
             design.formula.abscissa = None  # rows stay where they are
@@ -45,9 +45,11 @@ class _Recipe:
 
 @dataclass(frozen=True)
 class _Formed:
+    """The normal equations of some partitions."""
+
     design: Design
     total: Labelled[Gram]
-    checks: Any
+    checks: Any  # the separate sums of `sum_check`; 0 if they are not wanted
 
     def __add__(self, other: _Formed) -> _Formed:
         self.design.need_same(other.design)
@@ -56,44 +58,41 @@ class _Formed:
 
 @dataclass(frozen=True)
 class _Scatter:
-    roots: Floats
+    roots: Floats  # each group's √[pvv]; its square could overflow
 
     def __add__(self, other: _Scatter) -> _Scatter:
         return _Scatter(np.hypot(self.roots, other.roots))
 
 
 def _open(
-    frame: Any, model: tuple[Any, ...], options: dict[str, Any], progress: bool, every: bool
+    frame: Any, spec: Specification, options: dict[str, Any], *, progress: bool, all_levels: bool
 ) -> tuple[Partitions, _Recipe]:
-    """`every` keeps the categories that no row uses."""
-    meta, text = frame._meta, model[0]
+    """`all_levels` keeps the categories that no row uses."""
+    meta = frame._meta
     labels, coded = arguments.common(meta, options), []
-    if isinstance(text, str) and "~" in text and not is_label(meta, text):
-        plain_sum(text)  # refuses one that is too long
-        formula = levels.scan(text, meta)
-        Design(text, None, [], True, 1, formula).need_row_by_row()
+    if spec.is_formula(meta):
+        plain_sum(spec.model)  # refuses one that is too long
+        formula = levels.scan(spec.model, meta)
+        formula.need_row_by_row(spec.model)
         coded = [name for name in formula.labels if name not in formula.numbers]
         labels += arguments.numeric(meta, formula.numbers, "formula") + coded
     else:
-        several = isinstance(model[1], tuple) and not is_label(meta, model[1])
-        labels += arguments.numeric(
-            meta, model[1] if several else arguments.flat(model[1]), "regressor"
-        )
-        labels += arguments.numeric(meta, [text], "value")
+        labels += arguments.numeric(meta, spec.listed_regressors(meta), "regressor")
+        labels += arguments.numeric(meta, [spec.model], "value")
     parts, categories = Partitions(arguments.narrowed(frame, labels), progress), {}
     if coded:
-        categories = parts.total(levels.levels_in, formula, options).categories(meta, every)
+        categories = parts.total(levels.levels_in, formula, options).categories(meta, all_levels)
         if empty := [name for name, found in categories.items() if not len(found)]:
             raise LsqError(f"no usable row has a value of {listing(empty)}")
-    recipe = _Recipe(model, options, categories)
+    recipe = _Recipe(spec=spec, options=options, categories=categories)
     recipe.read(meta)  # a wrong argument fails here, before the data are summed
     return parts, recipe
 
 
-def _form(part: pd.DataFrame, recipe: _Recipe, checked: bool) -> _Formed:
+def _form(part: pd.DataFrame, recipe: _Recipe, with_checks: bool) -> _Formed:
     source = recipe.read(part)
     total = Labelled(*source.rows.occupied(source.sums()))
-    return _Formed(source.design, total, working.check_sums(source) if checked else 0)
+    return _Formed(source.design, total, working.check_sums(source) if with_checks else 0)
 
 
 def _scatter(part: pd.DataFrame, recipe: _Recipe, solution: Solution, labels: Any) -> _Scatter:
@@ -101,22 +100,25 @@ def _scatter(part: pd.DataFrame, recipe: _Recipe, solution: Solution, labels: An
 
 
 def normal_equations(
-    frame: Any, model: tuple[Any, ...], progress: bool, **options: Any
+    frame: Any, spec: Specification, *, progress: bool, **options: Any
 ) -> NormalEquations:
-    parts, recipe = _open(frame, model, options, progress, every=True)
-    formed = parts.total(_form, recipe, True)
+    parts, recipe = _open(frame, spec, options, progress=progress, all_levels=True)
+    formed = parts.total(partial(_form, recipe=recipe, with_checks=True))
     return NormalEquations(
-        formed.design, formed.total.sums, options["sigma"] is not None, formed.checks
+        design=formed.design,
+        sums=formed.total.sums,
+        stated=options["sigma"] is not None,
+        checks=formed.checks,
     )
 
 
 def fit(
-    frame: Any, model: tuple[Any, ...], scale: Any, constraints: Any, progress: bool, **options: Any
+    frame: Any, spec: Specification, *, scale: Any, constraints: Any, progress: bool, **options: Any
 ) -> Fit | GroupedFit:
     stated = options["sigma"] is not None
     apriori = is_apriori(scale, stated)
-    parts, recipe = _open(frame, model, options, progress, every=False)
-    formed = parts.total(_form, recipe, False)
+    parts, recipe = _open(frame, spec, options, progress=progress, all_levels=False)
+    formed = parts.total(partial(_form, recipe=recipe, with_checks=False))
     design, total = formed.design, formed.total.sorted()
     if total.labels is None:
         solution, rows = solve_single(design, total.sums, constraints)
@@ -128,7 +130,15 @@ def fit(
             parts.total(_scatter, recipe, solution, total.labels).roots
         )
     if total.labels is None:
-        return as_fit(LinearModel(design, solution), total.sums, stated, apriori)
-    solved = Solved.empty(design, len(total.labels))
-    solved.put(0, design, total.sums, solution)
-    return GroupedFit(design, solved, total.labels, slice(None), stated, apriori, rows)
+        return as_fit(LinearModel(design, solution), total.sums, stated=stated, apriori=apriori)
+    estimates = GroupEstimates.empty(design, len(total.labels))
+    estimates.put(0, design, total.sums, solution)
+    return GroupedFit(
+        design=design,
+        estimates=estimates,
+        labels=total.labels,
+        shown=slice(None),
+        stated=stated,
+        apriori=apriori,
+        constraints=rows,
+    )

@@ -44,11 +44,11 @@ class Levels:
         }
         return Levels(merged, self.differing | other.differing | differing)
 
-    def categories(self, meta: pd.DataFrame, every: bool) -> dict[str, pd.Index]:
-        """Sorted, unless the column has one order throughout. `every` keeps the unused."""
+    def categories(self, meta: pd.DataFrame, all_levels: bool) -> dict[str, pd.Index]:
+        """Sorted, unless the column has one order throughout. `all_levels` keeps the unused."""
         out = {}
         for name, levels in self.found.items():
-            kept = pd.Index([level for level, used in levels.items() if used or every])
+            kept = pd.Index([level for level, used in levels.items() if used or all_levels])
             own = isinstance(meta[name].dtype, pd.CategoricalDtype) and name not in self.differing
             out[name] = kept if own else kept.sort_values()
             review_labels(out[name])
