@@ -1,5 +1,7 @@
 """What the doctests take for granted, and settings for every test."""
 
+import os
+
 import matplotlib
 import numpy as np
 import pandas as pd
@@ -8,6 +10,8 @@ from hypothesis import settings
 
 import pandas_lsq
 
+# Left to itself, the engine would depend on which tests ran before. See the fixture `engine`.
+os.environ.setdefault("PANDAS_LSQ_ENGINE", "numpy")
 matplotlib.use("Agg")
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
 settings.load_profile("seeded")

@@ -2,16 +2,12 @@ import locale
 
 import pytest
 
-from pandas_lsq.numerics.solvers import dense as solver
-from pandas_lsq.numerics.solvers import sparse
-from pandas_lsq.numerics.sums import basis, gram, moments
 
-
-@pytest.fixture(params=["interpreted", "compiled"])
+@pytest.fixture(params=["numpy", "compiled"])
 def engine(request, monkeypatch):
     """Run a test both without the compiled kernels and with them, whatever its size."""
-    for module in (basis, gram, moments, solver, sparse):
-        monkeypatch.setattr(module, "COMPILE_ABOVE", 0 if request.param == "compiled" else 1e18)
+    monkeypatch.setenv("PANDAS_LSQ_ENGINE", request.param)
+    return request.param
 
 
 @pytest.fixture(autouse=True)

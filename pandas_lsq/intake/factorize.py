@@ -8,12 +8,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from pandas_lsq.numerics import engine
 from pandas_lsq.numerics.arrays import Bools, Ints
-from pandas_lsq.numerics.compiled import can_compile
 from pandas_lsq.numerics.threads import split
 
 _CHUNK = 1 << 16  # keys that stay in cache between two looks
-THREADED_ABOVE = 200_000
+THREADED_ABOVE = 200_000  # rows; fewer take less time than a thread does to start
+# The seconds that a key takes without the kernels: to look up, to hash a number, to hash text.
+_LOOKUP, _NUMBER, _TEXT = 4e-9, 1.5e-8, 4e-8
 
 
 def extremes(values: Ints) -> tuple[int, int]:
@@ -42,8 +44,8 @@ def in_chunks(task: Callable[[slice], None], rows: int, chunk: int = _CHUNK) -> 
 def recode(codes: Ints, table: Ints) -> Ints:
     """Replace each code, in place, by its entry in `table`. −1 stays."""
     table = np.append(table, -1).astype(codes.dtype)
-    if len(codes) < THREADED_ABOVE or not can_compile():
-        codes[:] = table[codes]
+    if not engine.use_kernels(engine.RECODING, _LOOKUP * len(codes)):
+        in_chunks(lambda part: np.copyto(codes[part], table[codes[part]]), len(codes))
         return codes
     from pandas_lsq.numerics.compiled.codes import recode as compiled
 
@@ -58,7 +60,7 @@ def cross(
 
     The place is −1 where either code is missing.
     """
-    if len(out) < THREADED_ABOVE or not can_compile():
+    if not engine.use_kernels(engine.CROSSED_KEYS, 3 * _LOOKUP * len(out)):
         a, b = outer.astype(np.int64) - offsets[0], inner.astype(np.int64) - offsets[1]
         out[:] = np.where((a | b) < 0, -1, a * width + b)
         seen[out if len(seen) else []] = True
@@ -73,15 +75,19 @@ def cross(
 
 def factorize(keys: pd.Series) -> tuple[Ints, pd.Index]:
     """Sorted labels and their codes. Long columns are hashed in parts, on several threads."""
-    if len(keys) < 2 * THREADED_ABOVE or len(keys) >= 2**31 or not can_compile():
+    if len(keys) < 2 * THREADED_ABOVE or len(keys) >= 2**31:
         return pd.factorize(keys, sort=True)
+    as_text = _is_arrow_text(keys) and engine.use_kernels(engine.TEXT_KEYS, _TEXT * len(keys))
+    as_words = _words(keys) is not None and engine.use_kernels(
+        engine.NUMBER_KEYS, _NUMBER * len(keys)
+    )
     codes: np.ndarray = np.empty(len(keys), dtype=np.int32)
 
     def encode(start: int, stop: int) -> tuple[Ints, pd.Index]:
         part, own = keys.iloc[start:stop], codes[start:stop]
-        if _is_arrow_text(part):
+        if as_text:
             return own, _encode_text(part, own)
-        if (words := _words(part)) is not None:
+        if as_words and (words := _words(part)) is not None:
             from pandas_lsq.numerics.compiled.codes import number
 
             return own, pd.Index(part.array.take(number(words, own)), dtype=part.dtype)

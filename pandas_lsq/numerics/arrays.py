@@ -114,17 +114,29 @@ class Table:
 
     def sample(self) -> Table:
         """A few hundred usable rows from all over the table, to choose shifts and scales by."""
-        few = self.take(slice(None, None, max(1, len(self) // _SAMPLE)))
+        step = max(1, len(self) // _SAMPLE)
+        few = self if step == 1 else self.take(slice(None, None, step))
         mask = few.usable()
+        if step == 1:
+            return few if mask.all() else few.take(mask)
         if mask.sum() >= _SAMPLE // 8 and all(column[mask].any() for column in few.columns):
             return few.take(mask)
+        return self.survey()
+
+    def survey(self) -> Table:
+        """As `sample`, but with the largest values and the heaviest row, wherever they lie."""
         chosen, each = [np.empty(0, dtype=np.intp)], 1 + _SAMPLE * _CHUNK // max(len(self), _CHUNK)
         for number, part in enumerate(self.chunks()):
             if len(rows := np.flatnonzero(part.usable())):
-                peaks = rows[[np.abs(column[rows]).argmax() for column in part.columns]]
+                peaks = [np.abs(column[rows]).argmax() for column in part.columns]
+                peaks.append(part.precedence()[rows].argmax())
                 spread = rows[:: max(1, len(rows) // each)]
-                chosen.append(np.append(spread, np.unique(peaks)) + number * _CHUNK)
+                chosen.append(np.union1d(spread, rows[peaks]) + number * _CHUNK)
         return self.take(np.concatenate(chosen))
+
+    def precedence(self) -> Floats:
+        """Numbers in the order of the rows' weights, which cannot overflow as those might."""
+        return -self.given() if self.kind == "sigma" else self.given()
 
     def unit(self) -> float:
         """The standard error that we call unit weight, so that sums stay far from overflow.

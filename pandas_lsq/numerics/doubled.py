@@ -15,8 +15,8 @@ import numpy as np
 
 from pandas_lsq.numerics.arrays import Doubled, Floats, Ints
 
-_SPLITTER = 2.0**27 + 1
-_SHORT_SUM = 128
+_SPLITTER = 2.0**27 + 1  # cuts a float into halves of 26 bits, whose products are exact
+_SHORT_SUM = 128  # terms; what one grid rounds off so few can be summed as it is
 
 
 def two_sum(a: Any, b: Any) -> tuple[Any, Any]:
@@ -74,6 +74,14 @@ def div(a: Any, b: Any) -> Any:
 
 def ldexp(a: Doubled, exponents: Any) -> Doubled:
     return pack(np.ldexp(a.real, exponents), np.ldexp(a.imag, exponents))
+
+
+def total(a: Doubled) -> Doubled:
+    """The sum along the first axis, by halves."""
+    while len(a) > 1:
+        half = len(a) // 2
+        a = np.concatenate([add(a[:half], a[half : 2 * half]), a[2 * half :]])
+    return a[0]
 
 
 def run_sums(high: Floats, low: Floats, starts: Ints) -> Doubled:

@@ -12,7 +12,9 @@ import threading
 from collections.abc import Callable
 from contextvars import ContextVar
 from itertools import pairwise
-from typing import TypeVar
+from typing import Any, TypeVar
+
+import numpy as np
 
 from pandas_lsq.errors import LsqError
 
@@ -43,11 +45,13 @@ def split(task: Callable[[int, int], T], size: int, grain: int = 1) -> list[T]:
     shares = list(pairwise(size * part // parts for part in range(parts + 1)))
     results: dict[int, T] = {}
     failures: dict[int, BaseException] = {}
+    settings: dict[str, Any] = dict(np.geterr())  # a new thread would start from NumPy's defaults
 
     def run(part: int) -> None:
         token = _sharing.set(True)
         try:
-            results[part] = task(*shares[part])
+            with np.errstate(**settings):
+                results[part] = task(*shares[part])
         except BaseException as error:  # raised below, in the caller's thread
             failures[part] = error
         finally:

@@ -7,6 +7,7 @@ import pytest
 from pandas_lsq import LsqError, LsqWarning
 from tests.support import close
 
+pytestmark = pytest.mark.usefixtures("engine")
 GROUPS, EACH = 32_000, 6
 
 

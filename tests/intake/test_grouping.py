@@ -41,6 +41,7 @@ def frame(rows=3000):
 @pytest.fixture(params=["whole", "chunked"], autouse=True)
 def chunks(request, monkeypatch):
     if request.param == "chunked":
+        monkeypatch.setenv("PANDAS_LSQ_ENGINE", "compiled")
         monkeypatch.setattr(factorize, "THREADED_ABOVE", 100)
         monkeypatch.setattr(periods, "CHUNK", 700)
 

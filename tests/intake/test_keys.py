@@ -18,6 +18,7 @@ ALIKE += ["a" + "x" * 30, "b" + "x" * 30, "x" * 20 + "a" + "x" * 20, "x" * 20 + 
 def coded(keys):
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(factorize, "THREADED_ABOVE", 1)
+        patch.setenv("PANDAS_LSQ_ENGINE", "compiled")
         codes, labels = factorize.factorize(keys)
     assert labels.is_unique and labels.is_monotonic_increasing
     return [labels[code] if code >= 0 else "" for code in codes]
@@ -32,7 +33,7 @@ def test_any_text_in_any_chunks(kind, chunks):
 
 
 @pytest.mark.parametrize("dtype", ["string[pyarrow]", object])
-def test_many_groups(dtype):
+def test_many_groups(dtype, engine):
     rng = np.random.default_rng(0)
     names = np.array([f"{'star ' * (g % 7)}{g}" for g in range(30_000)] + [None], dtype=object)
     df = pd.DataFrame({"g": pd.Series(rng.choice(names, 450_000), dtype=dtype)})
@@ -45,7 +46,7 @@ def test_many_groups(dtype):
 
 
 @pytest.mark.parametrize("step", [1, 2**32, -(2**44), 0.1, np.timedelta64(1, "D")])
-def test_many_numbers_or_times(step):
+def test_many_numbers_or_times(step, engine):
     keys = pd.Series(np.random.default_rng(0).integers(-40_000, 40_000, 450_000) * step)
     (codes, labels), (right, sorted_keys) = factorize.factorize(keys), pd.factorize(keys, sort=True)
     np.testing.assert_array_equal(codes, right)

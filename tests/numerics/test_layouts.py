@@ -53,7 +53,7 @@ def plane(df):
 
 @pytest.mark.parametrize("rows", [300, 410_000])
 @pytest.mark.parametrize("layout", LAYOUTS)
-def test_means_and_fits(layout, rows):
+def test_means_and_fits(layout, rows, engine):
     df = observations(rows, 4).assign(far=lambda d: d["g"] * 10**12)
     odd = laid_out(df, layout)
     df.lsq.mean("y", by="g")  # once compiled, a kernel would take either byte order for its own
@@ -122,7 +122,7 @@ def test_points_numbered_in_the_other_byte_order():
 
 
 @pytest.mark.parametrize("layout", sorted(LAYOUTS.keys() - {"nullable record"}))
-def test_the_numerics_do_not_lean_on_the_intake(layout):
+def test_the_numerics_do_not_lean_on_the_intake(layout, engine):
     df, lay = observations(300_000, 4), LAYOUTS[layout]
     table = Table([lay(df["y"].to_numpy())], codes=lay(df["g"].to_numpy()), groups=4)
     sums = moments(table)
@@ -151,7 +151,7 @@ def test_a_kernel_writes_nothing_for_a_code_beyond_its_groups():
 
 
 @pytest.mark.parametrize("rows", [30, 410_000])
-def test_categories_built_from_unchecked_codes(rows):
+def test_categories_built_from_unchecked_codes(rows, engine):
     df = observations(rows, 4)
     df["g"] = pd.Categorical.from_codes(np.arange(rows) % 4, [10, 20, 30], validate=False)
     for by in ("g", ["g", "k"], ["k", "g"]):

@@ -38,7 +38,7 @@ def run(program, cwd=ROOT, **variables):
 
 
 @pytest.mark.parametrize("threads", ["2", "3", "7"])
-def test_the_number_of_threads_does_not_matter(threads, monkeypatch):
+def test_the_number_of_threads_does_not_matter(threads, monkeypatch, engine):
     monkeypatch.setenv("PANDAS_LSQ_THREADS", "1")
     alone = figures()
     monkeypatch.setenv("PANDAS_LSQ_THREADS", threads)
@@ -52,14 +52,14 @@ def test_a_bad_number_of_threads(threads, monkeypatch):
         figures()
 
 
-def test_several_threads_of_the_users_own():
+def test_several_threads_of_the_users_own(engine):
     frames = [LARGE.assign(y=LARGE["y"] * k) for k in range(1, 7)]
     with ThreadPoolExecutor(len(frames)) as pool:
         np.testing.assert_array_equal(list(pool.map(figures, frames)), list(map(figures, frames)))
 
 
 @pytest.mark.skipif(not hasattr(os, "fork"), reason="there is no fork")
-def test_after_a_fork():
+def test_after_a_fork(engine):
     program = """
         import multiprocessing
         from tests.numerics.test_runtime import figures
@@ -71,7 +71,7 @@ def test_after_a_fork():
     assert run(program, PANDAS_LSQ_THREADS="2") == "[True, True]"
 
 
-def test_after_the_main_thread_has_ended():
+def test_after_the_main_thread_has_ended(engine):
     program = """
         import atexit, threading
         from tests.numerics.test_runtime import figures
@@ -118,7 +118,7 @@ def test_with_the_compiler_switched_off():
         means = (df.y * df.p).groupby(df.h).sum() / df.p.groupby(df.h).sum()
         close(df.lsq.fit("y ~ C(h) - 1", weight="p").params, means, 1e-10)
     """
-    run(program, NUMBA_DISABLE_JIT="1")
+    run(program, NUMBA_DISABLE_JIT="1", PANDAS_LSQ_ENGINE="compiled")
 
 
 def test_compiled_code_is_kept_until_any_of_its_source_changes(tmp_path):
@@ -149,7 +149,7 @@ def test_with_nowhere_to_keep_compiled_code():
         print(pd.DataFrame({"y": range(100_001)}).lsq.mean("y")["mean"])
         print(any(k.signatures for k in kernels), any(k.stats.cache_path for k in kernels))
     """
-    assert run(program).split() == ["50000.0", "True", "False"]
+    assert run(program, PANDAS_LSQ_ENGINE="compiled").split() == ["50000.0", "True", "False"]
 
 
 def test_a_small_frame_loads_nothing_heavy():
@@ -163,7 +163,7 @@ def test_a_small_frame_loads_nothing_heavy():
         heavy = {"numba", "statsmodels", "matplotlib", "formulaic", "dask", "scipy.stats"}
         print(sorted(heavy & set(sys.modules)))
     """
-    assert run(program) == "[]"
+    assert run(program, PANDAS_LSQ_ENGINE="auto") == "[]"
 
 
 def in_another_thread(task):

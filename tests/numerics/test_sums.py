@@ -8,8 +8,7 @@ from hypothesis import strategies as st
 
 from pandas_lsq import LsqError
 from pandas_lsq.numerics.arrays import Table
-from pandas_lsq.numerics.solvers import dense as solver
-from pandas_lsq.numerics.sums import gram, moments
+from pandas_lsq.numerics.sums import moments
 from tests.support import close, digits, exact_fit, observations
 
 seeds, sizes = st.integers(0, 10**6), st.integers(12, 60)
@@ -32,7 +31,7 @@ def test_collinear_fit_is_exact(offset, intercept, engine):
     assert digits([*fit.params, *fit.se, fit.rss], [*params, *se, rss]) >= 12
 
 
-def test_large_collinear_fit_is_exact():
+def test_large_collinear_fit_is_exact(engine):
     few = collinear(500, 1.7e9)
     df = pd.concat([few] * 1000).sample(frac=1, random_state=0)
     params, se, rss = exact_fit([[1] * 500, few.a, few.b], few.y, few.p)
@@ -94,9 +93,8 @@ def test_both_engines_agree(options, by, monkeypatch):
     df = observations(900)
     df.loc[::17, "y"] = df.loc[::23, "p"] = np.nan
     results = []
-    for limit in (0, 1e18):
-        for module in (gram, moments, solver):
-            monkeypatch.setattr(module, "COMPILE_ABOVE", limit)
+    for engine in ("compiled", "numpy"):
+        monkeypatch.setenv("PANDAS_LSQ_ENGINE", engine)
         fit = df.lsq.fit("y", "a", degree=3, by=by, **options)
         results.append([df.lsq.mean("y", by=by, **options), fit.params, fit.se])
     for compiled, interpreted in zip(*results, strict=True):

@@ -17,7 +17,7 @@ from typing import Any
 import numpy as np
 
 from pandas_lsq.errors import LsqError
-from pandas_lsq.numerics.arrays import Floats, Ints
+from pandas_lsq.numerics.arrays import Floats, Ints, Table
 
 
 def _is_plain(array: np.ndarray) -> bool:
@@ -65,6 +65,19 @@ class Located:
     def __init__(self, columns: Iterable[Floats], rows: int) -> None:
         self._columns = [_plain(column, np.float64, (rows,)) for column in columns]
         self.where = np.array([(c.ctypes.data, c.strides[0] // 8) for c in self._columns], np.int64)
+
+
+class LocatedCodes:
+    """Group codes for `jit.peek_code`. Keep this alive for as long as `where` is in use.
+
+    `where` holds their address, their width in bytes, and the code of the first group.
+    """
+
+    def __init__(self, table: Table) -> None:
+        self.where = (0, 0, 0)
+        if table.codes is not None:
+            self._codes = admit_codes(table.codes, len(table))
+            self.where = (self._codes.ctypes.data, self._codes.itemsize, int(table.offset))
 
 
 def stray_codes() -> LsqError:

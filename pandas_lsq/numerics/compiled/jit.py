@@ -7,6 +7,7 @@ under fork or under threads, depending on its back end. `fastmath` would undo co
 from __future__ import annotations
 
 import math
+import sys
 from collections.abc import Callable
 from types import FunctionType
 from typing import Any
@@ -19,8 +20,9 @@ from numba.core import cgutils
 from numba.extending import intrinsic, overload, register_jitable
 
 from pandas_lsq.numerics import doubled
-from pandas_lsq.numerics.arrays import Floats, Table
-from pandas_lsq.numerics.compiled import LOADED_DIGEST, door, source_digest
+from pandas_lsq.numerics.arrays import Floats, Ints, Table
+from pandas_lsq.numerics.compiled import LOADED_DIGEST, door, quads, source_digest
+from pandas_lsq.numerics.compiled.notice import NOTICE
 from pandas_lsq.numerics.solvers import wide
 
 EQUAL, WEIGHT, SIGMA = range(3)
@@ -43,10 +45,11 @@ class Kernel:
             self.dispatcher = numba.njit(twin, cache=keep, **options)
         except RuntimeError:  # no writable cache folder
             self.dispatcher = numba.njit(twin, **options)
+        NOTICE.dispatchers.append(self.dispatcher)
 
-    def __call__(self, *arguments: Any) -> Any:
-        door.inspect(arguments)
-        return self.dispatcher(*arguments)
+    def __call__(self, *arguments: Any, **keywords: Any) -> Any:
+        door.inspect((*arguments, *keywords.values()))
+        return self.dispatcher(*arguments, **keywords)
 
 
 def kernel(function: Callable[..., Any]) -> Kernel:
@@ -87,18 +90,20 @@ def peek(_: Any, address: Any, position: Any) -> Any:
     return types.float64(types.int64, types.int64), build
 
 
-def _integer_reader(bits: int) -> Any:
+def _integer_reader(bits: int, signed: bool = True) -> Any:
     def peek_integer(_: Any, address: Any) -> Any:
         def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
             pointer = builder.inttoptr(args[0], ir.IntType(bits).as_pointer())
-            return builder.zext(builder.load(pointer, align=1), ir.IntType(64))
+            widen = builder.sext if signed else builder.zext
+            return widen(builder.load(pointer, align=1), ir.IntType(64))
 
         return types.int64(types.int64), build
 
     return intrinsic(peek_integer)
 
 
-peek_byte, peek_word = _integer_reader(8), _integer_reader(64)
+peek_byte = _integer_reader(8, signed=False)
+_peek_int8, _peek_int16, _peek_int32, peek_word = map(_integer_reader, (8, 16, 32, 64))
 
 
 def _prefetcher(writing: bool) -> Any:
@@ -149,30 +154,42 @@ def add_in_any_order(_: Any, a: Any, b: Any) -> Any:
 
 
 @intrinsic
-def add_four(_: Any, address: Any, high: Any, low: Any) -> Any:
-    """Add four double-doubles at once to the four highs and four lows stored at `address`."""
+def matching_bytes(_: Any, address: Any, wanted: Any) -> Any:
+    """A bit for each of the 64 bytes from `address` on, set where the byte is `wanted`."""
 
-    def build(context: Any, builder: Any, signature: Any, args: Any) -> None:
-        four = ir.VectorType(_DOUBLE, 4)
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        line = ir.VectorType(ir.IntType(8), 64)
+        found = builder.load(builder.inttoptr(args[0], line.as_pointer()), align=1)
+        one = builder.trunc(args[1], ir.IntType(8))
+        first = builder.insert_element(line(ir.Undefined), one, _INT32(0))
+        every = builder.shuffle_vector(first, first, ir.VectorType(_INT32, 64)([0] * 64))
+        bits = builder.bitcast(builder.icmp_unsigned("==", found, every), ir.IntType(64))
+        return bits if sys.byteorder == "little" else builder.bitreverse(bits)
 
-        def vector(values: Any) -> Any:
-            out = four(ir.Undefined)
-            for lane in range(4):
-                out = builder.insert_element(out, builder.extract_value(values, lane), _INT32(lane))
-            return out
+    return types.int64(types.int64, types.int64), build
 
-        highs = builder.inttoptr(args[0], four.as_pointer())
-        lows = builder.gep(highs, [_INT32(1)])
-        a, b = builder.load(highs, align=8), vector(args[1])
-        total = builder.fadd(a, b)
-        part = builder.fsub(total, a)
-        error = builder.fadd(builder.fsub(a, builder.fsub(total, part)), builder.fsub(b, part))
-        rest = builder.fadd(builder.load(lows, align=8), builder.fadd(error, vector(args[2])))
-        builder.store(total, highs, align=8)
-        builder.store(rest, lows, align=8)
 
-    quad = types.UniTuple(types.float64, 4)
-    return types.void(types.int64, quad, quad), build
+@leaf
+def peek_code(address: int, width: int, row: int) -> int:
+    """A code that is `width` bytes wide, or 0 if that is 0. So one kernel serves every dtype."""
+    if width == 8:
+        return peek_word(address + 8 * row)
+    if width == 4:
+        return _peek_int32(address + 4 * row)
+    if width == 2:
+        return _peek_int16(address + 2 * row)
+    return _peek_int8(address + row) if width else 0
+
+
+@leaf
+def add_quad(address: int, high: Any, low: Any) -> None:
+    """Add four double-doubles to the four leading floats and four remainders at `address`."""
+    total, error = doubled.two_sum(quads.load(address), high)
+    rest = quads.load(address + quads.BYTES) + (error + low)
+    # Carried at once, or the remainder would grow with the rows, and its rounding with it.
+    carried = total + rest
+    quads.store(address, carried)
+    quads.store(address + quads.BYTES, rest - (carried - total))
 
 
 @leaf
@@ -187,12 +204,12 @@ def load(address: int, step: int, start: int, count: int, out: Floats) -> None:
 
 
 @leaf
-def weight_of(given: float, rule: int, unit: float) -> float:
-    """A row's scaled weight: positive and finite only if `given` is legal and not zero."""
+def weight_of(given: Any, rule: int, unit: float) -> Any:
+    """A row's scaled weight, or a quad of them: positive and finite only for a usable row."""
     if rule == SIGMA:
         root = unit / given
         return root * abs(root)
-    return given * (unit * unit) if rule == WEIGHT else 1.0
+    return given * (unit * unit) if rule == WEIGHT else given * 0.0 + 1.0
 
 
 @leaf
@@ -202,14 +219,21 @@ def is_bad_weight(given: float, rule: int, unit: float) -> bool:
     return not 0 < weight_of(given, rule, unit) < np.inf
 
 
+@leaf
+def is_faulty(where: Ints, row: int, rule: int, unit: float) -> bool:
+    """Whether a row of the located columns, the last being its weight, is illegal."""
+    for c in range(len(where) - 1):
+        if np.isinf(peek(where[c, 0], row * where[c, 1])):
+            return True
+    return is_bad_weight(peek(where[-1, 0], row * where[-1, 1]), rule, unit)
+
+
 def _compile_as(function: Callable[..., Any], meaning: Callable[..., Any]) -> None:
     overload(function, jit_options=_OPTIONS, strict=False)(lambda *args: meaning)
 
 
-for _shared in (
-    doubled.two_sum, doubled.join, doubled.tidy, doubled.add, doubled.sub, doubled.mul, doubled.div
-):  # fmt: skip
-    leaf(_shared)
+for _name in ("two_sum", "join", "tidy", "add", "sub", "mul", "div"):
+    leaf(getattr(doubled, _name))
 _compile_as(doubled.pack, lambda high, low: complex(high, low))
 _compile_as(doubled.two_product, lambda a, b: (a * b, fma(a, b, -(a * b))))
 _compile_as(wide.zeros, lambda rows, columns: np.zeros((rows, columns), np.complex128))

@@ -2,29 +2,59 @@
 
 from __future__ import annotations
 
+from typing import Any, NamedTuple
+
 import numpy as np
 
 from pandas_lsq.numerics import doubled
 from pandas_lsq.numerics.arrays import Doubled, Floats, Ints, Table, UnfitRows
-from pandas_lsq.numerics.compiled import door, jit
-from pandas_lsq.numerics.sums.moments import centred
+from pandas_lsq.numerics.compiled import door, jit, quads
+from pandas_lsq.numerics.sums.brackets import VANISHED, centred
 from pandas_lsq.numerics.threads import split, thread_count
 
 _LINE = 8  # a group's record is one cache line: [p], [pa], [paa], n; their remainders, dropped
-_AHEAD = 24  # rows between asking for a record and using it
+_AHEAD = 32  # rows between asking for a record and using it
+_STREAM = 192  # the same for the columns
 _CACHED = 4096  # records; so few stay in the cache unasked
-_BLOCK = 32  # rows; with more, memory lies idle while they are worked on
-_VALUE, _GIVEN, _CENTRE, _P, _PA, _PA_LOW, _PAA, _PAA_LOW = range(8)
+_ROWS_A_THREAD = 100_000  # fewer take less time than a thread does to start
 
 jit.leaf(centred)
+
+
+class GroupMoments(NamedTuple):
+    n: Ints
+    dropped: Ints
+    weight: Floats
+    mean: Doubled
+    rss: Floats  # NaN where it left the range of float64
+
+
+@jit.leaf
+def _four_rows(address: int, step: int, first: int, last: int) -> Any:
+    """The values of a column from row `first` on; row `last` stands in for those beyond it."""
+    if step == 1 and first + 3 <= last:
+        return quads.load(address + 8 * first)
+    return quads.of(
+        jit.peek(address, first * step),
+        jit.peek(address, min(first + 1, last) * step),
+        jit.peek(address, min(first + 2, last) * step),
+        jit.peek(address, min(first + 3, last) * step),
+    )
+
+
+@jit.leaf
+def _add_row(record: int, high: Any, low: Any) -> None:
+    """As `jit.add_quad`, but with no carry; `_finish` allows for what that may lose."""
+    total, error = doubled.two_sum(quads.load(record), high)
+    quads.store(record, total)
+    quads.store(record + quads.BYTES, quads.load(record + quads.BYTES) + (error + low))
 
 
 @jit.kernel
 def _accumulate(
     where: Ints,
     rule: int,
-    codes: Ints,
-    offset: int,
+    keys: tuple[int, int, int],
     inverse_scale: float,
     unit: float,
     shift: Floats,
@@ -32,53 +62,54 @@ def _accumulate(
     stop: int,
     records: Floats,
 ) -> int:
-    """A block's terms are formed with no branch, so that it vectorises, and then scattered.
+    """The terms of four rows are formed side by side, and then scattered.
 
     Return the number of illegal rows, or −1 at a code that has no record.
     """
     values, value_step, weights, weight_step = where[0, 0], where[0, 1], where[1, 0], where[1, 1]
-    grouped, own_shifts = len(codes) > 0, len(shift) > 1
-    base, faults = np.int64(records.ctypes.data), 0
-    work = np.zeros((8, _BLOCK))
-    work[_CENTRE] = shift[0]
-    for first in range(start, stop, _BLOCK):
-        count = min(_BLOCK, stop - first)
-        for soon in range(first + 4 * _BLOCK, first + 5 * _BLOCK, 8):
-            jit.preload(values + 8 * soon * value_step)
-            jit.preload(weights + 8 * soon * weight_step)
-            jit.preload(np.int64(codes.ctypes.data) + soon * codes.itemsize * grouped)
-        jit.load(values, value_step, first, count, work[_VALUE])
-        jit.load(weights, weight_step, first, count, work[_GIVEN])
-        if own_shifts:
-            for r in range(count):
-                work[_CENTRE, r] = shift[min(max(codes[first + r] - offset, 0), len(shift) - 1)]
-        for r in range(_BLOCK):
-            value, p = work[_VALUE, r], jit.weight_of(work[_GIVEN, r], rule, unit)
-            a, a_low = doubled.two_sum(value * inverse_scale, -work[_CENTRE, r])
-            pa = p * a
-            pa_low = jit.fma(p, a_low, jit.fma(p, a, -pa))
-            paa = pa * a
-            paa_low = jit.fma(pa, a_low, jit.fma(pa_low, a, jit.fma(pa, a, -paa)))
-            work[_P, r] = p + (value * 0 + p * 0)  # NaN unless both are finite
-            work[_PA, r], work[_PA_LOW, r] = pa, pa_low
-            work[_PAA, r], work[_PAA_LOW, r] = paa, paa_low
-        for r in range(count):
-            slot = 0
-            if grouped:
-                slot = codes[np.uint64(first + r)] - offset
-                if slot >= len(records):
-                    return -1
-                if len(records) > _CACHED:
-                    soon = codes[np.uint64(min(first + r + _AHEAD, stop - 1))] - offset
-                    jit.prefetch(base + 64 * soon)
-            if work[_P, r] > 0 and slot >= 0:
-                high = work[_P, r], work[_PA, r], work[_PAA, r], 1.0
-                jit.add_four(
-                    base + 64 * slot, high, (0.0, work[_PA_LOW, r], work[_PAA_LOW, r], 0.0)
-                )
+    codes, width, offset = keys
+    base, groups, last, faults = np.int64(records.ctypes.data), len(records), stop - 1, 0
+    centre = quads.of(shift[0], shift[0], shift[0], shift[0])
+    for first in range(start, stop, 4):
+        jit.preload(values + 8 * (first + _STREAM) * value_step)
+        jit.preload(weights + 8 * (first + _STREAM) * weight_step)
+        jit.preload(codes + (first + _STREAM) * width)
+        if groups > _CACHED and first + _AHEAD + 3 <= last:
+            for soon in range(4):
+                slot = jit.peek_code(codes, width, first + _AHEAD + soon) - offset
+                jit.prefetch(base + 64 * slot)
+        g0 = jit.peek_code(codes, width, first) - offset
+        g1 = jit.peek_code(codes, width, min(first + 1, last)) - offset
+        g2 = jit.peek_code(codes, width, min(first + 2, last)) - offset
+        g3 = jit.peek_code(codes, width, min(first + 3, last)) - offset
+        if g0 >= groups or g1 >= groups or g2 >= groups or g3 >= groups:
+            return -1
+        if len(shift) > 1:
+            centre = quads.of(
+                shift[max(g0, 0)], shift[max(g1, 0)], shift[max(g2, 0)], shift[max(g3, 0)]
+            )
+        value = _four_rows(values, value_step, first, last)
+        p = jit.weight_of(_four_rows(weights, weight_step, first, last), rule, unit)
+        a, a_low = doubled.two_sum(value * inverse_scale, 0.0 - centre)
+        pa = p * a
+        pa_low = quads.fma(p, a_low, quads.product_error(p, a, pa))
+        paa = pa * a
+        paa_low = quads.fma(pa, a_low, quads.fma(pa_low, a, quads.product_error(pa, a, paa)))
+        usable = quads.fma(value, 0.0, quads.fma(p, 0.0, p))  # NaN unless both are finite
+        high = quads.transposed(p, pa, paa, 1.0)
+        low = quads.transposed(0.0, pa_low, paa_low, 0.0)
+        if quads.all_positive(usable) and (g0 | g1 | g2 | g3) >= 0 and first + 3 <= last:
+            _add_row(base + 64 * g0, high[0], low[0])
+            _add_row(base + 64 * g1, high[1], low[1])
+            _add_row(base + 64 * g2, high[2], low[2])
+            _add_row(base + 64 * g3, high[3], low[3])
+            continue
+        for r in range(min(4, stop - first)):
+            slot = (g0, g1, g2, g3)[r]
+            if quads.lane(usable, r) > 0 and slot >= 0:
+                _add_row(base + 64 * slot, high[r], low[r])
             else:
-                given = work[_GIVEN, r]
-                faults += np.isinf(work[_VALUE, r]) or jit.is_bad_weight(given, rule, unit)
+                faults += jit.is_faulty(where, first + r, rule, unit)
                 if slot >= 0:
                     records[slot, 7] += 1
     return faults
@@ -109,7 +140,7 @@ def _finish(
         n[g], dropped[g], weight[g], mean[g], rss[g] = used, lost, p.real, 0j, 0.0
         if used > 0:
             mean[g], squares = centred(p, pa, paa, shift[g if len(shift) > 1 else 0])
-            if not np.isfinite(squares) or (paa.real < 1e-290 and pa.real != 0):
+            if not np.isfinite(squares) or (paa.real < VANISHED and pa.real != 0):
                 rss[g] = np.nan
             elif used > 1:
                 rss[g] = max(squares, 0.0)
@@ -120,39 +151,36 @@ def _finish(
 
 def sum_moments(
     table: Table, scale: float, unit: float, shift: Floats
-) -> tuple[Ints, Ints, Floats, Doubled, Floats, bool]:
-    """n, dropped, [p], mean and [pvv] by group, and whether a [pvv] lost digits to the shift."""
+) -> tuple[GroupMoments, bool]:
+    """The moments about `shift`, one or one for each group, and whether a [pvv] lost digits."""
     rule, weights = jit.weighting(table)
     groups, rows = table.groups, len(table)
-    columns = door.Located([table.columns[0], weights], rows)
-    if table.codes is None:
-        codes = door.admit(np.empty(0, np.int64), np.int64)
-    else:
-        codes = door.admit_codes(table.codes, rows)
+    columns, keys = door.Located([table.columns[0], weights], rows), door.LocatedCodes(table)
     shift = door.admit(shift, np.float64, (1 if len(shift) == 1 else groups,))
-    parts = max(1, min(thread_count(), rows // max(4 * groups, 20_000)))
+    # Each thread has records of its own, which must be few beside its rows.
+    parts = max(1, min(thread_count(), rows // max(4 * groups, _ROWS_A_THREAD)))
     spaced = groups + 8  # or the threads' prefetchers fight over neighbouring lines
     records = jit.aligned_zeros(parts, spaced, _LINE)
 
-    def run(first: int, last: int) -> list[int]:
-        return [
-            _accumulate(
-                columns.where, rule, codes, table.offset, 1 / scale, unit, shift,
-                rows * part // parts, rows * (part + 1) // parts, records[part, :groups],
-            )
-            for part in range(first, last)
-        ]  # fmt: skip
+    def run(part: int) -> int:
+        start, stop = rows * part // parts, rows * (part + 1) // parts
+        own = records[part, :groups]
+        return _accumulate(
+            columns.where, rule, keys.where, 1 / scale, unit, shift, start, stop, own
+        )
 
-    faults = [count for share in split(run, parts) for count in share]
+    shares = split(lambda first, beyond: [run(part) for part in range(first, beyond)], parts)
+    faults = [count for share in shares for count in share]
     if min(faults) < 0:
         raise door.stray_codes()
     if any(faults):
         raise UnfitRows
-    n, dropped = np.empty(groups, np.int64), np.empty(groups, np.int64)
-    weight, mean, rss = np.empty(groups), np.empty(groups, complex), np.empty(groups)
-    cancelled = split(
-        lambda start, stop: _finish(records, shift, start, stop, n, dropped, weight, mean, rss),
-        groups,
-        grain=20_000,
+    found = GroupMoments(
+        n=np.empty(groups, np.int64),
+        dropped=np.empty(groups, np.int64),
+        weight=np.empty(groups),
+        mean=np.empty(groups, complex),
+        rss=np.empty(groups),
     )
-    return n, dropped, weight, mean, rss, any(cancelled)
+    cancelled = split(lambda *share: _finish(records, shift, *share, *found), groups, grain=20_000)
+    return found, any(cancelled)

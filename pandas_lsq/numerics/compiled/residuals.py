@@ -66,7 +66,7 @@ def residuals(table: Table, exponents: Ints, shift: Floats, degree: int, theta: 
     fixed = (
         door.admit(np.ldexp(1.0, -exponents), np.float64, (width,)),
         door.admit(shift, np.float64, (len(theta), width)),
-        degree,
+        int(degree),
         door.admit(theta, np.complex128, (len(theta), width + degree)),
         door.admit_codes(slots, 0 if table.codes is None else len(table)),
     )

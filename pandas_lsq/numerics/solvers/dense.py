@@ -4,19 +4,23 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
+from pandas_lsq.numerics import engine
 from pandas_lsq.numerics.arrays import Bools, Doubled, Floats, Ints, Table, UnfitRows
-from pandas_lsq.numerics.compiled import can_compile
-from pandas_lsq.numerics.solvers import elimination, wide
+from pandas_lsq.numerics.solvers import batched, elimination, wide
 from pandas_lsq.numerics.sums.basis import Basis
-from pandas_lsq.numerics.sums.gram import Gram
+from pandas_lsq.numerics.sums.brackets import Gram
 from pandas_lsq.numerics.threads import split
 
-COMPILE_ABOVE = 600_000  # groups × (terms + 3)³; about a fifth of a second when interpreted
 SUMS_FLOOR = 1e-26  # a pivot below this share of its parts has under four right digits
 _CANCELLED = 1e-14  # below this share, [pvv] from the sums may have lost a digit
+_DECIMAL_STEPS = 1500  # up to so many, decimals take less time than NumPy's calls alone
+_STEP_SECONDS = 1e-8  # what NumPy takes for each step, and
+_PIVOT_SECONDS = 1e-4  # for the calls of each pivot
+_STEPS_A_THREAD = 400_000  # fewer take less time than a thread does to start
 
 
 @dataclass(frozen=True)
@@ -47,7 +51,7 @@ class Solution:
         for part in table.chunks():
             chosen = wanted[np.clip(part.slots(), -1, len(total))] & part.usable()
             part = part if chosen.all() else part.take(np.flatnonzero(chosen))
-            squares = self.basis.residuals(part, self.theta, len(table)) ** 2
+            squares = self.basis.residuals(part, self.theta) ** 2
             squares *= part.scaled_weights(self.unit)
             if part.codes is None:
                 total += squares.sum()
@@ -86,7 +90,8 @@ def solve(
     scalars = np.zeros((groups, 3))
     roots = np.zeros((3 if groups == 1 else 0, size - 1, size - 1))
 
-    eliminate: Callable[..., None] = elimination.eliminate
+    steps = (size + 3) ** 3  # of one group's elimination, roughly
+    eliminate = _eliminator(groups * steps, size)
 
     def run(start: int, stop: int) -> None:
         part = slice(start, stop)
@@ -94,16 +99,8 @@ def solve(
         eliminate(sums.sums[part], basis.shift[part], basis.degree, scaled, floor, *outputs)
 
     with np.errstate(all="ignore"):
-        if groups * (size + 3) ** 3 > COMPILE_ABOVE and can_compile():
-            from pandas_lsq.numerics.compiled import solving
-
-            eliminate = solving.eliminate
-            split(run, groups, grain=256)
-        else:
-            with wide.context():
-                run(0, groups)
-
-        rss, bulk, defect = scalars.T
+        split(run, groups, grain=_STEPS_A_THREAD // steps)
+        rss, magnitude, defect = scalars.T
         undetermined = defect > 0
         dof = np.maximum(sums.n - (size - 1 - len(rows)), 0)
         np.ldexp(params, exponents[-1] - exponents[:-1], out=params)
@@ -127,11 +124,35 @@ def solve(
     if not (np.isfinite(params).all() and np.isfinite(errors).all()):
         raise UnfitRows
     params[undetermined] = errors[undetermined] = scatter[undetermined] = np.nan
-    cancelled = (rss < _CANCELLED * bulk) & (dof > 0) & ~undetermined
+    cancelled = (rss < _CANCELLED * magnitude) & (dof > 0) & ~undetermined
     return Solution(
-        params, errors, scatter, undetermined, cancelled, dof, basis, theta, sums.unit, root,
-        term_root, involved,
-    )  # fmt: skip
+        params=params,
+        errors=errors,
+        scatter=scatter,
+        undetermined=undetermined,
+        cancelled=cancelled,
+        dof=dof,
+        basis=basis,
+        theta=theta,
+        unit=sums.unit,
+        root=root,
+        term_root=term_root,
+        involved=involved,
+    )
+
+
+def _eliminator(steps: int, size: int) -> Callable[..., None]:
+    """The quickest form of `elimination.eliminate` for so much work."""
+    if engine.use_kernels(engine.SOLVER, _STEP_SECONDS * steps + _PIVOT_SECONDS * size):
+        from pandas_lsq.numerics.compiled import solving
+
+        return solving.eliminate
+    return _in_decimals if steps <= _DECIMAL_STEPS else batched.eliminate
+
+
+def _in_decimals(*arguments: Any) -> None:
+    with wide.context():
+        elimination.eliminate(*arguments)
 
 
 def _involved(sums: Gram, directions: Floats) -> Bools:

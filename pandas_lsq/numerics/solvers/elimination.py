@@ -1,6 +1,7 @@
 """Gauss's elimination with exact constraints, as plain loops over wide numbers.
 
-Small problems run this file as it stands, and large ones run it compiled (see `wide`).
+The smallest problems run this file as it stands, and the kernels compile it (see `wide`).
+`batched` takes the same steps on NumPy arrays.
 
 Every step subtracts a multiple of one term from the later ones, and `mix` records what each term
 has become. A constraint uses up a term. Each remaining term ends orthogonal to the others, so its
@@ -49,7 +50,7 @@ def constrain(
                 if constraints[r, i] != 0 and vector[0, i]:
                     factor = wide.from_float(-constraints[r, i])
                     rows[r, j] = wide.minus_product(rows[r, j], factor, vector[0, i])
-    least = 1e-17 * norms.max() + 1e-300
+    least = 1e-17 * norms.max() + 1e-300  # so that a column of zeros can be scored too
     for r in range(len(rows)):
         pivot, best = 0, -1.0
         for j in range(size - 1):
@@ -120,19 +121,19 @@ def eliminate(
         for j in range(size):
             if spent[j]:
                 continue
-            pivot, bulk, blur = wide.to_float(normal[j, j]), 0.0, 0.0
+            pivot, magnitude, rounding = wide.to_float(normal[j, j]), 0.0, 0.0
             for i in range(size):
                 share = abs(wide.to_float(mix[i, j]))
-                bulk += share * norms[i]
-                blur += share * noise[i]
+                magnitude += share * norms[i]
+                rounding += share * noise[i]
             unshift(mix, j, shift, degree, vector)
             if j == last:
-                scalars[g, 0], scalars[g, 1] = pivot, bulk * bulk
+                scalars[g, 0], scalars[g, 1] = pivot, magnitude * magnitude
                 for i in range(size):
                     theta[g, i] = wide.to_doubled(mix[i, j])
                 for i in range(last):
                     params[g, i] = 0.0 - wide.to_float(vector[0, i])
-            elif not pivot > floor * bulk * bulk + blur * blur:
+            elif not pivot > floor * magnitude * magnitude + rounding * rounding:
                 scalars[g, 2] += 1
                 if len(roots):
                     for i in range(last):

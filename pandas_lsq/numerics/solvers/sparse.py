@@ -8,13 +8,13 @@ from typing import Any
 
 import numpy as np
 
+from pandas_lsq.numerics import engine
 from pandas_lsq.numerics.arrays import EPS, Bools, Floats, Ints, norm
-from pandas_lsq.numerics.compiled import can_compile
 from pandas_lsq.numerics.solvers import selection
 
 SINGULAR = 1e-14  # least eigenvalue of the scaled normal matrix; errors are off by ε over it
 WEAK = 1e-12
-COMPILE_ABOVE = 200_000  # multiplications; about a tenth of a second when interpreted
+_SELECTION_SECONDS = 5e-7  # what Python takes for each multiplication of the selected inversion
 
 
 @dataclass(frozen=True)
@@ -24,7 +24,7 @@ class Equations:
     columns: Ints  # rows × places; an unused place repeats a column, with a slope of 0
     slopes: Floats
     held: Bools  # the unknowns that may not move
-    kin: Ints  # unknowns with the same number here share a unit, like a point's east and north
+    units: Ints  # unknowns with the same number here share a unit, like a point's east and north
 
     def times(self, x: Floats) -> Floats:
         return (self.slopes * x[self.columns]).sum(axis=1)
@@ -41,8 +41,10 @@ class Equations:
 
     def scaled(self, slopes: Floats) -> tuple[Any, Floats]:
         """The matrix with columns of length near 1, and the factors that made them so."""
-        matrix, kin = self.matrix(slopes), self.kin[~self.held]
-        lengths = np.sqrt(np.bincount(kin[matrix.indices], matrix.data**2, len(self.kin)))[kin]
+        matrix, units = self.matrix(slopes), self.units[~self.held]
+        lengths = np.sqrt(np.bincount(units[matrix.indices], matrix.data**2, len(self.units)))[
+            units
+        ]
         factors = np.ldexp(1.0, -np.frexp(lengths)[1])
         matrix.data *= factors[matrix.indices]
         return matrix, factors
@@ -125,7 +127,8 @@ class Normal:
         links = self.equations.matrix(np.ones(self.equations.slopes.shape))[:, np.argsort(order)]
         links = links.T @ links
         loops: Any = selection
-        if np.square(np.diff(lower.indptr) + 4.0).sum() > COMPILE_ABOVE and can_compile():
+        multiplications = np.square(np.diff(lower.indptr) + 4.0).sum()
+        if engine.use_kernels(engine.SELECTED_INVERSE, _SELECTION_SECONDS * multiplications):
             from pandas_lsq.numerics.compiled import selecting
 
             loops = selecting
@@ -151,8 +154,8 @@ class Normal:
     def leverage(self) -> Floats:
         """Each row's share in its own adjusted value; 1 where that is so to within rounding."""
         columns, slopes = self.equations.columns.T, self.equations.slopes.T
-        total, bulk = np.zeros((2, columns.shape[1]))
+        total, magnitude = np.zeros((2, columns.shape[1]))
         for a, b in zip(*np.triu_indices(len(columns)), strict=True):
             term = slopes[a] * self.cofactors(columns[a], columns[b]) * slopes[b] * (1 + (a != b))
-            total, bulk = total + term, bulk + np.abs(term)
-        return np.where(1 - total > 16 * EPS * bulk, np.maximum(total, 0), 1.0)
+            total, magnitude = total + term, magnitude + np.abs(term)
+        return np.where(1 - total > 16 * EPS * magnitude, np.maximum(total, 0), 1.0)

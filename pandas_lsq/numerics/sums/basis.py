@@ -7,13 +7,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from pandas_lsq.numerics import doubled
+from pandas_lsq.numerics import doubled, engine
 from pandas_lsq.numerics.arrays import Doubled, Floats, Ints, Table, exponent_of
-from pandas_lsq.numerics.compiled import can_compile
 from pandas_lsq.numerics.pieces import Pieces
 
 _CHUNK = 8192  # rows whose temporaries stay in cache
-COMPILE_ABOVE = 2_000_000  # rows × terms; NumPy takes some tens of milliseconds for so many
+_RESIDUAL_SECONDS = 2e-8  # what NumPy takes for each term of a row
 
 
 @dataclass(frozen=True)
@@ -45,6 +44,26 @@ class Basis:
         exponents = exponent_of(np.where(spread > 0, spread, centre))
         return cls(np.ldexp(centre, -exponents)[None], exponents, degree)
 
+    def on_heaviest_rows(self, table: Table) -> Basis:
+        """The same scales, with each group centred on its own heaviest row."""
+        heaviest, greatest = np.full(table.groups, -1), np.full(table.groups, -np.inf)
+        start = 0
+        for part in table.chunks():
+            rows = np.flatnonzero(part.usable())
+            slots = part.slots()[rows]
+            if part.weights is not None:
+                precedence = part.precedence()[rows]
+                np.maximum.at(greatest, slots, precedence)
+                leaders = np.flatnonzero(precedence == greatest[slots])
+                rows, slots = rows[leaders], slots[leaders]
+            heaviest[slots] = start + rows
+            start += len(part)
+        shift, present = np.zeros((table.groups, len(self.exponents))), heaviest >= 0
+        shift[present] = np.ldexp(
+            np.array(table.take(heaviest[present]).columns).T, -self.exponents
+        )
+        return replace(self, shift=shift)
+
     @property
     def size(self) -> int:
         """The number of terms."""
@@ -58,8 +77,12 @@ class Basis:
     def terms(self, columns: Sequence[Floats], slots: Ints | None = None) -> tuple[Floats, Floats]:
         """Terms × rows, as leading floats and their remainders."""
         shift = self.shift.T if slots is None else self.shift[slots].T
-        scaled = np.array(columns) * np.ldexp(1.0, -self.exponents[:, None])
-        high, low = np.empty((2, self.size, scaled.shape[1]))
+        return self.terms_about(np.array(columns), shift)
+
+    def terms_about(self, values: Floats, shift: Floats) -> tuple[Floats, Floats]:
+        """The same for `values` of any shape, a column to each first index, and their `shift`."""
+        scaled = values * np.ldexp(1.0, -self.exponents).reshape(-1, *[1] * (values.ndim - 1))
+        high, low = np.empty((2, self.size, *values.shape[1:]))
         high[0], low[0] = 1.0, 0.0
         high[self.degree :], low[self.degree :] = doubled.two_sum(scaled, -shift)
         if self.degree > 1:
@@ -69,17 +92,16 @@ class Basis:
                 power = doubled.mul(power, z)
         return high, low
 
-    def residuals(self, table: Table, theta: Doubled, rows: int = 0) -> Floats:
+    def residuals(self, table: Table, theta: Doubled) -> Floats:
         """Observed − fitted, in the scale of l and right to the last digit.
 
-        `theta` holds each group's multipliers of the terms; that of l is 1. If `table` is
-        a chunk, `rows` is the length of the whole.
+        `theta` holds each group's multipliers of the terms; that of l is 1.
         """
         if isinstance(table.columns, Pieces) and len(table):
             parts = (table.take(run) for run in table.columns.runs())
             made = (replace(part, columns=list(part.columns)) for part in parts)
-            return np.concatenate([self.residuals(part, theta, len(table)) for part in made])
-        if max(rows, len(table)) * self.size > COMPILE_ABOVE and can_compile():
+            return np.concatenate([self.residuals(part, theta) for part in made])
+        if engine.use_kernels(engine.RESIDUALS, _RESIDUAL_SECONDS * len(table) * self.size):
             from pandas_lsq.numerics.compiled.residuals import residuals
 
             return residuals(table, self.exponents, self.shift, self.degree, theta)

@@ -4,18 +4,17 @@ from __future__ import annotations
 
 import math
 import operator
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import reduce
-from typing import Any
 
 import numpy as np
 
-from pandas_lsq.numerics import doubled
+from pandas_lsq.numerics import doubled, engine
 from pandas_lsq.numerics.arrays import Doubled, Floats, Ints, Table, UnfitRows, exponent_of, ratio
-from pandas_lsq.numerics.compiled import can_compile
-from pandas_lsq.numerics.sums.gram import chunked_gram, pad_groups
-
-COMPILE_ABOVE = 50_000  # rows
+from pandas_lsq.numerics.sums import tiles
+from pandas_lsq.numerics.sums.brackets import centred, pad_groups
+from pandas_lsq.numerics.sums.gram import gram_by
 
 
 @dataclass(frozen=True)
@@ -35,7 +34,7 @@ class Moments:
             pad_groups(array, positions)
             for array in (self.n, self.dropped, self.weight, self.mean, self.rss)
         )
-        return Moments(n, dropped, weight, mean, rss, self.scale, self.unit)
+        return replace(self, n=n, dropped=dropped, weight=weight, mean=mean, rss=rss)
 
     def residuals(self, values: Floats, slots: Ints) -> Floats:
         """Each value less the mean of its group."""
@@ -46,9 +45,15 @@ class Moments:
         return residuals * self.scale
 
     def _rescaled(self, scale: float, unit: float) -> Moments:
-        size, heft = self.scale / scale, (unit / self.unit) ** 2
-        weight, rss = self.weight * heft, self.rss * heft * size * size
-        return Moments(self.n, self.dropped, weight, self.mean * size, rss, scale, unit)
+        of_values, of_weights = self.scale / scale, (unit / self.unit) ** 2
+        return replace(
+            self,
+            weight=self.weight * of_weights,
+            mean=self.mean * of_values,
+            rss=self.rss * of_weights * of_values * of_values,
+            scale=scale,
+            unit=unit,
+        )
 
     def __add__(self, other: Moments) -> Moments:
         n, dropped = self.n + other.n, self.dropped + other.dropped
@@ -61,13 +66,7 @@ class Moments:
         gap = doubled.sub(b.mean, a.mean)
         mean = doubled.add(a.mean, doubled.mul(gap, share))
         rss = a.rss + b.rss + gap.real**2 * a.weight * share.real
-        return Moments(n, dropped, weight.real, mean, rss, scale, unit)
-
-
-def centred(p: Any, pa: Any, paa: Any, shift: Any) -> tuple[Any, Any]:
-    """The mean and [pvv] from the sums about `shift`."""
-    step = doubled.div(pa, p)
-    return doubled.add(step, shift), doubled.sub(paa, doubled.mul(step, pa)).real
+        return replace(a, n=n, dropped=dropped, weight=weight.real, mean=mean, rss=rss)
 
 
 def moments(table: Table) -> Moments:
@@ -76,9 +75,11 @@ def moments(table: Table) -> Moments:
         parts = [*table.chunks(max(len(table) // 16, 4 * table.groups, 1 << 18))] or [table]
         return reduce(operator.add, (moments(_masked(part)) for part in parts))
     with np.errstate(all="ignore"):
-        if len(table) > COMPILE_ABOVE and can_compile():
-            return compiled_moments(table)
-        return numpy_moments(table)
+        if engine.use_kernels(engine.MEANS, tiles.seconds(table, 2)):
+            # The kernel's scales are those of a sample. NumPy looks at every row before it refuses.
+            with suppress(UnfitRows):
+                return _by_kernel(table)
+        return _by_numpy(table)
 
 
 def _masked(table: Table) -> Table:
@@ -89,15 +90,22 @@ def _masked(table: Table) -> Table:
     return replace(table, columns=[first])
 
 
-def numpy_moments(table: Table) -> Moments:
-    sums = chunked_gram(table)
+def _by_numpy(table: Table) -> Moments:
+    sums = gram_by(table, 1, compiled=False)
     p, pa, paa = sums.sums.T
     mean, rss = centred(np.where(sums.n > 0, p, 1), pa, paa, sums.basis.shift[:, 0])
-    scale = math.ldexp(1.0, int(sums.basis.exponents[0]))
-    return Moments(sums.n, sums.dropped, p.real, mean, np.maximum(rss, 0), scale, sums.unit)
+    return Moments(
+        n=sums.n,
+        dropped=sums.dropped,
+        weight=p.real,
+        mean=mean,
+        rss=np.where(sums.n > 1, np.maximum(rss, 0), 0.0),
+        scale=math.ldexp(1.0, int(sums.basis.exponents[0])),
+        unit=sums.unit,
+    )
 
 
-def compiled_moments(table: Table) -> Moments:
+def _by_kernel(table: Table) -> Moments:
     from pandas_lsq.numerics.compiled.means import sum_moments
 
     sample = table.sample()
@@ -106,11 +114,12 @@ def compiled_moments(table: Table) -> Moments:
     scale = math.ldexp(1.0, int(exponent_of(largest)))
     clustered = len(values) and np.ptp(values) < largest / 2
     shift = np.array([values[0] / scale if clustered else 0.0])
-    n, dropped, weight, mean, rss, cancelled = sum_moments(table, scale, unit, shift)
+    found, cancelled = sum_moments(table, scale, unit, shift)
     if cancelled:  # some group lies far from the common shift: go again about each group's mean
-        n, dropped, weight, mean, rss, _ = sum_moments(table, scale, unit, mean.real.copy())
-    if not np.isfinite(rss).all():
+        found, cancelled = sum_moments(table, scale, unit, found.mean.real.copy())
+    # What cancels even then has one row that outweighs the rest by some 1e60.
+    if cancelled or not np.isfinite(found.rss).all():
         raise UnfitRows
     if table.kind == "count":
-        n = weight.astype(np.int64)
-    return Moments(n, dropped, weight, mean, rss, scale, unit)
+        found = found._replace(n=found.weight.astype(np.int64))
+    return Moments(**found._asdict(), scale=scale, unit=unit)

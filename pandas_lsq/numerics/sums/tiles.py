@@ -1,0 +1,210 @@
+"""Gauss's sums in double-double precision, with NumPy alone.
+
+The rows of each group are cut into tiles of one length. Within a tile, every term is split into
+three slices (Ozaki's scheme). The first two lie on grids so coarse that their products add up
+without rounding, in whatever order BLAS takes them; the third is too small for its rounding to
+matter. So one matrix product gives all of a tile's sums to some 30 digits.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+from functools import lru_cache
+
+import numpy as np
+
+from pandas_lsq.numerics import doubled
+from pandas_lsq.numerics.arrays import Doubled, Floats, Ints, Table, UnfitRows
+from pandas_lsq.numerics.sums.basis import Basis
+from pandas_lsq.numerics.sums.brackets import Gram, pairs
+from pandas_lsq.numerics.threads import split
+
+_LONGEST = 256  # rows in a tile; the third slice grows with them, and its rounding too
+_TILE_COST = 8  # a tile's own work, in rows
+_BATCH = 1 << 15  # terms worked on at once, so that the temporary arrays stay in the cache
+_SLAB = 1 << 17  # rows sorted into groups at once, for the same reason
+_EXPONENT_BITS = 0x7FF << 52
+
+
+def seconds(table: Table, size: int) -> float:
+    """About how long `sum_products` takes with so many terms."""
+    a_term = 1e-8 if table.weights is None else 2.5e-8
+    a_row = size * (a_term + size * 2e-10) + (0.0 if table.codes is None else 4e-8)
+    return 2e-4 + a_row * (len(table) + _TILE_COST * table.groups)
+
+
+def sum_products(table: Table, basis: Basis, unit: float) -> Gram:
+    """The sums of the usable rows, `n` being the number of those."""
+    # A slab must hold many rows of each group, and its tiles' sums must take little room.
+    rows = min(_SLAB, _LONGEST * max(1, 8 * _SLAB // basis.size**2))
+    rows = max(rows, 32 * table.groups)
+    if len(table) <= rows:
+        return _sum_slab(table, basis, unit)
+
+    def some_rows(start: int, stop: int) -> Gram:
+        whole = Gram.of_no_rows(basis, unit)
+        for slab in table.take(slice(start, stop)).chunks(rows):
+            whole = _added(whole, _sum_slab(slab, basis, unit))
+        return whole
+
+    first, *others = split(some_rows, len(table), grain=max(rows, _SLAB))
+    for other in others:
+        first = _added(first, other)
+    return first
+
+
+def _added(a: Gram, b: Gram) -> Gram:
+    """For sums in one basis."""
+    return replace(a, sums=doubled.add(a.sums, b.sums), n=a.n + b.n, dropped=a.dropped + b.dropped)
+
+
+def _sum_slab(table: Table, basis: Basis, unit: float) -> Gram:
+    found, usable = Gram.of_no_rows(basis, unit), table.usable()
+    if not usable.all():
+        if table.has_faults():
+            raise UnfitRows
+        lost = table.slots()[~usable]
+        found.dropped[:] = np.bincount(lost[lost >= 0], minlength=table.groups)
+        table = table.take(np.flatnonzero(usable))
+    if not len(table):
+        return found
+    weights = None if table.weights is None else table.scaled_weights(unit)
+    if weights is not None and not weights.all():  # one has underflowed
+        raise UnfitRows
+    order = None
+    if table.codes is None:
+        found.n[0] = len(table)
+    else:
+        slots = table.slots()
+        found.n[:], order = np.bincount(slots, minlength=table.groups), _by_group(slots)
+    tiles = _Tiles.cut(found.n)
+
+    high, low = np.empty((2, found.sums.shape[1], len(tiles.group)))
+    step = max(1, _BATCH // (basis.size * tiles.length))
+
+    def some_tiles(start: int, stop: int) -> None:
+        for at in range(start, stop, step):
+            part = slice(at, min(at + step, stop))
+            rows, filled = tiles.rows(part)
+            rows = rows if order is None else order.take(rows)
+            values = np.array([column[rows] for column in table.columns])
+            terms = basis.terms_about(values, basis.shift[tiles.group[part]].T[:, :, None])
+            p = None if weights is None else weights[rows]
+            high[:, part], low[:, part] = _tile_sums(*terms, p, filled)
+
+    split(some_tiles, len(tiles.group), grain=16 * step)
+    found.sums[found.n > 0] = tiles.totals(high, low).T
+    return found
+
+
+def _by_group(slots: Ints) -> Ints | None:
+    """The order that brings each group's rows together; None if they are so already."""
+    if (slots[1:] >= slots[:-1]).all():
+        return None
+    # NumPy sorts 16-bit keys by radix, many times as fast as wider ones.
+    order = np.argsort(slots.astype(np.uint16), kind="stable")
+    for bits in range(16, int(slots.max()).bit_length(), 16):
+        order = order[np.argsort((slots >> bits).astype(np.uint16)[order], kind="stable")]
+    return order
+
+
+@dataclass(frozen=True)
+class _Tiles:
+    """Runs of at most `length` rows, among rows that are in the order of their groups."""
+
+    length: int
+    group: Ints
+    start: Ints
+    stop: Ints  # the end of the tile's group
+    firsts: Ints  # the first tile of each group that has rows
+
+    @classmethod
+    def cut(cls, sizes: Ints) -> _Tiles:
+        present = np.flatnonzero(sizes)
+        sizes = sizes[present]
+        length = _best_length(sizes)
+        each, ends = -(-sizes // length), np.cumsum(sizes)
+        firsts = np.cumsum(each) - each
+        start = (ends - sizes - firsts * length).repeat(each)
+        return cls(
+            length=length,
+            group=present.repeat(each),
+            start=start + length * np.arange(len(start)),
+            stop=ends.repeat(each),
+            firsts=firsts,
+        )
+
+    def rows(self, part: slice) -> tuple[Ints, Floats]:
+        """Tiles × places: the row in each, and 1 if it is filled. Spare places repeat a row."""
+        rows, last = self.start[part, None] + np.arange(self.length), self.stop[part, None] - 1
+        return np.minimum(rows, last), (rows <= last).astype(float)
+
+    def totals(self, high: Floats, low: Floats) -> Doubled:
+        """From pairs × tiles to pairs × groups."""
+        if len(self.firsts) == len(self.group):
+            return doubled.join(high, low)
+        return doubled.run_sums(high, low, self.firsts)
+
+
+def _best_length(sizes: Ints) -> int:
+    """Long tiles waste places on small groups, and short ones cost more for each row."""
+    longest = min(int(sizes.max()), _LONGEST)
+    if len(sizes) == 1:
+        return longest
+    groups_of = np.bincount(sizes)
+    distinct = np.flatnonzero(groups_of)
+    lengths = np.ceil(longest * 0.85 ** np.arange(30)).astype(int)
+    tiles = -(-distinct // lengths[:, None]) @ groups_of[distinct]
+    return int(lengths[(tiles * (lengths + _TILE_COST)).argmin()])
+
+
+def _tile_sums(
+    high: Floats, low: Floats, weights: Floats | None, filled: Floats
+) -> tuple[Floats, Floats]:
+    """From terms × tiles × places to the sums of products, as pairs × tiles."""
+    if weights is None:
+        left = right = _sliced(high * filled, low * filled)
+    else:
+        # Each side takes a power of two near the weight's root, which is exact. Otherwise a large
+        # value of no weight would set the grid, and leave the rest of its tile to the third slice.
+        root = (np.sqrt(weights).view(np.int64) & _EXPONENT_BITS).view(float)
+        rest, root = weights / root / root, root * filled
+        high, low = high * root, low * root
+        weighted, error = doubled.two_product(high, rest)
+        left, right = _sliced(weighted, error + low * rest), _sliced(high, low)
+    products = left.transpose(1, 0, 2) @ right.transpose(1, 2, 0)
+    blocks = products.reshape(len(products), -1).T[_places(len(high))]
+    total, remainder = blocks[0], blocks[4:].sum(axis=0)
+    for exact in blocks[1:4]:
+        total, error = doubled.two_sum(total, exact)
+        remainder += error
+    return total, remainder
+
+
+def _sliced(high: Floats, low: Floats) -> Floats:
+    """The three slices of every term, one after another. `high` is used up.
+
+    A slice counts at most 2**26 steps of its grid in Euclidean length. So, by Cauchy's
+    inequality, no sum of products of two slices outgrows the 53 bits of a float.
+    """
+    slices = np.empty((3, *high.shape))
+    lengths = np.sqrt(np.einsum("itr,itr->it", high, high))
+    # Adding and subtracting this rounds to multiples of its last bit.
+    anchor = np.ldexp(1.5, np.frexp(lengths)[1] + 26)[:, :, None]
+    # What is rounded off is at most half a step in each place.
+    finer = 2.0 ** (math.ceil(math.log2(high.shape[2]) / 2) - 27)
+    for own, grid in zip(slices, (anchor, anchor * finer), strict=False):
+        np.add(high, grid, out=own)
+        own -= grid
+        high -= own
+    np.add(high, low, out=slices[2])
+    return slices.reshape(-1, *high.shape[1:])
+
+
+@lru_cache(maxsize=8)
+def _places(size: int) -> Ints:
+    """Where each pair stands in the nine products of slices; the four exact ones come first."""
+    first, second = pairs(size)
+    order = [(0, 0), (0, 1), (1, 0), (1, 1), (0, 2), (2, 0), (1, 2), (2, 1), (2, 2)]
+    return np.array([(a * size + first) * 3 * size + b * size + second for a, b in order])
