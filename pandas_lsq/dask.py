@@ -80,7 +80,9 @@ class _Accessor:
         progress: bool = False,
     ) -> ConstantError:
         """As `pandas_lsq.constant_error`, in one pass. It needs `by`."""
-        settings = Settings.read(value, sigma, method, alpha, between, within)
+        settings = Settings.read(
+            value, sigma=sigma, method=method, alpha=alpha, between=between, within=within
+        )
         return direct.constant_error(
             self._frame,
             value,
@@ -107,7 +109,9 @@ class _Accessor:
         progress: bool = False,
     ) -> Frequency:
         """As `pandas_lsq.frequency`, in three passes; in two with `center`."""
-        request = Request.read(bins, absolute, sigma is not None, center is None)
+        request = Request.read(
+            bins=bins, absolute=absolute, stated=sigma is not None, centred=center is None
+        )
         return direct.frequency(
             self._frame,
             value,

@@ -129,7 +129,12 @@ def _each_group(rows: Grouped) -> list[Any]:
     order = np.argsort(rows.groups, kind="stable")
     members = np.split(order, np.flatnonzero(np.diff(rows.groups[order])) + 1)
     return [
-        Regression(np.ones((len(own), 1)), rows.values[own], rows.kind, rows.weights[own])
+        Regression(
+            design=np.ones((len(own), 1)),
+            observed=rows.values[own],
+            kind=rows.kind,
+            weights=rows.weights[own],
+        )
         .model()
         .fit()
         for own in members

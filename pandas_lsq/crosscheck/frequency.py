@@ -30,8 +30,8 @@ class Layout(NamedTuple):
         return _area(self.limits[:-1] / sigma, self.limits[1:] / sigma) * (1 + self.folded)
 
 
-class Sample(NamedTuple):
-    residuals: Any
+class Residuals(NamedTuple):
+    values: Any
     root_weights: Any
     redundancy: Any
     counts: Any
@@ -47,9 +47,9 @@ class Lattice(NamedTuple):
 
 
 def of_errors(
-    layout: Layout, rows: Sample, stated: bool, grid: Lattice | None
+    layout: Layout, rows: Residuals, stated: bool, grid: Lattice | None
 ) -> dict[str, Theirs]:
-    errors = rows.residuals * rows.root_weights / np.sqrt(rows.redundancy)
+    errors = rows.values * rows.root_weights / np.sqrt(rows.redundancy)
     size = np.abs(errors).max() or 1.0
     dof = rows.counts * rows.redundancy
     sigma = 1.0 if stated else size * np.sqrt(np.average((errors / size) ** 2, weights=dof))

@@ -33,7 +33,13 @@ class Net:
         """As `Regression.solve`. Right `unknowns` need no correction; wrong ones get one."""
         refuse_large(max(len(self.values), len(unknowns)) * len(unknowns) * 10)  # its SVD is slow
         design, misfit = self._equations(unknowns)
-        fit = Regression(design, misfit, "sigma", self.sigmas, self._datum(design, unknowns))
+        fit = Regression(
+            design=design,
+            observed=misfit,
+            kind="sigma",
+            weights=self.sigmas,
+            constraints=self._datum(design, unknowns),
+        )
         found = fit.solve(apriori)
         found["params"] = [
             Theirs(start + step.value, step.slack, 1e-14)

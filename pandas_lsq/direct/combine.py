@@ -95,7 +95,9 @@ class Combination(Shown):
 
         if self._own is not None or not self._cov.live.all():
             raise unavailable("a combination with using= or with redundant measures")
-        theirs = direct.mean(self._measures.to_numpy()[self._used], "cov", self._cov.matrix, True)
+        theirs = direct.mean(
+            self._measures.to_numpy()[self._used], "cov", self._cov.matrix, apriori=True
+        )
         sigma0 = np.sqrt(self.chi2 / self.dof) if self.dof else np.nan
         return compare({"mean": self.mean, "se": self.se, "sigma0": sigma0}, theirs)
 
@@ -173,4 +175,4 @@ def combine(
             raise LsqError(f"{rows.names[-1]} sums to 0; combination weights must not")
         own = own / own.sum()
     measures = pd.Series(rows.table.columns[0], frame.index.view(), name=label_of(value), copy=True)
-    return Combination(measures, used, covariance, own)
+    return Combination(measures=measures, used=used, cov=covariance, own=own)

@@ -47,18 +47,18 @@ class Settings:
 
     @classmethod
     def read(
-        cls, value: Any, sigma: Any, method: Any, alpha: Any, between: Any, within: Any
+        cls, value: Any, *, sigma: Any, method: Any, alpha: Any, between: Any, within: Any
     ) -> Settings:
         one_of("method", method, ("reml", *_BY_MOMENTS))
         if sigma is not None and within is not None:
             raise LsqError("sigma= and within= both state the ordinary error; give one of them")
         return cls(
-            label_of(value),
-            sigma is not None,
-            method,
-            level(alpha),
-            None if between is None else number("between", between, 0),
-            None if within is None else number("within", within, 0, strict=True),
+            name=label_of(value),
+            stated=sigma is not None,
+            method=method,
+            alpha=level(alpha),
+            between=None if between is None else number("between", between, 0),
+            within=None if within is None else number("within", within, 0, strict=True),
         )
 
     @property
@@ -122,13 +122,14 @@ class ConstantError(Shown):
         unit = ordinary / math.sqrt(p.max())
         means = GroupMeans(doubled.sub(sums.mean[used], origin).real / unit, p.max() / p)
         size = unit * sums.scale
-        if not np.ptp(means.means) * means.variances.max() < 1e75:
+        if not np.ptp(means.means) * means.variances.max() < 1e75:  # REML takes fourth powers
             raise LsqError(
                 "the groups' means or weights differ by more than 1e75 times their errors; "
                 "look for placeholder values and mixed units"
             )
         self._error_dof = within_dof if settings.known is None else np.inf
         q = self._test(means, within_dof)
+        # The sums are held in scaled units, which are undone on the roots so as not to overflow.
         squares = np.array([q * ordinary * ordinary, within_rss])
         with np.errstate(over="ignore"):
             squares = np.square(np.sqrt(squares) * (sums.scale / sums.unit))
@@ -144,10 +145,11 @@ class ConstantError(Shown):
         typical = math.sqrt(self.n / p.sum()) if settings.stated else 1 / sums.unit
         self.within = settings.within or ordinary * math.sqrt(factor) * sums.scale * typical
         step = weights @ means.means / weights.sum() * unit
+        # The origin is a double-double, with its low part held as the imaginary one.
         self.mean = float(origin.real + (origin.imag + step)) * sums.scale
         self.se = size / math.sqrt(weights.sum())
         self.pe = PROBABLE * self.se
-        if settings.between is None:
+        if settings.between is None:  # Knapp and Hartung's factor, which may only widen
             stretch = math.sqrt(max(1.0, model.q(variance) / (k - 1)))
             half = self.se * stretch * coverage_factor(self.alpha, k - 1)
         else:
@@ -165,9 +167,11 @@ class ConstantError(Shown):
             )
         columns = dict(zip(["mean", "se", "discordance", "weight"], table, strict=True))
         self.groups = pd.DataFrame({"n": sums.n, **columns}, index=labels)
-        blur = EPS * abs(origin.real) / unit
-        self.airy = discordance.airy_figures(means, blur) * size
-        self._compared = discordance.Compared(labels[used], means, size, self._error_dof)
+        rounding = EPS * abs(origin.real) / unit
+        self.airy = discordance.airy_figures(means, rounding) * size
+        self._compared = discordance.Compared(
+            labels=labels[used], means=means, size=size, dof=self._error_dof
+        )
 
     def _test(self, means: GroupMeans, within_dof: int) -> float:
         q, dof = means.q(0.0), len(means.means) - 1
@@ -239,7 +243,9 @@ class ConstantError(Shown):
         if self._rows is None:
             raise no_rows()
         table = self._rows.table.take(self._rows.table.usable())
-        rows = peer.Grouped(table.columns[0], table.slots(), table.kind, table.given())
+        rows = peer.Grouped(
+            values=table.columns[0], groups=table.slots(), kind=table.kind, weights=table.given()
+        )
         given = self._settings
         theirs = peer.analyse(rows, given.method, given.alpha, given.between, given.known)
         ours = dict(vars(self))
@@ -305,7 +311,9 @@ def constant_error(
     >>> result.detected, round(result.between, 2), round(result.se, 2)
     (True, 30.1, 15.37)
     """
-    settings = Settings.read(value, sigma, method, alpha, between, within)
+    settings = Settings.read(
+        value, sigma=sigma, method=method, alpha=alpha, between=between, within=within
+    )
     rows = read_rows(
         frame, [("value", value)], by=by, weight=weight, sigma=sigma, count=count, missing=missing
     )
@@ -318,4 +326,4 @@ def constant_error(
         table = replace(rows.table, codes=np.arange(len(frame)), groups=len(frame))
         rows = replace(rows, table=table, labels=frame.index.view())
     sums, labels = rows.occupied(rows.moments())
-    return ConstantError(sums, labels, settings, rows.kept())
+    return ConstantError(sums=sums, labels=labels, settings=settings, rows=rows.kept())

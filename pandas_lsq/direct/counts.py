@@ -60,7 +60,7 @@ def frequency_from_counts(
     """
     limits, counts = _read_bins(frame, lower, upper, count, absolute)
     ddof = whole("ddof", ddof, 0, MAX_BINS)
-    bins = Bins(limits[1:-1], bool(absolute), 1.0)
+    bins = Bins(inner=limits[1:-1], absolute=bool(absolute), sigma=1.0)
     if sigma is None:
         size = binning.sigma_from_counts(bins.limits(), counts)
         if np.isnan(size):
@@ -79,10 +79,10 @@ def frequency_from_counts(
         powers[1::2] = 0.0
     skewness, kurtosis = binning.shape(powers)
     return Frequency(
-        bins,
-        counts,
-        counts.sum() * bins.shares(),
-        (np.nan if absolute else skewness, kurtosis),
+        bins=bins,
+        observed=counts,
+        expected=counts.sum() * bins.shares(),
+        shape=(np.nan if absolute else skewness, kurtosis),
         stated=sigma is not None,
         ddof=ddof + (sigma is None),
         fitted_to_counts=sigma is None,

@@ -18,11 +18,13 @@ MAX_PAIRED = 2_000  # groups; two million pairs
 _AVERAGE = math.sqrt(2 / math.pi)  # average error / standard error
 
 
-def airy_figures(means: GroupMeans, blur: float) -> pd.Series:
-    """Art. 126-129. A discordance within `blur` of 0 is rounding, and counts on neither side."""
+def airy_figures(means: GroupMeans, rounding: float) -> pd.Series:
+    """Art. 126-129. A discordance within `rounding` of 0 counts on neither side."""
     weights, gaps = means.weigh(0.0)
     k = len(gaps)
-    sides = np.sign(gaps) * (np.abs(gaps) > min(blur + 1e-15 * np.ptp(gaps), 1e-6 * np.ptp(gaps)))
+    # The cap keeps true discordances where the origin is so large that its rounding rivals them.
+    tolerance = min(rounding + 1e-15 * np.ptp(gaps), 1e-6 * np.ptp(gaps))
+    sides = np.sign(gaps) * (np.abs(gaps) > tolerance)
     if sides.max() <= 0 or sides.min() >= 0:  # a dominant group is all but the mean itself
         sides = np.sign(gaps)
     # Art. 26: the mean of the average positive and the average negative discordance.

@@ -28,7 +28,7 @@ from pandas_lsq.numerics.sums.moments import Moments
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-MAX_BINS = 2_000
+MAX_BINS = 2_000  # pooling them takes time as their square
 
 
 class Frequency(Shown):
@@ -138,19 +138,29 @@ class Frequency(Shown):
         from pandas_lsq.crosscheck.comparison import compare, refuse_large
 
         bins, errors = self._bins, self._errors
-        layout = peer.Layout(bins.limits(), self._pools, self._ddof, self._inflation)
+        layout = peer.Layout(
+            limits=bins.limits(), pools=self._pools, ddof=self._ddof, inflation=self._inflation
+        )
         if errors is None:
             sigma = None if self._fitted_to_counts else bins.sigma
             theirs = peer.of_counts(layout, self._counted[0], sigma, self._unchecked_counts())
         else:
             refuse_large(self.n)
-            rows = peer.Sample(
-                errors.residuals, errors.root_weights, errors.redundancy, errors.counts
+            rows = peer.Residuals(
+                values=errors.residuals,
+                root_weights=errors.root_weights,
+                redundancy=errors.redundancy,
+                counts=errors.counts,
             )
             lattice = None
             if bins.step and bins.snapped:
                 steps, spacing = bins.lattice(errors)
-                lattice = peer.Lattice(bins.step, steps, spacing * bins.sigma, errors.rounding())
+                lattice = peer.Lattice(
+                    step=bins.step,
+                    places=steps,
+                    spacing=spacing * bins.sigma,
+                    rounding=errors.rounding(),
+                )
             theirs = peer.of_errors(layout, rows, self._stated, lattice)
         if self._withheld:
             theirs.pop("p_value")
@@ -180,10 +190,10 @@ class Request:
     centred: bool  # whether their mean was estimated
 
     @classmethod
-    def read(cls, bins: Any, absolute: bool, stated: bool, centred: bool) -> Request:
+    def read(cls, *, bins: Any, absolute: bool, stated: bool, centred: bool) -> Request:
         if bins is None or np.ndim(bins) == 0:
             bins = None if bins is None else whole("bins", bins, 2, MAX_BINS)
-            return cls(bins, bool(absolute), stated, centred)
+            return cls(bins=bins, absolute=bool(absolute), stated=stated, centred=centred)
         try:
             edges = np.array(bins, dtype=float)
         except (TypeError, ValueError):
@@ -194,7 +204,7 @@ class Request:
             raise LsqError("the edges in bins must increase")
         if absolute and edges[0] < 0:
             raise LsqError("with absolute=True the errors have no sign; start the bins at 0")
-        return cls(edges[1:-1], bool(absolute), stated, centred)
+        return cls(bins=edges[1:-1], absolute=bool(absolute), stated=stated, centred=centred)
 
     def plan(self, survey: Survey) -> Bins:
         if survey.n < 2:
@@ -205,16 +215,26 @@ class Request:
         if not (self.stated or survey.scatter):
             raise LsqError("there is no scatter: every error is 0, so no law can be fitted")
         sigma = 1.0 if self.stated else survey.scatter / math.sqrt(survey.dof)
-        step, uneven, blur = survey.readings.recording()
-        if step * (survey.heft / sigma) < 0.2:  # it could not move a count by half its error
-            step = blur = 0.0
+        step, uneven, tolerance = survey.readings.recording()
+        if step * (survey.root_weight / sigma) < 0.2:  # it could not move a count by half its error
+            step = tolerance = 0.0
         coarseness = step * (survey.rounding / sigma) / math.sqrt(survey.dof)
         edges = self.bins
         snapped = not isinstance(edges, np.ndarray)  # the user's own edges take errors as they are
         if not isinstance(edges, np.ndarray):
             edges = binning.choose_edges(survey, sigma, step, self.absolute, edges)
+        # Sheppard's correction; the cap leaves a quarter of the variance, however coarse the step.
         unrounded = 1.0 if self.stated else 1 - min(coarseness, 3.0) ** 2 / 12
-        return Bins(edges, self.absolute, sigma, step, unrounded, snapped, uneven, blur)
+        return Bins(
+            inner=edges,
+            absolute=self.absolute,
+            sigma=sigma,
+            step=step,
+            unrounded=unrounded,
+            snapped=snapped,
+            uneven=uneven,
+            tolerance=tolerance,
+        )
 
     def result(
         self, survey: Survey, bins: Bins, tally: Tally, dropped: int, errors: Errors | None = None
@@ -222,6 +242,7 @@ class Request:
         expected = tally.on_lattice
         if isinstance(self.bins, np.ndarray):  # the user's own edges get the law as it stands
             expected = survey.n * bins.shares()
+            # What the rounding alone would add to χ².
             if (np.square(tally.on_lattice - expected) / np.maximum(expected, 1)).sum() > 3:
                 warn(
                     f"the values are recorded to a step of {bins.step:g}, which these bins do not "
@@ -230,10 +251,10 @@ class Request:
         # Mirrored pairs widen the spread of χ² (Rao and Scott's correction).
         share = survey.paired / survey.n
         return Frequency(
-            bins,
-            tally.observed,
-            expected,
-            binning.shape(tally.powers),
+            bins=bins,
+            observed=tally.observed,
+            expected=expected,
+            shape=binning.shape(tally.powers),
             stated=self.stated,
             ddof=(not self.stated) + (self.centred and not self.absolute),
             dropped=dropped,
@@ -246,7 +267,7 @@ class Request:
         """The whole comparison, for errors that are all at hand, from so many `rows`."""
         survey = errors.survey()
         bins = self.plan(survey)
-        if bins.blur:
+        if bins.tolerance:
             bins = replace(bins, phases=bins.phases_of(errors))
         return self.result(survey, bins, bins.tally(errors), rows - len(errors.counts), errors)
 
@@ -258,7 +279,11 @@ def errors_of(table: Table, about: Moments | float) -> Errors:
     if not isinstance(about, Moments):
         readings = Readings(values, np.zeros_like(slots), table.counts())
         return Errors(
-            values - about, table.root_weights(), np.ones(len(table)), table.counts(), readings
+            residuals=values - about,
+            root_weights=table.root_weights(),
+            redundancy=np.ones(len(table)),
+            counts=table.counts(),
+            readings=readings,
         )
     redundancy = 1 - np.square(table.root_weights() * about.unit) / about.weight[slots]
     keep = (redundancy > UNCHECKED) & (about.n[slots] > 1)
@@ -266,7 +291,12 @@ def errors_of(table: Table, about: Moments | float) -> Errors:
     residuals = about.residuals(table.columns[0], slots)
     readings = Readings(table.columns[0], slots, table.counts())
     return Errors(
-        residuals, table.root_weights(), redundancy[keep], table.counts(), readings, about.n[slots]
+        residuals=residuals,
+        root_weights=table.root_weights(),
+        redundancy=redundancy[keep],
+        counts=table.counts(),
+        readings=readings,
+        sizes=about.n[slots],
     )
 
 
@@ -310,7 +340,9 @@ def frequency(
     >>> round(result.law.sigma, 2), result.step, result.p_value > 0.05
     (74.23, 10.0, True)
     """
-    request = Request.read(bins, absolute, sigma is not None, center is None)
+    request = Request.read(
+        bins=bins, absolute=absolute, stated=sigma is not None, centred=center is None
+    )
     rows = read_rows(frame, [("value", value)], by=by, weight=weight, sigma=sigma, missing=missing)
     if center is not None:
         rows.verify()

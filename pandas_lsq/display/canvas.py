@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 
 # From Okabe and Ito's palette, which colour-blind readers can tell apart.
 DATA, MODEL, ALARM, GUIDE = "#0072b2", "#009e73", "#d55e00", "#666666"
-MAX_TICKS = 40
+MAX_TICKS = 40  # more labels would overlap
 DENSE = 2_000  # marks; more are drawn small, without error bars, and as pixels in a PDF
 
 
@@ -67,9 +67,17 @@ def legend(ax: Axes, entries: Iterable[tuple[Any, str]]) -> None:
 
     handles, labels = zip(*entries, strict=True)
     key = ax.legend(
-        handles, labels, loc="lower left", bbox_to_anchor=(0, 1), ncols=min(len(labels), 4),
-        frameon=False, fontsize="small", borderaxespad=0.1, columnspacing=1.2, handlelength=1.6,
-    )  # fmt: skip
+        handles,
+        labels,
+        loc="lower left",
+        bbox_to_anchor=(0, 1),
+        ncols=min(len(labels), 4),
+        frameon=False,
+        fontsize="small",
+        borderaxespad=0.1,
+        columnspacing=1.2,
+        handlelength=1.6,
+    )
     for mark in key.findobj(Line2D):
         mark.set(alpha=1.0, markersize=max(mark.get_markersize(), 4.5))  # a dense plot's are faint
 

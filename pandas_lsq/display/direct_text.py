@@ -10,7 +10,7 @@ from pandas_lsq.display.rounding import beside, chance, figure, percent, plus_mi
 from pandas_lsq.display.summary import Report, Summary, label_text, table_of
 from pandas_lsq.numerics.laws.distributions import chi2_tail
 
-_FEW_GROUPS = 5
+_FEW_GROUPS = 5  # with fewer, the summary repeats Airy's caution
 UNEVEN_TIES = (
     "many values are tied or nearly so, but not on one even step, and such rounding cannot be "
     "told from a departure from the law, so there is no verdict; test the readings as they were "
@@ -27,9 +27,11 @@ def constant_error(result: Any, name: Any, *, known: float | None, given: bool) 
         groups,
         ["n", "mean", "se", "discordance", "share"],
         lambda n, mean, se, gap, weight: [
-            f"{n:,}", *beside(mean, se, gap), f"{100 * weight / total:.1f}%" if n else "",
+            f"{n:,}",
+            *beside(mean, se, gap),
+            f"{100 * weight / total:.1f}%" if n else "",
         ],
-    )  # fmt: skip
+    )
     level = percent(1 - result.alpha)
     mean, se, low, high = beside(result.mean, result.se, *result.mean_ci)
     interval = f"{level}: {' to '.join(map(figure, result.between_ci))}; by {result.method}"

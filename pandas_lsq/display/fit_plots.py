@@ -32,9 +32,14 @@ def _discordant(ax: Axes, x: Any, y: Any, rows: pd.DataFrame, named: bool) -> li
     worst = marked[np.argsort(-np.abs(rows["standardized"].to_numpy()[marked]))]
     for at in worst[: named * (_NAMED if len(marked) <= _NAMED else 1)]:
         ax.annotate(
-            literal(rows.index[at], 20), (x[at], y[at]), (7, 0),
-            textcoords="offset points", va="center", color=ALARM, fontsize="small",
-        )  # fmt: skip
+            literal(rows.index[at], 20),
+            (x[at], y[at]),
+            (7, 0),
+            textcoords="offset points",
+            va="center",
+            color=ALARM,
+            fontsize="small",
+        )
     return [(rings, f"discordant ({len(marked):,})")]
 
 
@@ -47,7 +52,9 @@ def residuals(rows: pd.DataFrame, title: str, ax: Axes | None) -> Axes:
     ax.set(xlabel="fitted value", ylabel="residual" + " / its se" * (column != "residual"))
     ax.margins(y=0.1)
     canvas.plain_numbers(ax.xaxis)
-    canvas.legend(ax, [(points, "observed"), *_discordant(ax, fitted, rows[column], rows, True)])
+    canvas.legend(
+        ax, [(points, "observed"), *_discordant(ax, fitted, rows[column], rows, named=True)]
+    )
     canvas.title(ax, literal(title, 72))
     return ax
 

@@ -53,9 +53,15 @@ def histogram(result: Any, ax: Axes | None) -> Axes:
     usual = float(np.median(widths))
     stretch = usual / widths  # so that areas, not heights, stand for counts
     bars = ax.bar(
-        edges[:-1], table["observed"] * stretch, widths,
-        align="edge", color=DATA, alpha=0.55, edgecolor="white", lw=0.6 * (len(table) < 100),
-    )  # fmt: skip
+        edges[:-1],
+        table["observed"] * stretch,
+        width=widths,
+        align="edge",
+        color=DATA,
+        alpha=0.55,
+        edgecolor="white",
+        lw=0.6 * (len(table) < 100),
+    )
     x = np.linspace(edges[0], edges[-1], 401)
     sides = 2 if table["lower"].iloc[0] == 0 else 1
     (curve,) = ax.plot(x, result.n * sides * usual * result.law.density(x), color=MODEL)
@@ -70,9 +76,16 @@ def rootogram(result: Any, ax: Axes | None) -> Axes:
     seen, due = np.sqrt(result.table[["observed", "expected"]].to_numpy(float).T)
     widths = np.diff(edges)
     bars = ax.bar(
-        edges[:-1], seen, widths, due - seen,
-        align="edge", color=DATA, alpha=0.55, edgecolor="white", lw=0.6 * (len(seen) < 100),
-    )  # fmt: skip
+        edges[:-1],
+        seen,
+        width=widths,
+        bottom=due - seen,
+        align="edge",
+        color=DATA,
+        alpha=0.55,
+        edgecolor="white",
+        lw=0.6 * (len(seen) < 100),
+    )
     (curve,) = ax.plot(edges[:-1] + widths / 2, due, ".-", color=MODEL)
     band = ax.axhspan(-1, 1, color=GUIDE, alpha=0.15, lw=0, zorder=0)
     ax.axhline(0, color=GUIDE, lw=0.8)

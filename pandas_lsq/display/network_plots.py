@@ -51,12 +51,20 @@ def network(
     heading = "Network"
     if a.max() > 0:
         lengths = np.hypot(*(places[lines[:, 1]] - places[lines[:, 0]]).T)
+        # The largest ellipse reaches at most 0.3 of the way along a typical line.
         times = round_down(0.3 * float(np.median(lengths)) / a.max())
         ellipses = EllipseCollection(
-            2 * times * a, 2 * times * b, 90 - azimuth, units="xy", offsets=places,
-            offset_transform=ax.transData, facecolors=DATA + "30", edgecolors=DATA,
-            linewidths=0.3 if many else 1.0, rasterized=many,
-        )  # fmt: skip
+            widths=2 * times * a,
+            heights=2 * times * b,
+            angles=90 - azimuth,
+            units="xy",
+            offsets=places,
+            offset_transform=ax.transData,
+            facecolors=DATA + "30",
+            edgecolors=DATA,
+            linewidths=0.3 if many else 1.0,
+            rasterized=many,
+        )
         ax.add_collection(ellipses, autolim=False)
         ax.update_datalim([*(places + times * a[:, None]), *(places - times * a[:, None])])
         heading = f"Standard error ellipses, magnified {times:,.10g} times"
@@ -75,9 +83,15 @@ def _scale_bar(ax: Axes, error: float, times: float) -> None:
     from mpl_toolkits.axes_grid1.anchored_artists import AnchoredSizeBar
 
     bar = AnchoredSizeBar(
-        ax.transData, error * times, f"error of {error:g}", "lower right",
-        color=DATA, pad=0.3, sep=4, fontproperties={"size": "small"},
-    )  # fmt: skip
+        ax.transData,
+        size=error * times,
+        label=f"error of {error:g}",
+        loc="lower right",
+        color=DATA,
+        pad=0.3,
+        sep=4,
+        fontproperties={"size": "small"},
+    )
     bar.patch.set(edgecolor="none", alpha=0.8)
     bar.size_bar.get_children()[0].set_linewidth(2)
     ax.add_artist(bar)

@@ -14,7 +14,7 @@ import pandas as pd
 from pandas_lsq.display.encoding import printable
 
 _ROWS = 24  # a longer table shows its two ends
-_WIDTH = 92
+_WIDTH = 92  # characters in a line of a note
 
 
 class Summary(str):
@@ -88,18 +88,22 @@ class Report:
         facts = [(printable(name), printable(text)) for name, text in self.facts.items()]
         if table:
             first, *widths = (max(map(len, column)) for column in zip(*table, strict=True))
-            blocks.append([
-                "  ".join(["", row[0].ljust(first), *map(str.rjust, row[1:], widths)]).rstrip()
-                for row in table
-            ])  # fmt: skip
+            blocks.append(
+                [
+                    "  ".join(["", row[0].ljust(first), *map(str.rjust, row[1:], widths)]).rstrip()
+                    for row in table
+                ]
+            )
         if facts:
             width = max(len(name) for name, _ in facts)
             blocks.append([f"  {name:<{width}}  {text}" for name, text in facts])
         if self.notes:
-            blocks.append([
-                textwrap.fill(("!! " if alarm else "") + printable(sentence), _WIDTH)
-                for sentence, alarm in self.notes
-            ])  # fmt: skip
+            blocks.append(
+                [
+                    textwrap.fill(("!! " if alarm else "") + printable(sentence), _WIDTH)
+                    for sentence, alarm in self.notes
+                ]
+            )
         return "\n\n".join([printable(self.title), *("\n".join(block) for block in blocks)])
 
     def _html(self) -> str:

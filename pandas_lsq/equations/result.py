@@ -214,7 +214,9 @@ class Fit(Shown):
         Each is reduced to unit weight and divided by the root of its redundancy. The test takes
         them as independent, so it is only a guide where the unknowns are many.
         """
-        request = Request.read(bins, absolute, self._estimate.apriori, True)
+        request = Request.read(
+            bins=bins, absolute=absolute, stated=self._estimate.apriori, centred=True
+        )
         return request.compare(
             diagnostics.errors(self._model, self._observed), len(self._observed.used)
         )

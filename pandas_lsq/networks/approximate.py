@@ -45,6 +45,7 @@ def approximate(
 def _join_local_frame(main: Frame, datum: Datum) -> bool:
     links = main.links
     lines = [(a, b) for a, near in links.neighbours.items() if a not in main.at for b in near]
+    # Measured lines first, as they give the frame a scale; then those from well-linked points.
     lines.sort(
         key=lambda line: (line[1] not in links.lengths[line[0]], -len(links.neighbours[line[0]]))
     )
@@ -82,6 +83,7 @@ def _better(first: Frame, second: Frame, main: Frame, datum: Datum) -> Frame | N
         mirrored = np.abs(rivals[0] - rivals[1].conj()).max() < 1e-3 * np.abs(rivals[0]).max()
         return first if mirrored and datum.turns[datum.parts[points[0]]] else None
     costs = [np.abs(_similar(z, there, common, first.scaled) - there)[common].sum() for z in rivals]
+    # Neither is chosen unless the other fits clearly worse, and by more than errors could explain.
     if max(costs) < 3 * min(costs) + 1e-3 * np.abs(there - there[common][0])[common].max():
         return None
     return first if costs[0] < costs[1] else second

@@ -13,7 +13,7 @@ from itertools import count, pairwise
 from pandas_lsq.networks.loci import Arc, Circle, Locus, Ray, places
 from pandas_lsq.networks.survey import ANGLE, AZIMUTH, DISTANCE, Sightings
 
-_NORTH = -1
+_NORTH = -1  # stands for a target due north; the zeros of the sets are −2, −3, ...
 _LOOK_AHEAD = 12  # points placed to judge between two places of an earlier one
 _GUESSES = 4  # such choices that may be open at once
 _FIRM = 0.05  # loci that cross at about 18°; flatter crossings wait for more observations
@@ -180,6 +180,7 @@ class Frame:
         if len(found) < 2:
             return None
         costs = [self._trial(point, z, guesses) for z in found]
+        # One place must fit clearly worse, and by more than errors of measurement could explain.
         if max(costs) > 5 * min(costs) + 0.003 * abs(found[0] - found[1]):
             return {point: found[costs.index(min(costs))]}
         return None

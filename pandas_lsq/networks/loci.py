@@ -52,7 +52,7 @@ class Arc(NamedTuple):
 
     def carrier(self) -> Ray | Circle:
         chord = self.second - self.origin
-        if abs(self.turn.imag) < 1e-6:
+        if abs(self.turn.imag) < 1e-6:  # at 0° or 180° the circle is a straight line
             return Ray(self.origin, chord / abs(chord))
         centre = self.origin + chord / (1 - self.turn**2)
         return Circle(centre, abs(centre - self.origin))
@@ -70,7 +70,7 @@ def _crossings(a: Ray | Circle, b: Ray | Circle) -> Iterator[complex]:
         if isinstance(b, Circle):
             half = math.sqrt(max(b.radius**2 - other.imag**2, 0.0))
             yield from (a.origin + a.heading * (other.real + side) for side in (half, -half))
-        elif abs((slant := b.heading / a.heading).imag) > 1e-4:
+        elif abs((slant := b.heading / a.heading).imag) > 1e-4:  # parallel lines never cross
             yield b.origin - b.heading * other.imag / slant.imag
     elif isinstance(b, Circle) and (base := abs(b.origin - a.origin)) > 1e-4 * a.radius:
         foot = (a.radius**2 - b.radius**2 + base**2) / (2 * base)
@@ -116,6 +116,8 @@ def places(loci: list[Locus]) -> tuple[list[complex], float, float]:
     found.sort(key=lambda pair: pair[0])
     misfit, best, firmness = _refined(loci, found[0][1])
     reach = min(abs(best - point) for point in known)
+    # A rival lies clearly apart from the best place and fits about as well, before and after it is
+    # refined.
     for rough, z in found[1:]:
         if abs(z - best) > 0.01 * reach and rough < 5 * misfit + 0.01 * abs(z - best):
             rival, z, _ = _refined(loci, z)

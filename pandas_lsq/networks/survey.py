@@ -112,9 +112,17 @@ def read_sightings(frame: pd.DataFrame, points: Points, angle_unit: str, missing
         )
     sets, set_names = _read_sets(frame, station, used & (kind == DIRECTION), points.names)
     return Sightings(
-        frame.index.view(), used, rows.table.take(used),
-        kind[used], station[used], target[used], backsight[used], sets[used], set_names, circle,
-    )  # fmt: skip
+        index=frame.index.view(),
+        used=used,
+        table=rows.table.take(used),
+        kind=kind[used],
+        station=station[used],
+        target=target[used],
+        backsight=backsight[used],
+        sets=sets[used],
+        set_names=set_names,
+        circle=circle,
+    )
 
 
 def _read_kinds(frame: pd.DataFrame, missing: str) -> Ints:

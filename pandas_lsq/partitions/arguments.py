@@ -72,6 +72,6 @@ def narrowed(frame: Any, labels: Iterable[Hashable]) -> Narrowed:
     """So that Dask reads no other column, unless the file may have been misread."""
     wanted, columns = dict.fromkeys(labels), frame._meta.columns
     if not (columns.is_unique and is_suspect(frame._meta)):
-        return Narrowed(frame[list(wanted)], False)
+        return Narrowed(frame[list(wanted)], has_ends=False)
     wanted |= dict.fromkeys([columns[0], *columns[-3:]])
-    return Narrowed(frame[[label for label in columns if label in wanted]], True)
+    return Narrowed(frame[[label for label in columns if label in wanted]], has_ends=True)

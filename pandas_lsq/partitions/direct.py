@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import operator
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -19,6 +21,8 @@ from pandas_lsq.numerics.laws.binning import Bins, Errors, Survey
 from pandas_lsq.numerics.sums.moments import Moments
 from pandas_lsq.partitions import arguments
 from pandas_lsq.partitions.tree import Labelled, Partitions, recoded
+
+_Reader = Callable[[pd.DataFrame], Errors]
 
 
 class _Each(list[Any]):
@@ -65,7 +69,7 @@ def constant_error(
             "use ddf.compute().lsq.constant_error(...)"
         )
     total = _open(frame, value, options, progress).total(_moments, value, options)[0].sorted()
-    return ConstantError(total.sums, total.labels, settings)
+    return ConstantError(sums=total.sums, labels=total.labels, settings=settings)
 
 
 def _errors(
@@ -78,16 +82,16 @@ def _errors(
     return errors_of(rows.table, about)
 
 
-def _survey(part: pd.DataFrame, *how: Any) -> Survey:
-    return _errors(part, *how).survey()
+def _survey(part: pd.DataFrame, errors_in: _Reader) -> Survey:
+    return errors_in(part).survey()
 
 
-def _phases(part: pd.DataFrame, bins: Bins, groups: int, *how: Any) -> np.ndarray:
-    return bins.phases_of(_errors(part, *how), groups)
+def _phases(part: pd.DataFrame, bins: Bins, errors_in: _Reader, groups: int) -> np.ndarray:
+    return bins.phases_of(errors_in(part), groups)
 
 
-def _tally(part: pd.DataFrame, bins: Bins, *how: Any) -> _Each:
-    errors = _errors(part, *how)
+def _tally(part: pd.DataFrame, bins: Bins, errors_in: _Reader) -> _Each:
+    errors = errors_in(part)
     return _Each([bins.tally(errors), len(part) - len(errors.counts)])
 
 
@@ -101,10 +105,11 @@ def frequency(
         if center is None
         else number("center", center)
     )
-    survey = parts.total(_survey, value, options, about)
+    errors_in = partial(_errors, value=value, options=options, about=about)
+    survey = parts.total(_survey, errors_in)
     bins = request.plan(survey)
-    if bins.blur:
+    if bins.tolerance:
         groups = len(about.sums.n) if isinstance(about, Labelled) else 1
-        bins = replace(bins, phases=parts.total(_phases, bins, groups, value, options, about))
-    tally, dropped = parts.total(_tally, bins, value, options, about)
+        bins = replace(bins, phases=parts.total(_phases, bins, errors_in, groups))
+    tally, dropped = parts.total(_tally, bins, errors_in)
     return request.result(survey, bins, tally, dropped)

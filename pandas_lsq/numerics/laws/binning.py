@@ -22,7 +22,7 @@ UNCHECKED = 1e-9  # a residual with less redundancy than this tells nothing of i
 # them above it, in the observed and the expected counts alike.
 _TIE = 3e-7
 _LEANED_ON = 0.74  # below this redundancy a row has much say in its mean; chosen by simulation
-_CHUNK = 4096
+_CHUNK = 4096  # lattices at a time; each takes a row as long as the bins
 
 
 @dataclass(frozen=True)
@@ -54,7 +54,7 @@ class Errors:
             n=float(self.counts.sum()),
             dof=float(self.counts @ self.redundancy),
             scatter=float(norm(self.residuals * self.root_weights * np.sqrt(self.counts))),
-            heft=float(norm(self.root_weights * np.sqrt(self.counts))),
+            root_weight=float(norm(self.root_weights * np.sqrt(self.counts))),
             rounding=float(norm(self.root_weights * np.sqrt(self.counts * self.redundancy))),
             lowest=float(self.residuals.min(initial=np.inf)),
             stretch=(float(stretch.min(initial=np.inf)), float(stretch.max(initial=0.0))),
@@ -70,7 +70,7 @@ class Survey:
     n: float
     dof: float
     scatter: float  # √[pvv]
-    heft: float  # √[p]
+    root_weight: float  # √[p]
     rounding: float  # rounding adds its square times step²/12 to [pvv]
     lowest: float
     stretch: tuple[float, float]  # least and greatest factor from residual to error
@@ -79,15 +79,18 @@ class Survey:
 
     def __add__(self, other: Survey) -> Survey:
         return Survey(
-            self.n + other.n,
-            self.dof + other.dof,
-            math.hypot(self.scatter, other.scatter),
-            math.hypot(self.heft, other.heft),
-            math.hypot(self.rounding, other.rounding),
-            min(self.lowest, other.lowest),
-            (min(self.stretch[0], other.stretch[0]), max(self.stretch[1], other.stretch[1])),
-            self.readings + other.readings,
-            self.paired + other.paired,
+            n=self.n + other.n,
+            dof=self.dof + other.dof,
+            scatter=math.hypot(self.scatter, other.scatter),
+            root_weight=math.hypot(self.root_weight, other.root_weight),
+            rounding=math.hypot(self.rounding, other.rounding),
+            lowest=min(self.lowest, other.lowest),
+            stretch=(
+                min(self.stretch[0], other.stretch[0]),
+                max(self.stretch[1], other.stretch[1]),
+            ),
+            readings=self.readings + other.readings,
+            paired=self.paired + other.paired,
         )
 
 
@@ -102,7 +105,12 @@ class Tally:
         with np.errstate(all="ignore"):  # `shape` knows when the powers are out of range
             powers = self.powers + other.powers
         observed, cells = self.observed + other.observed, self.cells + other.cells
-        return Tally(observed, self.on_lattice + other.on_lattice, powers, cells)
+        return Tally(
+            observed=observed,
+            on_lattice=self.on_lattice + other.on_lattice,
+            powers=powers,
+            cells=cells,
+        )
 
 
 @dataclass(frozen=True)
@@ -116,8 +124,8 @@ class Bins:
     unrounded: float = 1.0  # the variance before rounding, as a share of sigma²
     snapped: bool = False  # whether errors are counted at their points of the lattice
     uneven: bool = False  # whether the values have ties that `step` does not explain
-    blur: float = 0.0  # as in `Recording`
-    phases: np.ndarray | None = None  # with a blur, the `phases_of` all the errors
+    tolerance: float = 0.0  # as in `Recording`
+    phases: np.ndarray | None = None  # with a `tolerance`, the `phases_of` all the errors
 
     def limits(self) -> Floats:
         return np.concatenate([[0.0 if self.absolute else -np.inf], self.inner, [np.inf]])
@@ -133,7 +141,7 @@ class Bins:
         return replace(self, inner=inner, uneven=False)
 
     def phases_of(self, errors: Errors, groups: int = 0) -> np.ndarray:
-        """For each group, a complex sum whose angle tells where its blurred grid lies."""
+        """For each group, a complex sum whose angle tells where its grid lies."""
         rows = errors.readings
         turn = 2 * np.pi * (rows.values / self.step % 1)
         x, y = (np.bincount(rows.slots, rows.counts * f(turn), groups) for f in (np.cos, np.sin))
@@ -156,7 +164,7 @@ class Bins:
             fine = self.cells().tally(errors)
             cells = np.array([fine.observed, fine.on_lattice])
         powers = power_sums(reduced / self.sigma, errors.counts)
-        return Tally(observed, expected, powers, cells)
+        return Tally(observed=observed, on_lattice=expected, powers=powers, cells=cells)
 
     def lattice(self, errors: Errors) -> tuple[Floats, Floats]:
         """Each error in steps of its own lattice, and that step in sigmas.
@@ -171,11 +179,12 @@ class Bins:
         step = self.step * np.where(leaned_on, errors.redundancy, 1.0)
         spacing = step * errors.root_weights / self.sigma / np.sqrt(errors.redundancy)
         residuals = errors.residuals
-        if self.phases is not None:  # or an edge might pass between a point and its blurred values
+        if self.phases is not None:  # or an edge might pass between a point and the values near it
             rows = errors.readings
             off = rows.values / self.step - np.angle(self.phases)[rows.slots] / (2 * np.pi)
             off -= np.rint(off)
-            residuals = residuals - self.step * off * (np.abs(off) < self.blur)
+            residuals = residuals - self.step * off * (np.abs(off) < self.tolerance)
+        # Rounded, so that errors of one lattice share a phase exactly, and are worked out once.
         return np.round(residuals / step, 6), spacing
 
     def _on_lattice(self, errors: Errors, steps: Floats, spacing: Floats) -> Floats:
@@ -183,6 +192,7 @@ class Bins:
         # Sheppard: rounding adds step²/12 to the variance, as sharing out by cells does again.
         spread = np.sqrt(np.maximum(self.unrounded + (rounding**2 - spacing**2) / 12, 0.01))
         phase = np.round(steps % 1, 6) % 1
+        # A complex number makes one key of the pair.
         kinds, first, kind = np.unique(phase + 1j * spacing, return_index=True, return_inverse=True)
         counts, spread = np.bincount(kind, errors.counts), spread[first]
         limits = self.limits() / self.sigma
@@ -204,6 +214,7 @@ def choose_edges(
 ) -> Floats:
     """Inner edges of equal bins that leave about two errors in each open tail."""
     reach = -sigma * float(special().ndtri(min(2 / survey.n, 0.15)))
+    # 2 n^0.4 is the usual number of classes for Pearson's test; folded errors span fewer.
     count = bins or int(np.clip(round(2 * survey.n**0.4 * (0.7 if absolute else 1)), 5, 60))
     if count == 2 and not absolute:
         return np.zeros(1)
@@ -211,7 +222,7 @@ def choose_edges(
     if bins or not step:
         return edges
     mirrored = 2 * survey.paired > survey.n  # a pair's residuals go by half steps
-    spacing = step * survey.heft / math.sqrt(survey.dof) / (2 if mirrored else 1)
+    spacing = step * survey.root_weight / math.sqrt(survey.dof) / (2 if mirrored else 1)
     width = spacing * max(1, round((edges[1] - edges[0]) / spacing))
     origin = 0.0
     if survey.stretch[1] <= survey.stretch[0] * (1 + 1e-9):  # one lattice: go between its points

@@ -18,6 +18,7 @@ from pandas_lsq.numerics.arrays import EPS, Floats
 def root_between(function: Callable[[float], float], low: float, high: float) -> float:
     from scipy.optimize import brentq
 
+    # No absolute tolerance, and the least relative one that SciPy takes.
     return float(brentq(function, low, high, xtol=1e-300, rtol=4 * EPS, maxiter=2000))
 
 
@@ -79,6 +80,8 @@ class GroupMeans:
             weights, gaps = self.weigh(ratio)
             return 1 - float(np.square(weights * gaps).sum()) / factor(ratio) / _trace(weights)
 
+        # Peaks are bracketed on a geometric grid, from a variance too small to matter to one past
+        # which the likelihood only falls.
         low = self.variances.min() / 64
         high = 8 * (np.ptp(self.means) ** 2 * len(self.means) + self.variances.max())
         while slope(high) < 0:

@@ -9,7 +9,7 @@ import numpy as np
 
 from pandas_lsq.numerics.arrays import EPS, Floats, Ints
 
-_LOOKED_AT = 4096
+_LOOKED_AT = 4096  # readings; enough to show a step, and few enough to send from a partition
 _LAGS = 12  # readings are seen to favour every second to every twelfth point of their grid
 _FEW_TIES = 8  # ordered pairs of equal readings; so few may be chance
 _SHARP = 2e-3  # of a step: how far float32 storage may put a value off its grid
@@ -18,7 +18,7 @@ _SHARP = 2e-3  # of a step: how far float32 storage may put a value off its grid
 class Recording(NamedTuple):
     step: float  # 0 if none is found
     uneven: bool = False  # whether values are tied in a way that the step does not explain
-    blur: float = 0.0  # how many steps a second rounding may have moved a value off the grid
+    tolerance: float = 0.0  # how many steps a second rounding may have moved a value off the grid
 
 
 @dataclass(frozen=True)
@@ -43,6 +43,7 @@ class Readings:
         whole, rest = np.flatnonzero(slots < last), np.flatnonzero(slots == last)
         first = rest[: _LOOKED_AT - len(whole)]
         moves = np.sign(np.diff(values[first]))
+        # Sorted, and with few distinct values so far: take readings from the whole group.
         if abs(moves.sum()) == np.abs(moves).sum() < 200:
             first = rest[np.linspace(0, len(rest) - 1, len(first)).astype(np.intp)]
         chosen = np.append(whole, first)
@@ -59,18 +60,18 @@ class Readings:
         """The grid that holds every value; or, where ties belie it, one that holds most."""
         if self.counts.sum() < 3:  # any two values are one step apart
             return Recording(0.0)
-        levels = _Levels.of(self)
-        step = _exact_step(levels.gaps[np.isfinite(levels.gaps)])
-        if not levels.belie(step):
-            return Recording(step, uneven=levels.are_smeared())
-        coarser, blur = levels.common_step()
+        distinct = _Distinct.of(self)
+        step = _exact_step(distinct.gaps[np.isfinite(distinct.gaps)])
+        if not distinct.belie(step):
+            return Recording(step, uneven=distinct.are_smeared())
+        coarser, tolerance = distinct.common_step()
         if coarser > 1.1 * step:
-            return Recording(coarser, levels.belie(coarser), blur)
+            return Recording(coarser, distinct.belie(coarser), tolerance)
         return Recording(step, uneven=True)
 
 
 @dataclass(frozen=True)
-class _Levels:
+class _Distinct:
     """The distinct values of each group in order, and how often each was read."""
 
     values: Floats
@@ -79,13 +80,15 @@ class _Levels:
     gaps: Floats  # up from the value before; infinite for a group's first
 
     @classmethod
-    def of(cls, readings: Readings) -> _Levels:
+    def of(cls, readings: Readings) -> _Distinct:
         order = np.lexsort((readings.values, readings.slots))
         values, slots = readings.values[order], readings.slots[order]
         gaps = np.append(np.inf, np.where(slots[1:] == slots[:-1], np.diff(values), np.inf))
         starts = np.flatnonzero(gaps > 8 * EPS * np.abs(values))
         counts, gaps = np.add.reduceat(readings.counts[order], starts), gaps[starts]
-        return cls(values[starts], counts, np.cumsum(np.isinf(gaps)) - 1, gaps)
+        return cls(
+            values=values[starts], counts=counts, groups=np.cumsum(np.isinf(gaps)) - 1, gaps=gaps
+        )
 
     def belie(self, step: float) -> bool:
         """Whether the ties are more than rounding to `step` would leave.
@@ -148,7 +151,7 @@ class _Levels:
         return self.values - self.values[self._modes()]
 
     def common_step(self) -> tuple[float, float]:
-        """The step and blur of a grid that most readings lie on or near; 0 if there is none.
+        """The step and tolerance of a grid that most readings lie on or near; 0 if there is none.
 
         Filled gaps put a few values off the grid. A change of unit, rounded again, puts all of
         them a little off it.
@@ -165,12 +168,12 @@ class _Levels:
             step, share = _fit_grid(sizes, counts, guess, _SHARP)
             # Two roundings differ by up to a last digit. More slack than they need would let a
             # bent grid, as of logarithms, pass for an even one.
-            blur = min(max(digit / guess, 0.03), 0.2)
-            blurred, most = _fit_grid(sizes, counts, guess, blur)
+            tolerance = min(max(digit / guess, 0.03), 0.2)
+            loose_step, most = _fit_grid(sizes, counts, guess, tolerance)
             if share > 0.75 and most - share <= 0.5 * (1 - share):  # the rest are strays
                 return _tidy(step), 0.0
             if most > 0.9:
-                return _tidy(blurred), blur
+                return _tidy(loose_step), tolerance
         return 0.0, 0.0
 
 
@@ -179,9 +182,9 @@ def _exact_step(gaps: Floats) -> float:
     if not len(gaps):
         return 0.0
     gaps = np.unique(gaps)
-    gaps = gaps[gaps < 200 * gaps[0]]
-    tolerance = _SHARP if len(gaps) > 8 else 1e-5
-    for parts in range(1, 6):
+    gaps = gaps[gaps < 200 * gaps[0]]  # the multiple in a wider one could be miscounted
+    tolerance = _SHARP if len(gaps) > 8 else 1e-5  # a few gaps may fit a grid by chance
+    for parts in range(1, 6):  # the least gap may itself be several steps
         multiples = np.round(gaps / (gaps[0] / parts))
         step = gaps.sum() / multiples.sum()
         if (np.abs(gaps / step - multiples) < tolerance).all():
@@ -212,5 +215,5 @@ def _last_digit(gaps: Floats) -> float:
 
 
 def _tidy(step: float) -> float:
-    short = float(f"{step:.3g}")  # most steps are round; float32 storage blurs them
+    short = float(f"{step:.3g}")  # most steps are round; float32 storage spoils their last digits
     return short if abs(short / step - 1) < 1e-4 else float(f"{step:.10g}")
