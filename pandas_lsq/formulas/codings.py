@@ -11,24 +11,34 @@ import pandas as pd
 
 from pandas_lsq.errors import LsqError, filtering
 from pandas_lsq.formulas.factors import Values
+from pandas_lsq.formulas.structure import lookup_spec
 from pandas_lsq.intake.columns import as_numbers
 from pandas_lsq.intake.messages import listing, show
 from pandas_lsq.numerics.arrays import Bools, Ints
 from pandas_lsq.numerics.pieces import Block
 
+# Labels that formulaic prints in a column's name just as `format` does, if all are of one type.
+_SIMPLE = ({str}, {int}, {float}, {bool})
+
 
 @dataclass
 class Sample:
-    """A factor's values in the rows that are `used`. `every` keeps categories that none has."""
+    """A factor's values in the rows that are `used`."""
 
     values: Values
     used: Bools
-    every: bool
+    all_levels: bool  # whether to keep the categories that none of those rows has
+
+    @property
+    def is_marked(self) -> bool:
+        """Whether a transform such as C() or bs() has said what kind of values these are."""
+        metadata = self.values.metadata
+        return metadata is not None and metadata.kind.value != "unknown"
 
     @cached_property
     def is_labels(self) -> bool:
         bare, metadata = self.values.bare, self.values.metadata
-        if metadata is not None and metadata.kind.value != "unknown":
+        if self.is_marked:
             return metadata.kind.value == "categorical" and np.ndim(bare) == 1
         if isinstance(bare, np.ndarray):  # as np.where(x > 0, "high", "low") gives
             return bare.ndim == 1 and bare.dtype.kind in "UT"
@@ -36,19 +46,19 @@ class Sample:
 
     @property
     def spans_intercept(self) -> bool:
-        metadata = self.values.metadata
-        if metadata is None or metadata.kind.value == "unknown":
-            return self.is_labels
-        return bool(metadata.spans_intercept)
+        return bool(self.values.metadata.spans_intercept) if self.is_marked else self.is_labels
 
     @cached_property
     def labels(self) -> tuple[Ints, pd.Series]:
         """Each row's place among the distinct labels, or −1; and those labels."""
-        found, distinct = pd.factorize(pd.Series(self.values.bare)[self.used[self.values.rows]])
-        codes = np.full(len(self.used), -1, dtype=np.intp)
-        codes[self.used] = found
+        column = pd.Series(self.values.bare)
+        if self.used.all() and len(column) == len(self.used):
+            codes, distinct = pd.factorize(column)
+        else:
+            codes = np.full(len(self.used), -1, dtype=np.intp)
+            codes[self.used], distinct = pd.factorize(column[self.used[self.values.rows]])
         labels = pd.Series(distinct)
-        if isinstance(labels.dtype, pd.CategoricalDtype) and not self.every:
+        if len(getattr(labels.dtype, "categories", ())) > len(labels) and not self.all_levels:
             labels = labels.cat.remove_unused_categories()
         return codes, labels
 
@@ -67,13 +77,8 @@ class Coding:
     text: str
     reduced: bool
     names: list[str] = field(default_factory=list)
-    spec: Any = None  # formulaic's memory of the categories
-
-    @property
-    def categories(self) -> list[Any] | None:
-        if self.spec is None or self.text not in self.spec.encoder_state:
-            return None
-        return self.spec.encoder_state[self.text][1].get("categories")
+    categories: list[Any] | None = None
+    spec: Any = None  # formulaic's memory of the coding, where that is left to it
 
     def block(self, sample: Sample) -> Block:
         """The columns, with NaN in the rows that are not used. The first call fixes the coding."""
@@ -87,7 +92,8 @@ class Coding:
             and np.ndim(values.bare) < 2
         ):
             column = values.bare if np.ndim(values.bare) else np.full(size, values.bare)
-            self.names, parts = [self.text], [pd.Series(column)]
+            self.names = [self.text]
+            parts = [column if isinstance(column, pd.Series) else pd.Series(column)]
         else:
             parts = self._by_formulaic(values.given, size)
         columns = np.empty((len(parts), len(sample.used)))
@@ -101,26 +107,50 @@ class Coding:
         return Block(values=columns, codes=None)
 
     def _of_labels(self, sample: Sample) -> Block:
+        codes, labels = sample.labels
+        if self.categories is None and not sample.is_marked:
+            self._learn_indicators(labels)
+        self._need_known(labels)
+        ours = self.categories is not None and self.spec is None
+        parts = self._indicators(labels) if ours else self._contrasts(sample)
+        table = np.full((len(parts), len(labels) + 1), np.nan)  # the last is for the code −1
+        table[:, :-1] = np.reshape(parts, (len(parts), len(labels)))
+        return Block(values=table, codes=codes)
+
+    def _learn_indicators(self, labels: pd.Series) -> None:
+        """The usual coding, by treatments, is made here: formulaic makes a Series of each column.
+
+        The names and the order are those that it would give.
+        """
+        categories = pd.Categorical(labels.array).categories.tolist()
+        if set(map(type, categories)) in _SIMPLE:
+            self.categories, mark = categories, "T." * self.reduced
+            self.names = [f"{self.text}[{mark}{level}]" for level in categories[self.reduced :]]
+
+    def _indicators(self, labels: pd.Series) -> Bools:
+        """Columns × labels. A reduced coding has no column for the first category."""
+        assert self.categories is not None
+        places = {level: place for place, level in enumerate(self.categories)}
+        columns = np.arange(int(self.reduced), len(places))
+        return columns[:, None] == np.array([places[label] for label in labels.tolist()])
+
+    def _contrasts(self, sample: Sample) -> list[pd.Series]:
         from formulaic import FactorValues
 
-        (codes, labels), metadata = sample.labels, sample.values.metadata
-        self._need_known(labels)
-        if metadata is None or metadata.kind.value == "unknown":
-            given = FactorValues(labels, kind="categorical", spans_intercept=True)
+        labels = sample.labels[1]
+        if sample.is_marked:
+            given = FactorValues(labels, metadata=sample.values.metadata)
         else:
-            given = FactorValues(labels, metadata=metadata)
+            given = FactorValues(labels, kind="categorical", spans_intercept=True)
         with filtering("ignore"):  # it warns of strange labels, and we refuse them
             parts = self._by_formulaic(given, len(labels))
         self._need_known(labels)
-        table = np.full((len(parts), len(labels) + 1), np.nan)  # the last is for the code −1
-        for row, part in zip(table, parts, strict=True):
-            row[:-1] = part
-        return Block(values=table, codes=codes)
+        return parts
 
     def _need_known(self, labels: pd.Series) -> None:
         if (categories := self.categories) is not None:
             known = set(categories)
-            if strangers := [label for label in labels if label not in known]:
+            if strangers := [label for label in labels.tolist() if label not in known]:
                 raise LsqError(
                     f"{show(self.text)} has {listing(strangers)}, outside its categories "
                     f"{listing(categories)}; correct or drop those rows"
@@ -132,16 +162,6 @@ class Coding:
             spec = lookup_spec([["1"]] * self.reduced + [[self.text]], literals={"1"})
         matrix = spec.get_model_matrix(pd.DataFrame(index=range(rows)), context={self.text: given})
         self.spec, self.names = matrix.model_spec, list(matrix.columns[self.reduced :])
+        if self.text in self.spec.encoder_state:
+            self.categories = self.spec.encoder_state[self.text][1].get("categories")
         return [part for _, part in matrix.items()][self.reduced :]
-
-
-def lookup_spec(terms: list[list[str]], literals: set[str]) -> Any:
-    """A model of these terms, whose factors formulaic is to look up, ready made, by their text."""
-    from formulaic import Formula, ModelSpec
-    from formulaic.parser.types import Factor, Term
-
-    def factor(text: str) -> Any:
-        return Factor(text, eval_method="literal" if text in literals else "lookup")
-
-    formula = Formula([Term(map(factor, term)) for term in terms], _ordering="none")
-    return ModelSpec(formula=formula, na_action="ignore")  # type: ignore[arg-type]

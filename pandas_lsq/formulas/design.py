@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from pandas_lsq.errors import LsqError, warn
+from pandas_lsq.formulas.factors import complete_rows
 from pandas_lsq.formulas.formula import Formula, is_categorical, plain_sum
 from pandas_lsq.formulas.terms import need_few
 from pandas_lsq.intake.columns import find, is_label, label_of, need_frame
@@ -176,13 +177,13 @@ def formula_rows(
 ) -> tuple[pd.DataFrame, Rows]:
     """The columns that a formula reads, and rows that are usable where all of those are."""
     data = formula.data(frame, formula.numbers | formula.labels)
-    absent = data.isna().to_numpy()
     if options.get("missing") == "raise":
-        for name, bad in zip(data.columns, absent.T, strict=True):
-            remedy = "fill it in, or pass missing='drop'"
+        remedy = "fill it in, or pass missing='drop'"
+        for name, column in data.items():
+            bad = column.isna().to_numpy()
             refuse_rows(f"formula column {show(name)} is missing", frame.index, bad, None, remedy)
     # The terms are not built yet, so one column stands in for them: NaN where an input is missing.
-    present = pd.Series(np.where(absent.any(axis=1), np.nan, 0.0), frame.index)
+    present = pd.Series(np.where(complete_rows(data, data.columns), 0.0, np.nan), frame.index)
     rows = read_rows(frame, [("value", present)], **options)
     return data, rows
 

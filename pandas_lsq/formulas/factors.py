@@ -5,7 +5,7 @@ from __future__ import annotations
 import ast
 import copy
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from numbers import Number
@@ -24,7 +24,7 @@ _CONTEXT = {
     **{name: rule.value for name, rule in FUNCTIONS.items()},
 }
 _QUOTED = re.compile(r"""`([^`]+)`|\bQ\(\s*(["'])(.*?)\2\s*\)|"[^"]*"|'[^']*'""")
-_FEW = 50
+_FEW = 50  # rows; enough for a trial, and quick however wide the factor
 
 
 @dataclass(frozen=True)
@@ -48,7 +48,7 @@ class Factor:
     """A column, or Python in columns."""
 
     text: str
-    source: str | None  # the Python, in which every name is an identifier
+    source: str | None  # the Python, in which every name is an identifier; None for a column
     columns: dict[str, str]  # the label of each name
     constants: dict[str, Any] = field(default_factory=dict)  # such as x.mean() in the fit's frame
     state: dict[str, Any] = field(default_factory=dict)  # what center() and its like have learned
@@ -58,6 +58,13 @@ class Factor:
     @classmethod
     def column(cls, label: str) -> Factor:
         return cls(text=label, source=None, columns={label: label})
+
+    def without_idle_call(self, coded: Collection[str]) -> Factor:
+        """C(g) is the column itself, under another name, where g is `coded` as labels already."""
+        for name, label in self.columns.items():
+            if self.source == f"C({name})" and label in coded:
+                return replace(self, source=None)
+        return self
 
     @classmethod
     def python(cls, text: str, labels: Collection[str], flags: Collection[str]) -> Factor:
@@ -85,7 +92,7 @@ class Factor:
     def learn(self, data: pd.DataFrame, used: Bools, plain: bool) -> Values:
         """The values for a fit. A `plain` factor reads no other rows, so it is not tried."""
         if self.source is None:
-            column = data[self.text]
+            column = self._evaluate(data)
             return Values(column if used.all() else column[used].reset_index(drop=True), used)
         rows = self._inputs(data, used)
         if plain:
@@ -124,13 +131,13 @@ class Factor:
         return Values(self._again(self._inputs(data, rows)), rows)
 
     def present(self, data: pd.DataFrame) -> Bools:
-        return data[list(self.columns.values())].notna().all(axis=1).to_numpy(dtype=bool)
+        return complete_rows(data, self.columns.values())
 
     def feels_gaps(self, data: pd.DataFrame, values: Values) -> bool:
         rows = self._inputs(data, values.rows)
         whole = _as_array(values.given, len(rows))
         return dependence.feels_gaps(
-            lambda at: self._part(rows, at), whole, _blur(whole), leading=not values.rows[0]
+            lambda at: self._part(rows, at), whole, _rounding(whole), leading=not values.rows[0]
         )
 
     def width(self, data: pd.DataFrame, used: Bools) -> int:
@@ -146,11 +153,13 @@ class Factor:
         return own if rows.all() else own[rows].reset_index(drop=True)
 
     def _evaluate(self, rows: pd.DataFrame) -> Any:
+        if self.source is None:
+            (label,) = self.columns.values()
+            return rows[label]
+
         from formulaic.transforms import TRANSFORMS
         from formulaic.utils.stateful_transforms import stateful_eval
 
-        if self.source is None:
-            return rows[self.text]
         columns = {name: rows[label] for name, label in self.columns.items()}
         names = {**TRANSFORMS, **_CONTEXT, **self.constants, **columns}
         return stateful_eval(self.source, names, None, self.state, None)
@@ -191,15 +200,16 @@ class Factor:
             except Exception:  # it needs more rows than these, or just as many as it had
                 return np.full(whole[at].shape, "refused", dtype=object)
 
-        if dependence.reads_other_rows(part, whole, _blur(whole)):
+        if dependence.reads_other_rows(part, whole, _rounding(whole)):
             return True
         # One row, or equal ones, show nothing by their parts. So they are put among strangers.
         few, numbers = rows[:_FEW], list(rows.select_dtypes(float))
+        # The copies are stretched and shifted, one up and one down, so that they share no value.
         moved = [few.assign(**{n: few[n] * k + 2 * (k - 1) for n in numbers}) for k in (2, 0.25)]
         with suppress(Exception):  # the strangers may lie outside its domain
             among = pd.concat([*moved, few, *moved], ignore_index=True)
             values = _as_array(self._again(among), len(among))[2 * len(few) : 3 * len(few)]
-            return not dependence.alike(values, whole[:_FEW], _blur(whole))
+            return not dependence.alike(values, whole[:_FEW], _rounding(whole))
         return False
 
 
@@ -226,6 +236,14 @@ class _Logic(ast.NodeTransformer):
         return self.generic_visit(node)
 
 
+def complete_rows(data: pd.DataFrame, labels: Iterable[str]) -> Bools:
+    """The rows that have all these columns. `DataFrame.notna().all()` takes ten times as long."""
+    complete = np.ones(len(data), dtype=bool)
+    for label in labels:
+        complete &= ~data[label].array.isna()
+    return complete
+
+
 def _as_array(given: Any, rows: int) -> np.ndarray:
     bare = getattr(given, "__wrapped__", given)
     if isinstance(bare, dict):
@@ -236,7 +254,8 @@ def _as_array(given: Any, rows: int) -> np.ndarray:
     return array if array.ndim else np.full(rows, array)
 
 
-def _blur(whole: np.ndarray) -> float:
+def _rounding(whole: np.ndarray) -> float:
+    """How far a value may differ between two evaluations by rounding alone."""
     if whole.dtype.kind != "f":
         return 0.0
     return 1e-13 * float(np.max(np.abs(whole), where=np.isfinite(whole), initial=0.0))

@@ -16,8 +16,9 @@ from pandas_lsq.expressions.functions import FUNCTIONS
 from pandas_lsq.expressions.parser import MAX_LENGTH
 from pandas_lsq.formulas.arithmetic import refuse_arithmetic
 from pandas_lsq.formulas.codings import Sample
-from pandas_lsq.formulas.factors import Factor
+from pandas_lsq.formulas.factors import Factor, complete_rows
 from pandas_lsq.formulas.own_rows import OwnRows, stepped_over, warn_of_gaps
+from pandas_lsq.formulas.structure import CONSTANT, Side, sides_of
 from pandas_lsq.formulas.terms import Terms, need_few
 from pandas_lsq.intake.columns import as_numbers, find
 from pandas_lsq.intake.groups import as_categories
@@ -29,11 +30,14 @@ from pandas_lsq.numerics.pieces import Pieces
 _NAME = r"[^\W\d][\w.]*|`[^`]+`"
 _TERM = re.compile(rf"\s*([-+]?)\s*({_NAME}|[01](?![\w.]))\s*")
 _TOKEN = re.compile(rf"""{_NAME}|"[^"]*"|'[^']*'|\d[\w.]*|\.\d\w*|\*\*|[=!<>]=|\S""")
+# Names that a formula may use though they are no columns.
 _WORDS = {"np", "contr", "True", "False", "None", "and", "or", "not", "in", "if", "else"}
 _CODINGS = {"Treatment", "Sum", "Helmert", "Diff", "Poly"}
+# Calls that need no trial for dependence on other rows: those that never read them, and those that
+# formulaic teaches once, on the fit's frame.
 _ROW_BY_ROW = {"I", "C", "Q", "np.where", *_CODINGS, *FUNCTIONS}
 _LEARNERS = {"center", "scale", "standardize", "poly", "bs", "cc", "cr", "cs"}
-_MANY = 10_000  # rows
+_MANY = 10_000  # rows; with more, a factor's width is tried on a few before it is built
 
 
 def _bare(token: str) -> str:
@@ -134,10 +138,11 @@ class Formula:
             if before == "." or after == "=" or (after == "(" and name == token):
                 continue
             if name in frame.columns:
+                series = find(frame, name, "formula")[0]
                 coded = (caller, before) == ("C", "(") and after in (",", ")")
-                label = coded or (right and is_categorical(find(frame, name, "formula")[0]))
+                label = coded or (right and is_categorical(series))
                 (formula.labels if label else formula.numbers)[name] = None
-                if _holds_flags(find(frame, name, "formula")[0]):
+                if _holds_flags(series):
                     formula.flags.add(name)
                 if right:
                     formula.regressors[name] = None
@@ -180,7 +185,9 @@ class Formula:
     ) -> tuple[list[Hashable], Pieces]:
         """The name and values of each term but the constant, and last of the response."""
         with self._explained():
-            left, right = self._sides()
+            if (parsed := sides_of(self.text)) is None:
+                raise self._misshapen()
+            left, right = parsed
             self.factors, response = (self._factors(side) for side in (right, left))
             every = response | self.factors
             # A factor such as bs(x, df=5000) is large in itself.
@@ -205,11 +212,11 @@ class Formula:
                 warn_of_gaps(f"the term {show(text)}", index, gaps)
         if readers := readers & self.factors.keys():
             inputs = data[list(self.regressors)].set_axis(index.view())
-            shown = inputs.notna().all(axis=1).to_numpy()
+            shown = complete_rows(data, self.regressors)
             for text in readers:
                 shown = shown & samples[text].values.rows
             self.own = OwnRows(inputs, shown, f"the term {listing(sorted(readers))}")
-        self.terms, self.intercept = sides[0], "1" in map(str, right)
+        self.terms, self.intercept = sides[0], CONSTANT in right
         self.row_by_row = all(factor.row_by_row for factor in every.values())
         if len(self.regressors) == 1 and not self.labels:
             self.abscissa = data[next(iter(self.regressors))].to_numpy()[used]
@@ -221,7 +228,7 @@ class Formula:
         """The terms for new rows, coded as they were for the fit."""
         assert self.terms is not None
         data = self.data(frame, self.regressors)
-        wanted, rows = data.notna().all(axis=1).to_numpy(dtype=bool), None
+        wanted, rows = complete_rows(data, self.regressors), None
         if (
             self.own is not None
             and (rows := self.own.locate(data.set_axis(frame.index))) is not None
@@ -230,7 +237,9 @@ class Formula:
             wanted = self.own.shown & np.isin(np.arange(len(data)), rows)
         with self._explained():
             samples = {
-                text: Sample(factor.apply(data, wanted, own=rows is not None), wanted, every=False)
+                text: Sample(
+                    factor.apply(data, wanted, own=rows is not None), wanted, all_levels=False
+                )
                 for text, factor in self.factors.items()
             }
             pieces = Pieces(*self.terms.build(samples), len(data))[self.intercept :]
@@ -254,24 +263,15 @@ class Formula:
         codings = [] if self.terms is None else self.terms.codings
         return {c.text: list(c.categories) for c in codings if c.categories is not None}
 
-    def _sides(self) -> tuple[Any, Any]:
-        from formulaic import Formula as parsed
-        from formulaic import SimpleFormula
-
-        both = parsed(self.text)
-        sides = getattr(both, "lhs", None), getattr(both, "rhs", None)
-        if not all(isinstance(side, SimpleFormula) for side in sides):
-            raise self._misshapen()
-        return sides
-
-    def _factors(self, side: Any) -> dict[str, Factor]:
+    def _factors(self, side: Side) -> dict[str, Factor]:
+        columns, coded = self.numbers | self.labels, self.labels.keys() - self.numbers.keys()
         return {
-            factor.expr: Factor.column(factor.expr)
-            if factor.eval_method.value == "lookup"
-            else Factor.python(factor.expr, self.numbers | self.labels, self.flags)
+            atom.text: Factor.column(atom.text)
+            if atom.kind == "lookup"
+            else Factor.python(atom.text, columns, self.flags).without_idle_call(coded)
             for term in side
-            for factor in term.factors
-            if factor.eval_method.value != "literal"
+            for atom in term
+            if atom.kind != "literal"
         }
 
     def _misshapen(self) -> LsqError:

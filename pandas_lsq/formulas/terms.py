@@ -6,17 +6,17 @@ import itertools
 import math
 from collections.abc import Hashable
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from pandas_lsq.errors import LsqError
-from pandas_lsq.formulas.codings import Coding, Sample, lookup_spec
+from pandas_lsq.formulas.codings import Coding, Sample
+from pandas_lsq.formulas.structure import Side, of_full_rank
 from pandas_lsq.intake.messages import refuse_rows, show
 from pandas_lsq.numerics.pieces import Block, Product
 
-MAX_UNKNOWNS = 2_000
+MAX_UNKNOWNS = 2_000  # the dense solver takes time as their cube
 
 
 def need_few(unknowns: int, exactly: bool = True) -> None:
@@ -36,16 +36,18 @@ class Terms:
     products: list[tuple[float, list[int]]]
 
     @classmethod
-    def of(cls, side: Any, samples: dict[str, Sample]) -> Terms:
-        terms = [[factor.expr for factor in term.factors] for term in side]
+    def of(cls, side: Side, samples: dict[str, Sample]) -> Terms:
+        terms = [[atom.text for atom in term] for term in side]
         own = {text: samples[text] for term in terms for text in term if text in samples}
+        # Two lower bounds on the number of columns, since a coding is large in itself.
         cells = (math.prod(own[text].levels for text in term if text in own) for term in terms)
         singles = sum(sample.levels - 1 for sample in own.values())
         need_few(max(singles + 1, *cells, 0), exactly=False)
+        spanning = frozenset(text for text, sample in own.items() if sample.spans_intercept)
         places: dict[tuple[str, bool], int] = {}
         products = [
             (scale, [places.setdefault(key, len(places)) for key in keys])
-            for scale, keys in _of_full_rank(terms, own)
+            for scale, keys in of_full_rank(side, spanning)
         ]
         return cls(codings=[Coding(*key) for key in places], products=products)
 
@@ -78,28 +80,3 @@ class Terms:
             for name, column in zip(coding.names, block.values, strict=True):
                 bad = used & ~np.isfinite(column)
                 refuse_rows(f"term {show(name)} is not finite", index, bad, column, remedy)
-
-
-def _of_full_rank(
-    terms: list[list[str]], samples: dict[str, Sample]
-) -> list[tuple[float, list[tuple[str, bool]]]]:
-    """Each product's scale, and its factors with whether each is reduced.
-
-    Formulaic decides this, on a model with one row and no categories.
-    """
-    from formulaic import FactorValues
-
-    literals = {text for term in terms for text in term} - samples.keys()
-    if literals <= {"1"} and not any(sample.spans_intercept for sample in samples.values()):
-        return [(1, [(text, False) for text in term if text in samples]) for term in terms]
-    stand_ins = {
-        text: FactorValues(np.ones(1), kind="numerical", spans_intercept=sample.spans_intercept)
-        for text, sample in samples.items()
-    }
-    spec = lookup_spec(terms, literals)
-    matrix = spec.get_model_matrix(pd.DataFrame(index=[0]), context=stand_ins)
-    return [
-        (scoped.scale, [(each.factor.expr, each.reduced) for each in scoped.factors])
-        for _, scoped_terms, _ in matrix.model_spec.structure
-        for scoped in scoped_terms
-    ]

@@ -253,3 +253,40 @@ def test_computed_names_masks_and_the_index(line):
     close(line.lsq.fit("y ~ I(x.index)").params[::-1], np.polyfit(range(5), line["y"], 1))
     with pytest.raises(LsqError, match="reset_index"):
         line[::-1].lsq.fit("y ~ I(x.index)")
+
+
+@pytest.mark.parametrize("term", ["g", "C(g)", "C(g) - 1", "x:C(g)", "C(g):C(k)", "C(g, Sum)"])
+@pytest.mark.parametrize(
+    "labels",
+    [
+        pd.Categorical(["b", "a}", "T.c"], ["T.c", "b", "a}"]),
+        pd.Categorical([10, -2, 3]),
+        pd.Categorical([0.5, 2.0, -1e20]),
+        pd.Categorical([True, False, True]),
+        pd.Categorical(pd.date_range("2020", periods=3)),
+    ],
+    ids=["text", "whole", "fractional", "flags", "days"],
+)
+def test_categories_are_named_and_coded_as_formulaic_does(mixed, labels, term):
+    df = mixed.reset_index(drop=True).assign(g=labels[np.arange(len(mixed)) % 3])
+    y, matrix = formulaic.model_matrix(f"y ~ {term}", df)
+    right = sm.OLS(y, matrix.astype(float)).fit()
+    result = pickle.loads(pickle.dumps(df.lsq.fit(f"y ~ {term}")))
+    assert result.params.index.tolist() == matrix.columns.tolist()
+    close(result.params, right.params, 1e-10)
+    close(result.predict(df[1:3])["value"], right.fittedvalues[1:3], 1e-10)
+
+
+def test_a_category_may_begin_with_underscores():
+    df = pd.DataFrame({"g": ["A", "A", "__b", "__b"], "y": [1.0, 3, 6, 8]})
+    assert df.lsq.fit("y ~ C(g)").params.to_dict() == {"Intercept": 2, "C(g)[T.__b]": 5}
+
+
+def test_one_formula_serves_frames_whose_columns_differ_in_kind():
+    """What is remembered of a formula's text must hold nothing of the frame that it first met."""
+    df = pd.DataFrame({"g": [1, 1, 2, 2, 4, 4], "x": [0.0, 1] * 3, "y": [1.0, 3, 2, 5, 7, 8]})
+    for frame in (df, df.astype({"g": "category"}), df[2:].astype({"g": "category"}), df):
+        y, matrix = formulaic.model_matrix("y ~ x * g", frame)
+        result = frame.lsq.fit("y ~ x * g")
+        assert result.params.index.tolist() == matrix.columns.tolist()
+        close(result.params, sm.OLS(y, matrix).fit().params, 1e-10, 1e-12)
