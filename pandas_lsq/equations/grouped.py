@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -26,6 +27,8 @@ _STATUS = ["ok", "no redundancy", "undetermined", "too few rows", "no usable row
 
 
 def linear_constraints(design: Design, constraints: Any) -> Floats | None:
+    if constraints is None:
+        return None
     conditions = Conditions(constraints, design.unknowns)
     if not conditions.linear:
         raise LsqError("with by=, constraints must be linear; fit the groups one at a time")
@@ -100,21 +103,32 @@ class GroupedFit(Shown):
         self._title, self._stated = design.title, stated
         self._source, self._constraints = source, constraints
         self.scale = "apriori" if apriori else "aposteriori"
-        labels, failed = labels[shown], estimates.undetermined[shown]
-        n, dof = estimates.n[shown], estimates.dof[shown]
-        errors, self._scatter = estimates.errors[shown], estimates.scatter[shown]
-        sigma0 = ratio(self._scatter, np.sqrt(dof))
+        self._labels, self._undetermined = labels[shown], estimates.undetermined[shown]
+        self._n, self._dof = estimates.n[shown], estimates.dof[shown]
+        self._scatter, self._dropped = estimates.scatter[shown], estimates.dropped[shown]
+        self._sigma0 = ratio(self._scatter, np.sqrt(self._dof))
+        errors, names = estimates.errors[shown], unknowns_index(design)
         if not apriori:  # what a constraint fixes stays exact, even where sigma0 is NaN
-            np.multiply(errors, sigma0[:, None], out=errors, where=errors != 0)
-        names = unknowns_index(design)
-        self.params = pd.DataFrame(estimates.params[shown], labels, names, copy=False)
-        self.se = pd.DataFrame(errors, labels, names, copy=False)
-        needed = len(names) - (0 if constraints is None else len(constraints))
+            np.multiply(errors, self._sigma0[:, None], out=errors, where=errors != 0)
+        self.params = pd.DataFrame(estimates.params[shown], self._labels, names, copy=False)
+        self.se = pd.DataFrame(errors, self._labels, names, copy=False)
+        self._fewest_rows = len(names) - (0 if constraints is None else len(constraints))
+
+    # These two are made when first read, as pandas takes as long over them as a small fit does.
+    @cached_property
+    def stats(self) -> pd.DataFrame:
+        """Each group's `n, dof, sigma0` and `status`."""
+        n, dof = self._n, self._dof
         # Places in _STATUS: 0 or 1 for a group that was fitted, and 2 to 4 for one that was not.
-        codes = np.where(failed, np.int8(2) + (n < needed) + (n == 0), dof == 0)
-        stats = {"n": n, "dof": dof, "sigma0": sigma0, "status": pd.Index(_STATUS).take(codes)}
-        self.stats = pd.DataFrame(stats, labels, copy=False)
-        self.dropped = pd.Series(estimates.dropped[shown], labels, name="dropped", copy=False)
+        failures = np.int8(2) + (n < self._fewest_rows) + (n == 0)
+        status = pd.Index(_STATUS).take(np.where(self._undetermined, failures, dof == 0))
+        columns = {"n": n, "dof": dof, "sigma0": self._sigma0, "status": status}
+        return pd.DataFrame(columns, self._labels, copy=False)
+
+    @cached_property
+    def dropped(self) -> pd.Series:
+        """The rows left out of each group."""
+        return pd.Series(self._dropped, self._labels, name="dropped", copy=False)
 
     @property
     def pe(self) -> pd.DataFrame:

@@ -1,5 +1,7 @@
 """Many small groups, which are fitted a run at a time."""
 
+import pickle
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -52,3 +54,13 @@ def test_an_infinite_value_in_the_last_run():
     df.loc[GROUPS * EACH - 1, "x"] = np.inf
     with pytest.raises(LsqError, match="'x' is infinite in 1 row"):
         df.lsq.fit("y ~ x", by="g")
+
+
+def test_tables_first_read_after_an_edit_and_a_pickle():
+    df = pd.DataFrame({"g": list("aaabbc"), "x": [0.0, 1, 2, 0, 1, 0], "y": [0, 3, 0, 1, 2, None]})
+    result = df.lsq.fit("y ~ x", by="g")
+    df.loc[:, "y"] = 0.0
+    result = pickle.loads(pickle.dumps(result))
+    assert result.stats["status"].tolist() == ["ok", "no redundancy", "no usable rows"]
+    close(result.stats["sigma0"], [6**0.5, np.nan, np.nan], gaps=True)
+    assert result.dropped.to_dict() == {"a": 0, "b": 0, "c": 1}
