@@ -133,7 +133,8 @@ def test_a_spoilt_table_of_frequencies(kind):
 
 @pytest.mark.parametrize("kind", FREQUENCIES)
 def test_a_wrong_law_behind_a_consistent_table(kind, monkeypatch):
-    right = binning.normal_between
+    right, shares = binning.normal_between, binning.normal_shares
+    monkeypatch.setattr(binning, "normal_shares", lambda edges: shares(1.01 * edges))
     monkeypatch.setattr(binning, "normal_between", lambda a, b: right(1.01 * a, 1.01 * b))
     assert {"chi2", "expected[0]"} <= set(disagreeing(FREQUENCIES[kind]()))
 

@@ -1,5 +1,8 @@
 """The law of error, and errors against it."""
 
+from itertools import pairwise
+
+import mpmath
 import numpy as np
 import pandas as pd
 import pytest
@@ -7,6 +10,7 @@ from scipy import stats
 
 from pandas_lsq import ErrorLaw, LsqError, LsqWarning
 from pandas_lsq.datasets import load
+from pandas_lsq.numerics.laws.distributions import normal_shares
 from tests.support import close, observations, printed
 
 
@@ -134,3 +138,10 @@ def test_too_little_to_go_on():
         observations().lsq.frequency("y", bins=10**9)
     with pytest.raises(LsqError, match="adjoin"):
         load("bradley").drop(3).lsq.frequency_from_counts("lower", "upper", "count", absolute=True)
+
+
+def test_shares_between_edges_keep_their_digits_in_both_tails():
+    edges = [-np.inf, -30, -9, -0.5, 0, 0.25, 9, 30, np.inf], [-20, -1, 2, 2, 1, 8, 10, 11, 12]
+    with mpmath.workdps(250):
+        right = [[float(mpmath.ncdf(b) - mpmath.ncdf(a)) for a, b in pairwise(e)] for e in edges]
+    close(normal_shares(np.array(edges)), right)

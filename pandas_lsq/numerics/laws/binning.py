@@ -14,7 +14,7 @@ import numpy as np
 from pandas_lsq.numerics.arrays import Floats, Ints, norm
 from pandas_lsq.numerics.laws import lumps
 from pandas_lsq.numerics.laws.components import root_between
-from pandas_lsq.numerics.laws.distributions import normal_between, special
+from pandas_lsq.numerics.laws.distributions import normal_between, normal_shares, special
 from pandas_lsq.numerics.laws.recording import Readings
 
 UNCHECKED = 1e-9  # a residual with less redundancy than this tells nothing of its error
@@ -205,7 +205,8 @@ class Bins:
                 if sign < 0:  # an error of exactly 0 is counted on the positive side only
                     edges[:, 0] = 0.5 - origin[:, 0]
                 z = edges * gap / spread[part, None]
-                expected += counts[part] @ normal_between(z[:, :-1], z[:, 1:])
+                # Not by `@`: for so small a product, BLAS's threads cost more than they save.
+                expected += np.einsum("i,ij->j", counts[part], normal_shares(z))
         return expected
 
 

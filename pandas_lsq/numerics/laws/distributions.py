@@ -38,6 +38,14 @@ def normal_between(lower: Any, upper: Any) -> Any:
     return flip * (special().ndtr(flip * upper) - special().ndtr(flip * lower))
 
 
+def normal_shares(edges: Any) -> Any:
+    """`normal_between` each edge and the next along the last axis, at half the cost."""
+    above = edges > 0
+    tails = special().ndtr(-np.abs(edges))
+    # The area below an edge is `above` ∓ its tail. The 1 is kept apart, or it would swamp a tail.
+    return np.diff(np.where(above, -tails, tails)) + np.diff(above.astype(np.int8))
+
+
 def holm(p_values: Any) -> Any:
     """Holm's adjustment, which bounds the chance of any false alarm among the tests."""
     order = np.argsort(p_values)
