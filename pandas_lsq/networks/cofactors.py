@@ -18,7 +18,7 @@ class NetworkCofactors:
     datum, the cofactors are S Q Sᵀ, where S = 1 − G Bᵀ (Baarda's S-transformation).
     """
 
-    def __init__(self, normal: Normal, parts: Ints, motions: Floats, datum: Bools) -> None:
+    def __init__(self, *, normal: Normal, parts: Ints, motions: Floats, datum: Bools) -> None:
         self.normal, self.parts = normal, parts
         lengths = np.sqrt(self._by_part(np.square(motions * datum[:, None])))
         self.motions = motions / np.where(lengths > 0, lengths, 1.0)[parts]
@@ -29,6 +29,7 @@ class NetworkCofactors:
             self.pull -= self._by_part(own[:, None] * drift)[parts] * motion[:, None] / 2
         every = np.arange(len(parts))
         held, variances = normal.cofactors(every, every), self.entries(every, every)
+        # What the datum fixes exactly comes out as the rounding of a cancellation.
         self.errors = np.sqrt(np.where(variances > 1e-13 * held, variances, 0.0))
 
     def _by_part(self, values: Floats) -> Floats:
@@ -59,5 +60,6 @@ class NetworkCofactors:
     def root(self, positions: Ints) -> Floats:
         errors = self.errors[positions]
         safe = np.where(errors > 0, errors, 1.0)
+        # Scaled to correlations, so that an eigenvalue of rounding size can be told, and dropped.
         sizes, axes = np.linalg.eigh(self._block(positions) / safe / safe[:, None])
         return errors[:, None] * axes * np.sqrt(np.where(sizes > 1e-15 * len(sizes), sizes, 0.0))

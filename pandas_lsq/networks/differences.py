@@ -16,9 +16,9 @@ from pandas_lsq.intake.columns import Column, find, label_of
 from pandas_lsq.intake.messages import listing, number, plural, refuse_rows, show
 from pandas_lsq.intake.rows import Missing, Scale, is_apriori, out_of_range, read_rows
 from pandas_lsq.networks import model
-from pandas_lsq.networks.cofactors import NetworkCofactors
+from pandas_lsq.networks.datum import Datum
 from pandas_lsq.networks.points import Register, gather, read_free, refuse_absent
-from pandas_lsq.numerics.arrays import Bools, Floats, Ints, norm
+from pandas_lsq.numerics.arrays import Floats, Ints, norm
 from pandas_lsq.numerics.solvers.sparse import Equations, Normal
 
 if TYPE_CHECKING:
@@ -27,60 +27,40 @@ if TYPE_CHECKING:
     from pandas_lsq.crosscheck.regression import Regression
 
 
-@dataclass(frozen=True)
-class _Datum:
-    parts: Ints
-    fixed: Bools
-    free: Bools  # the points that are to move least, in the parts with no fixed one
-    start: Floats
-
-    @classmethod
-    def read(cls, names: pd.Index, ends: Ints, fixed: Any, free: Any) -> _Datum:
-        register = Register(names, "the net of usable rows")
-        if not (fixed is None or isinstance(fixed, Mapping | pd.Series)):
-            raise LsqError("fixed must map points to their values, as in fixed={'A': 0.0}")
-        start = np.zeros(len(names))
-        valued = isinstance(free, Mapping) or (
-            isinstance(free, pd.Series) and free.dtype.kind == "f" and free.name != names.name
+def _read_datum(names: pd.Index, ends: Ints, fixed: Any, free: Any) -> tuple[Datum, Floats]:
+    """The datum, and the value that each point is fixed at or starts from."""
+    register = Register(names, "the net of usable rows")
+    if not (fixed is None or isinstance(fixed, Mapping | pd.Series)):
+        raise LsqError("fixed must map points to their values, as in fixed={'A': 0.0}")
+    start = np.zeros(len(names))
+    # A Series of floats maps points to values, unless it is a column of their names.
+    valued = isinstance(free, Mapping) or (
+        isinstance(free, pd.Series) and free.dtype.kind == "f" and free.name != names.name
+    )
+    chosen = read_free(list(free.keys()) if valued else free, register)
+    held = np.zeros(len(names), dtype=bool)
+    for role, given in (("free", free if valued else None), ("fixed", fixed)):
+        if given is not None:
+            places = register.of_labels(list(given.keys()), f"{role}=")
+            if len(set(places)) < len(places):
+                raise LsqError(f"{role}= names a point twice; keep one value for each")
+            start[places] = [number(f"the {role} value of {show(k)}", v) for k, v in given.items()]
+            held[places] = role == "fixed"
+    datum = Datum.of(ends, axes=1, fixed=held, chosen=chosen)
+    if (adrift := datum.lacking()[datum.parts]).any():
+        link = "" if adrift.all() else ", which no observation links with the others"
+        raise LsqError(
+            f"differences alone cannot place {listing(names[adrift])}{link}; hold a point of "
+            f"each part, as with fixed={{{show(names[adrift][0])}: 0.0}}, or pass free=True"
         )
-        chosen = read_free(list(free.keys()) if valued else free, register)
-        held = np.zeros(len(names), dtype=bool)
-        for role, given in (("free", free if valued else None), ("fixed", fixed)):
-            if given is not None:
-                places = register.of_labels(list(given.keys()), f"{role}=")
-                if len(set(places)) < len(places):
-                    raise LsqError(f"{role}= names a point twice; keep one value for each")
-                start[places] = [
-                    number(f"the {role} value of {show(k)}", v) for k, v in given.items()
-                ]
-                held[places] = role == "fixed"
-        parts = model.connected_parts(len(names), *ends)
-        floating = np.bincount(parts, held) == 0
-        if (adrift := (floating & (np.bincount(parts, chosen) == 0))[parts]).any():
-            link = "" if adrift.all() else ", which no observation links with the others"
-            raise LsqError(
-                f"differences alone cannot place {listing(names[adrift])}{link}; hold a point of "
-                f"each part, as with fixed={{{show(names[adrift][0])}: 0.0}}, or pass free=True"
-            )
-        model.review_free(names, parts, floating, bool(chosen.any()))
-        return cls(parts, held, chosen & floating[parts], start)
-
-    def anchors(self, merit: np.ndarray) -> Bools:
-        """The points to hold while solving: the fixed ones, and one of each free part."""
-        held = self.fixed.copy()
-        best = model.best_of_parts(self.parts, np.where(self.free, merit, -1.0))
-        held[best] |= self.free[best]
-        return held
-
-    def shift(self, values: Floats) -> Floats:
-        """What must be added so that the free points move least."""
-        count = np.maximum(np.bincount(self.parts, self.free), 1)
-        return (np.bincount(self.parts, (self.start - values) * self.free) / count)[self.parts]
+    datum.review(names, asked=bool(chosen.any()))
+    return datum, start
 
 
 @dataclass
 class _Levelling(model.NetworkModel):
-    datum: _Datum
+    datum: Datum
+    start: Floats
 
     def regression(self) -> Regression:
         from pandas_lsq.crosscheck.comparison import refuse_large
@@ -92,8 +72,14 @@ class _Levelling(model.NetworkModel):
         design = 1.0 * (ends[:, 1:] == points) - (ends[:, :1] == points)
         sums = (np.unique(datum.parts[datum.free])[:, None] == datum.parts) & datum.free
         rows = 1.0 * np.vstack([points[datum.fixed, None] == points, sums])
-        constraints = np.column_stack([rows, rows @ datum.start])
-        return Regression(design, table.columns[0], table.kind, table.given(), constraints)
+        constraints = np.column_stack([rows, rows @ self.start])
+        return Regression(
+            design=design,
+            observed=table.columns[0],
+            kind=table.kind,
+            weights=table.given(),
+            constraints=constraints,
+        )
 
 
 class _Differences(Fit):
@@ -161,27 +147,33 @@ def differences(
     table, ends = rows.table.take(used), ends[:, used]
     seen = np.bincount(ends.ravel(), minlength=len(names)) > 0  # the others went with their rows
     names, ends = names[seen], (np.cumsum(seen) - 1)[ends]
-    datum = _Datum.read(names, ends, fixed, free)
+    datum, start = _read_datum(names, ends, fixed, free)
 
     root_weights = table.root_weights()
-    if not 1e-140 < root_weights.min() <= root_weights.max() < 1e140:
+    if not 1e-140 < root_weights.min() <= root_weights.max() < 1e140:  # they will be squared
         raise out_of_range(rows.names[-1])
-    held = datum.anchors(np.bincount(ends.ravel(), np.tile(root_weights, 2)))
+    merit = np.bincount(ends.ravel(), np.tile(root_weights, 2))
+    held = datum.anchors(start[:, None], merit).ravel()
     slopes = root_weights[:, None] * [-1.0, 1.0]
     normal = model.factorise(Equations(ends.T.copy(), slopes, held, np.arange(len(names))), names)
     model.review_strength(normal)
-    values, residuals = _solve(normal, table.columns[0], root_weights, datum.start * datum.fixed)
+    values, residuals = _solve(normal, table.columns[0], root_weights, start * datum.fixed)
     dof = len(table) - int((~held).sum())
-    residuals *= dof > 0
-    motions = np.ones((len(names), int(datum.free.any())))
-    motions[np.bincount(datum.parts, datum.free)[datum.parts] == 0] = 0.0
-    cofactors = NetworkCofactors(normal, datum.parts, motions, datum.free)
+    residuals *= dof > 0  # with no redundancy they are rounding alone
+    places = datum.settle(values[:, None], start[:, None])[0]
     estimate = Estimate(
-        names, values + datum.shift(values), cofactors,
-        float(norm(residuals * root_weights)), len(table), dof, int((~used).sum()),
-        sigma is not None, apriori,
-    )  # fmt: skip
-    levelling = _Levelling(Observed(frame.index.view(), used, table, residuals), normal, datum)
+        names=names,
+        values=places.ravel(),
+        cofactors=datum.cofactors(normal, places),
+        scatter=float(norm(residuals * root_weights)),
+        n=len(table),
+        dof=dof,
+        dropped=int((~used).sum()),
+        stated=sigma is not None,
+        apriori=apriori,
+    )
+    observed = Observed(index=frame.index.view(), used=used, table=table, residuals=residuals)
+    levelling = _Levelling(rows=observed, normal=normal, datum=datum, start=start)
     levelling.title = f"Differences of {label_of(value)} among {plural(len(names), 'point')}"
     return _Differences(estimate, levelling)
 
@@ -196,6 +188,7 @@ def _solve(
         misfit = observed - (x[target] - x[station])
         step = normal.correct(misfit * root_weights)
         size = np.abs(step).max()
+        # Done when the step is lost in rounding, or no longer halves.
         if not 1e-15 * np.abs(x).max() < size < before / 2:
             return x + step, misfit - (step[target] - step[station])
         x, before = x + step, size

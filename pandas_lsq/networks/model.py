@@ -1,51 +1,22 @@
-"""What levelling and plane networks share: connected parts, the solver's checks, and the rows."""
+"""What levelling and plane networks share: the solver's checks, and the rows."""
 
 from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cached_property
 
-import numpy as np
 import pandas as pd
 
 from pandas_lsq.equations.model import Model, Observed, standardize
 from pandas_lsq.errors import LsqError, warn
 from pandas_lsq.intake.messages import listing
-from pandas_lsq.numerics.arrays import Bools, Floats, Ints
+from pandas_lsq.numerics.arrays import Floats
 from pandas_lsq.numerics.solvers.sparse import SINGULAR, WEAK, Equations, Normal
 
 _UNEVEN = (
     "the weights differ too widely, or the net is too slender, for float64; where a tiny sigma is "
     "meant to hold something exactly, fix the point or use a thousandth of the other sigmas"
 )
-
-
-def connected_parts(size: int, first: Ints, second: Ints) -> Ints:
-    """For each point, the number of the part that these lines join it to."""
-    from scipy.sparse import csr_matrix
-    from scipy.sparse.csgraph import connected_components
-
-    lines = csr_matrix((np.ones(len(first)), (first, second)), shape=(size, size))
-    return connected_components(lines, directed=False)[1].astype(np.intp)
-
-
-def best_of_parts(parts: Ints, merit: Floats) -> Ints:
-    """The point of greatest merit in each part."""
-    order = np.lexsort((-merit, parts))
-    return order[np.flatnonzero(np.diff(parts[order], prepend=-1))]
-
-
-def review_free(names: pd.Index, parts: Ints, floating: Bools, asked: bool) -> None:
-    """Warn where `free=` does nothing, or joins parts that have nothing to do with each other."""
-    if asked and not floating.any():
-        warn("free= has no effect, as the fixed points settle the datum; unfix them to float it")
-    observed = np.bincount(parts) > 1
-    if floating.any() and observed.sum() > 1:
-        smallest = np.where(floating, np.bincount(parts), len(parts) + 1).argmin()
-        warn(
-            f"no observation links {listing(names[parts == smallest])} with the other points; "
-            "each free part has a datum of its own, so differences between parts mean nothing"
-        )
 
 
 def factorise(equations: Equations, owners: pd.Index) -> Normal:

@@ -20,8 +20,8 @@ from pandas_lsq.intake.rows import Missing, Scale, is_apriori, out_of_range
 from pandas_lsq.networks import model
 from pandas_lsq.networks.approximate import approximate
 from pandas_lsq.networks.cofactors import NetworkCofactors
-from pandas_lsq.networks.datum import Datum
 from pandas_lsq.networks.plane import AdjustedNet, Plane
+from pandas_lsq.networks.plane_datum import read_datum, unmirrored
 from pandas_lsq.networks.survey import KINDS, read_points, read_sightings
 from pandas_lsq.numerics.arrays import ratio
 
@@ -58,7 +58,7 @@ class Network(Fit):
         errors = cofactors.errors[east], cofactors.errors[east + 1]
         cross = cofactors.entries(east, east + 1) * (errors[0] * errors[1] > 0)
         mean, skew = (errors[0] ** 2 + errors[1] ** 2) / 2, (errors[1] ** 2 - errors[0] ** 2) / 2
-        spread = np.hypot(skew, cross)
+        spread = np.hypot(skew, cross)  # the eigenvalues of a point's cofactors are mean ± spread
         azimuth = np.arctan2(cross, skew) / 2 * plane.per_radian % (plane.sightings.circle / 2)
         columns = {
             "east": estimate.values[east],
@@ -103,11 +103,19 @@ class Network(Fit):
 
         rows, points = self._plane.sightings, self._plane.points
         net = Net(
-            np.array(KINDS)[rows.kind], rows.station, rows.target, rows.backsight, rows.sets,
-            rows.table.columns[0], rows.table.given(), rows.circle,
-            np.column_stack([points.places.imag, points.places.real]),
-            points.fixed, self._plane.datum.free, self.defect,
-        )  # fmt: skip
+            kinds=np.array(KINDS)[rows.kind],
+            station=rows.station,
+            target=rows.target,
+            backsight=rows.backsight,
+            sets=rows.sets,
+            values=rows.table.columns[0],
+            sigmas=rows.table.given(),
+            circle=rows.circle,
+            given=np.column_stack([points.places.imag, points.places.real]),
+            fixed=points.fixed,
+            free=self._plane.datum.free,
+            defect=self.defect,
+        )
         theirs = net.solve(self.params.to_numpy(), self._estimate.apriori)
         return beside(self.params, self.se, self.sigma0, self.dof, theirs)
 
@@ -116,8 +124,7 @@ class Network(Fit):
         from pandas_lsq.display import network_plots
 
         rows = self._plane.sightings
-        lines = np.column_stack([np.tile(rows.station, 2), np.append(rows.target, rows.backsight)])
-        lines = np.sort(lines, axis=1)
+        lines = np.sort(rows.lines.T, axis=1)
         verdicts = self.diagnostics()[rows.used]
         doubtful = np.tile(verdicts["discordant"], 2)
         sizes = np.tile(verdicts["standardized"].abs().fillna(0), 2)
@@ -168,40 +175,55 @@ def network(
     >>> rays.lsq.network(points).points.loc["P", ["east", "north", "se_east"]].round(4).tolist()
     [50.0, 50.0, 0.0012]
     """
-    apriori = is_apriori(scale, True)
+    apriori = is_apriori(scale, stated=True)
     known = read_points(points)
     sightings = read_sightings(frame, known, angle_unit, missing)
     table = sightings.table
     sizes = np.abs(
         np.concatenate([table.columns[0], table.given(), 1 / table.given(), known.places])
     )
-    if np.nanmax(sizes) > 1e30:
+    if np.nanmax(sizes) > 1e30:  # products of several must still be within float64
         raise out_of_range("the observations and points")
-    plane = Plane(known, sightings, Datum.read(known, sightings, free))
-    settled = _best(plane)
-    model.review_strength(settled.normal)
-    if settled.gross.any():
+    plane = Plane(known, sightings, read_datum(known, sightings, free))
+    adjusted = _best(plane)
+    model.review_strength(adjusted.normal)
+    if adjusted.gross.any():
         bad = np.zeros(len(frame), dtype=bool)
-        bad[sightings.used] = settled.gross
+        bad[sightings.used] = adjusted.gross
         warn(
             f"the adjusted net misses the observed value by over 1% (or 0.6°) "
             f"{in_rows(frame.index, bad)}; "
             "look for a blunder, a wrong angle_unit=, or coordinates that are far out or swapped"
         )
-    datum, orientations = plane.datum, np.zeros(len(plane.set_stations), dtype=bool)
-    motions = datum.motions(settled.places, plane.set_stations, plane.per_radian)
-    in_datum = np.append(datum.free.repeat(2), orientations)
-    cofactors = NetworkCofactors(settled.normal, datum.parts[plane.owners], motions, in_datum)
-    dof = len(table) - len(settled.normal.moving)
+    datum = plane.datum
+    cofactors = datum.cofactors(
+        adjusted.normal,
+        adjusted.places,
+        set_stations=plane.set_stations,
+        per_radian=plane.per_radian,
+    )
+    dof = len(table) - len(adjusted.normal.moving)
     estimate = Estimate(
-        plane.unknowns, plane.values(settled.places, settled.orientations), cofactors,
-        settled.scatter * (dof > 0), len(table), dof, len(frame) - len(table), True, apriori,
-    )  # fmt: skip
-    observed = Observed(sightings.index, sightings.used, table, settled.residuals * (dof > 0))
+        names=plane.unknowns,
+        values=plane.values(adjusted.places, adjusted.orientations),
+        cofactors=cofactors,
+        scatter=adjusted.scatter * (dof > 0),
+        n=len(table),
+        dof=dof,
+        dropped=len(frame) - len(table),
+        stated=True,
+        apriori=apriori,
+    )
+    observed = Observed(
+        index=sightings.index,
+        used=sightings.used,
+        table=table,
+        residuals=adjusted.residuals * (dof > 0),
+    )
     title = f"{'Free' if datum.defect else 'Plane'} network of {plural(len(known.names), 'point')}"
-    rows = model.NetworkModel(observed, settled.normal)
+    rows = model.NetworkModel(observed, adjusted.normal)
     rows.title, rows.rounded = title, False
-    return Network(estimate, rows, plane, cofactors)
+    return Network(estimate=estimate, rows=rows, plane=plane, cofactors=cofactors)
 
 
 def _best(plane: Plane) -> AdjustedNet:
@@ -218,7 +240,7 @@ def _best(plane: Plane) -> AdjustedNet:
     if astray and not np.array_equal(bare, plane.given, equal_nan=True):
         with suppress(LsqError):
             found = approximate(rows, bare, datum, names)
-            second = plane.adjust(datum.unmirrored(found, plane.given, rows))
+            second = plane.adjust(unmirrored(datum, found, plane.given, rows))
             if isinstance(first, LsqError) or second.scatter < first.scatter:
                 return second
     if isinstance(first, LsqError):

@@ -50,6 +50,11 @@ class Sightings:
     set_names: list[Hashable]
     circle: float  # a full turn
 
+    @property
+    def lines(self) -> Ints:
+        """2 × lines of points: from each station to its target, and then to its backsight."""
+        return np.array([np.tile(self.station, 2), np.append(self.target, self.backsight)])
+
 
 def read_points(points: pd.DataFrame) -> Points:
     need_frame(points, "points, indexed by name and with east, north and fixed,")
