@@ -68,7 +68,7 @@ def means(groups: int, keys: str, share: float = 1) -> Contest:
     return Contest(df, calls, loaders={"polars lazy": own, "DuckDB": database})
 
 
-def _plane(rows: int, regressors: int) -> tuple[pd.DataFrame, list[str]]:
+def plane(rows: int, regressors: int) -> tuple[pd.DataFrame, list[str]]:
     rng, names = np.random.default_rng(0), [f"x{j}" for j in range(regressors)]
     df = pd.DataFrame(rng.normal(size=(regressors, rows)).T, columns=names, copy=False)
     p = rng.uniform(0.5, 2, rows)
@@ -81,7 +81,7 @@ def fits(rows: int, regressors: int, peers: tuple[str, ...], share: float = 1) -
     import polars_ols
     import statsmodels.api as sm
 
-    df, names = _plane(max(int(rows * share), min(rows, 1000)), regressors)
+    df, names = plane(max(int(rows * share), min(rows, 1000)), regressors)
     own = cache(lambda: pl.from_pandas(df))
 
     def ours() -> Any:
@@ -110,9 +110,23 @@ def fits(rows: int, regressors: int, peers: tuple[str, ...], share: float = 1) -
     )
 
 
+def by_bincount(df: pd.DataFrame, names: list[str]) -> Any:
+    """Weighted planes in two regressors, by group."""
+    g, p, *columns = (df[name].to_numpy() for name in ("g", "p", *names, "y"))
+    sums = np.empty((g.max() + 1, 4, 4))
+    for i, weighted in enumerate([p, *(p * column for column in columns)]):
+        for j in range(i, 4):
+            products = weighted * columns[j - 1] if j else weighted
+            sums[:, i, j] = sums[:, j, i] = np.bincount(g, products)
+    inverse = np.linalg.inv(sums[:, :3, :3])
+    x = np.einsum("gij,gj->gi", inverse, sums[:, :3, 3])
+    variance = (sums[:, 3, 3] - (x * sums[:, :3, 3]).sum(axis=1)) / (np.bincount(g) - 3)
+    return x, np.sqrt(inverse.diagonal(axis1=1, axis2=2) * variance[:, None])
+
+
 def grouped_fits(shuffled: bool, share: float = 1) -> Contest:
     groups = int(100_000 * share)
-    df, names = _plane(20 * groups, 2)
+    df, names = plane(20 * groups, 2)
     keys = np.arange(groups).repeat(20)
     df["g"] = np.random.default_rng(0).permutation(keys) if shuffled else keys
 
@@ -120,19 +134,8 @@ def grouped_fits(shuffled: bool, share: float = 1) -> Contest:
         fit = df.lsq.fit("y", names, by="g", weight="p")
         return fit.params, fit.se
 
-    def bincount() -> Any:
-        g, p, *columns = (df[name].to_numpy() for name in ("g", "p", *names, "y"))
-        sums = np.empty((groups, 4, 4))
-        for i, weighted in enumerate([p, *(p * column for column in columns)]):
-            for j in range(i, 4):
-                products = weighted * columns[j - 1] if j else weighted
-                sums[:, i, j] = sums[:, j, i] = np.bincount(g, products)
-        inverse = np.linalg.inv(sums[:, :3, :3])
-        x = np.einsum("gij,gj->gi", inverse, sums[:, :3, 3])
-        variance = (sums[:, 3, 3] - (x * sums[:, :3, 3]).sum(axis=1)) / (np.bincount(g) - 3)
-        return x, np.sqrt(inverse.diagonal(axis1=1, axis2=2) * variance[:, None])
-
-    return Contest(df, {"ours": ours, "bincount, batched inverse": bincount}, 1e-7)
+    peer = partial(by_bincount, df, names)
+    return Contest(df, {"ours": ours, "bincount, batched inverse": peer}, rtol=1e-7)
 
 
 def constant_errors(share: float = 1) -> Contest:

@@ -27,7 +27,7 @@ print(mean, *WLS(df.y, np.column_stack([np.ones(30), df.x]), df.p).fit().bse)
 
 def _start(script: str) -> list[float]:
     with tempfile.TemporaryDirectory() as cache:
-        environment = {**os.environ, "NUMBA_CACHE_DIR": cache}
+        environment = {**os.environ, "NUMBA_CACHE_DIR": cache, "PANDAS_LSQ_ENGINE": "auto"}
         printed = subprocess.check_output([sys.executable, "-c", _DATA + script], env=environment)
     return [round(float(word), 10) for word in printed.split()]
 

@@ -27,6 +27,15 @@ class UnfitRows(ArithmeticError):
     """A sum met an infinite value or an illegal weight, or left the range of float64."""
 
 
+def keep_freed_memory() -> None:
+    """Call before a loop that makes and drops many arrays of some hundred kilobytes.
+
+    glibc hands freed memory back to the system until it has seen a larger block freed, and the
+    page faults can double the time of such a loop. This block is never touched, so costs nothing.
+    """
+    np.empty(1 << 24, dtype=np.uint8)
+
+
 def exponent_of(size: Any) -> Any:
     """The power of two that brings `size` near 1, kept where 2**±it is a normal number."""
     return np.minimum(np.maximum(np.frexp(size)[1], -1020), 1020)
@@ -90,7 +99,7 @@ class Table:
         """The group of each row, from 0."""
         if self.codes is None:
             return np.zeros(len(self), dtype=np.intp)
-        return self.codes.astype(np.intp) - self.offset
+        return np.subtract(self.codes, self.offset, dtype=np.intp)
 
     def usable(self) -> Bools:
         """The rows that take part: nothing missing, and a positive weight."""

@@ -35,6 +35,24 @@ def two_product(a: Any, b: Any) -> tuple[Any, Any]:
     return product, ((a1 * b1 - product) + a1 * b2 + a2 * b1) + a2 * b2
 
 
+def product_error(a: Floats, b: Floats, product: Floats) -> Floats:
+    """The error of `two_product` for long arrays, with few temporaries. `a` has the full shape."""
+    (a1, a2), (b1, b2) = _halves(a), _halves(b)
+    error = a1 * b1
+    error -= product
+    error += np.multiply(a1, b2, out=a1)
+    error += np.multiply(a2, b1, out=a1)
+    error += np.multiply(a2, b2, out=a2)
+    return error
+
+
+def _halves(a: Floats) -> tuple[Floats, Floats]:
+    first = a * _SPLITTER
+    second = first - a
+    first -= second
+    return first, np.subtract(a, first, out=second)
+
+
 def pack(high: Any, low: Any) -> Any:
     out = np.empty(np.shape(high), dtype=complex)
     out.real, out.imag = high, low

@@ -117,7 +117,7 @@ def test_weighted_estimators_by_group_follow_their_definitions():
     assert table.loc[9].isna().all(axis=None)
 
 
-def test_several_long_columns_share_one_mask():
+def test_several_long_columns_share_one_mask(engine):
     df = observations(600_000)
     df.loc[::11, "a"] = np.nan
     with pytest.warns(LsqWarning, match="54,546 rows with only some"):

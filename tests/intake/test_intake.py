@@ -86,6 +86,7 @@ def test_column_types(dtype, engine):
         lambda g: pd.to_datetime(g, unit="D"),
     ],
 )
+@pytest.mark.usefixtures("engine")
 @pytest.mark.parametrize("rows", [200, 410_000])
 def test_key_types(key, rows):
     df = observations(rows)

@@ -36,6 +36,7 @@ KINDS = {
 }
 
 
+@pytest.mark.usefixtures("engine")
 @pytest.mark.parametrize("rows", [200, 410_000])
 @pytest.mark.parametrize("kind", KINDS)
 def test_a_grouper_keeps_the_rows_with_no_key(kind, rows):

@@ -1,13 +1,15 @@
 """Sums of products of many columns, each row's being added to the record of its group.
 
 The groups are dealt out in shares, so that no two threads touch one record. A record is made of
-quads: first the rows used and dropped; then the shift of each term; then, for each term, its
-products with the quads of terms from its own on, as leading floats and remainders.
+quads: first the rows used and dropped; then the shift of each term; then, for each quad of
+terms, its products with each term up to its own last, as leading floats and remainders.
 """
 
 from __future__ import annotations
 
 from dataclasses import replace
+from functools import lru_cache
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -16,17 +18,15 @@ from pandas_lsq.numerics.arrays import Doubled, Floats, Ints, Table, UnfitRows
 from pandas_lsq.numerics.compiled import door, jit, quads
 from pandas_lsq.numerics.compiled.quads import BYTES, LANES
 from pandas_lsq.numerics.sums.basis import Basis
-from pandas_lsq.numerics.sums.brackets import Gram
+from pandas_lsq.numerics.sums.brackets import Gram, pairs
 from pandas_lsq.numerics.threads import split, thread_count
 
-_BATCH = 256  # rows gathered at a time
-_AHEAD = 8  # rows between asking for a record and using it
+_BATCH = 128  # rows worked on at a time; at least 64, for `_pick`
 _MOST_SHARES = 255  # a row's share is one byte, and the last value pads the list of them
 _SHARE_BYTES = 1 << 24  # of records, beyond which a share is better cut in two
 _PRODUCTS_A_THREAD = 600_000  # fewer take less time than dealing them out and starting a thread
-_LOW = np.uint64(LANES)  # from a leading float to its remainder
 _USED, _DROPPED = range(2)
-_Z, _Z_LOW, _PZ, _PZ_LOW, _INVERSE_SCALE = range(5)
+_Z, _Z_LOW, _PZ, _PZ_LOW = range(4)  # the lines of a row in the batch: terms, and weighted terms
 
 
 @jit.kernel
@@ -63,35 +63,54 @@ def _pick(owners: Ints, share: int, start: int, stop: int, rows: Ints) -> tuple[
 
 
 @jit.leaf
-def _raise(work: Floats, degree: int) -> None:
+def _raise(row: Floats, degree: int) -> None:
     """Make the powers of a polynomial from its variable, which stands in the last one's place."""
-    power = variable = complex(work[_Z, degree], work[_Z_LOW, degree])
+    power = variable = complex(row[_Z, degree], row[_Z_LOW, degree])
     for j in range(1, degree + 1):
-        work[_Z, j], work[_Z_LOW, j] = power.real, power.imag
+        row[_Z, j], row[_Z_LOW, j] = power.real, power.imag
         power = doubled.mul(power, variable)
 
 
 @jit.leaf
-def _add_products(at: int, p: float, size: int, span: int, work: int) -> None:
-    """Add one row to the sums at the address `at`. Each line of `work` is `span` bytes long."""
-    z, z_low = work + _Z * span, work + _Z_LOW * span
-    pz, pz_low = work + _PZ * span, work + _PZ_LOW * span
-    for q in range(0, span, BYTES):  # the first term is 1, so its products are the weighted terms
-        term = quads.load(z + q)
-        high = term * p
-        low = quads.fma(quads.load(z_low + q), p, quads.product_error(term, p, high))
-        quads.store(pz + q, high)
-        quads.store(pz_low + q, low)
-        jit.add_quad(at, high, low)
-        at += 2 * BYTES
-    for i in range(1, size):
-        own, own_low = jit.peek(pz, i), jit.peek(pz_low, i)
-        for q in range(i // LANES * BYTES, span, BYTES):
-            term = quads.load(z + q)
-            high = term * own
-            low = quads.fma(term, own_low, quads.product_error(term, own, high))
-            jit.add_quad(at, high, quads.fma(quads.load(z_low + q), own, low))
-            at += 2 * BYTES
+def _weigh(batch: int, weights: Floats, count: int, span: int) -> None:
+    """Fill in the weighted terms of the rows at the address `batch`. A line is `span` bytes."""
+    for q in range(0, span, BYTES):
+        for k in range(count):
+            at, p = batch + 4 * span * k + q, weights[k]
+            term = quads.load(at + _Z * span)
+            high = term * p
+            low = quads.fma(quads.load(at + _Z_LOW * span), p, quads.product_error(term, p, high))
+            quads.store(at + _PZ * span, high)
+            quads.store(at + _PZ_LOW * span, low)
+
+
+@jit.leaf
+def _add_product(sums: int, row: int, span: int, i: int, term: Any, term_low: Any) -> None:
+    own, own_low = jit.peek(row + _PZ * span, i), jit.peek(row + _PZ_LOW * span, i)
+    high = term * own
+    low = quads.fma(term, own_low, quads.product_error(term, own, high))
+    jit.add_quad(sums, high, quads.fma(term_low, own, low))
+
+
+@jit.leaf
+def _add_products(batch: int, targets: Ints, count: int, size: int, span: int) -> None:
+    """Add each row of the batch to the sums at its own address."""
+    if size == LANES:  # written out, as the loops would cost as much as their work
+        for k in range(count):
+            row, sums = batch + 4 * BYTES * k, targets[k]
+            term, term_low = quads.load(row + _Z * BYTES), quads.load(row + _Z_LOW * BYTES)
+            jit.add_quad(sums, quads.load(row + _PZ * BYTES), quads.load(row + _PZ_LOW * BYTES))
+            _add_product(sums + 2 * BYTES, row, BYTES, 1, term, term_low)
+            _add_product(sums + 4 * BYTES, row, BYTES, 2, term, term_low)
+            _add_product(sums + 6 * BYTES, row, BYTES, 3, term, term_low)
+        return
+    for k in range(count):
+        row, sums = batch + 4 * span * k, targets[k]
+        for q in range(0, span, BYTES):
+            term, term_low = quads.load(row + _Z * span + q), quads.load(row + _Z_LOW * span + q)
+            for i in range(min(q // 8 + LANES, size)):
+                _add_product(sums, row, span, i, term, term_low)
+                sums += 2 * BYTES
 
 
 @jit.kernel
@@ -99,47 +118,48 @@ def _sum_share(
     where: Ints,
     rule: int,
     unit: float,
+    inverse_scales: Floats,
     degree: int,
     own_shifts: bool,
     keys: tuple[int, int, int],
     owners: Ints,
     share: int,
     stop: int,
-    rows: Ints,
-    slots: Ints,
+    places: Ints,
+    values: Floats,
+    weights: Floats,
     batch: Floats,
-    work: Floats,
     records: Floats,
 ) -> int:
     """Return the number of illegal rows, or −1 at a code that has no record.
 
-    With `own_shifts`, each group's first usable row becomes its shift.
+    With `own_shifts`, each group's first usable row becomes its shift. Each stage is a short loop
+    over a batch of rows, for then the processor has several rows on their way at once.
     """
     codes, code_width, offset = keys
-    width, span, length = len(where) - 1, work.strides[0], records.strides[0]
-    base, scratch = np.int64(records.ctypes.data), np.int64(work.ctypes.data)
+    rows, slots, targets = places[0], places[1], places[2]
+    width, span, length = len(where) - 1, batch.strides[1], records.strides[0]
+    base, lines = np.int64(records.ctypes.data), np.int64(batch.ctypes.data)
+    given, scales = np.int64(values.ctypes.data), np.int64(inverse_scales.ctypes.data)
     faults = scanned = 0
     while scanned < stop:
         count, scanned = _pick(owners, share, scanned, stop, rows)
-        # Loops that only read, so that the processor has many rows on their way at once.
         for k in range(count):
             slots[k] = jit.peek_code(codes, code_width, rows[k]) - offset
-        for c in range(width + 1):
-            address, step = where[c, 0], where[c, 1]
-            place = np.uint64(degree + c if c < width else batch.shape[1] - 1)  # the weight is last
+            weights[k] = jit.peek(where[width, 0], rows[k] * where[width, 1])
+            jit.prefetch(base + length * slots[k])
+        for c in range(width):
+            address, step, place = where[c, 0], where[c, 1], np.uint64(degree + c)
             for k in range(count):
-                batch[k, place] = jit.peek(address, rows[k] * step)
+                values[k, place] = jit.peek(address, rows[k] * step)
+        kept = 0
         for k in range(count):
-            soon = base + length * slots[np.uint64(min(k + _AHEAD, count - 1))]
-            for line in range(5):  # the whole record of three unknowns
-                jit.prefetch(soon + 64 * line)
-            slot, values = slots[k], np.int64(batch.ctypes.data) + k * batch.strides[0]
+            slot, p = slots[k], jit.weight_of(weights[k], rule, unit)
             if slot >= len(records):
                 return -1
-            p = jit.weight_of(batch[k, batch.shape[1] - 1], rule, unit)
             usable = quads.fma(p, 0.0, p)  # NaN unless the weight and every value are finite
             for q in range(0, span, BYTES):
-                usable = quads.fma(quads.load(values + q), 0.0, usable)
+                usable = quads.fma(quads.load(given + span * k + q), 0.0, usable)
             if slot < 0 or not quads.all_positive(usable):
                 faults += jit.is_faulty(where, rows[k], rule, unit)
                 if slot >= 0:
@@ -147,37 +167,46 @@ def _sum_share(
                 continue
             shift, used = base + length * slot + BYTES, records[np.uint64(slot), _USED]
             records[np.uint64(slot), _USED] = used + 1
+            for line in range(4):  # all the sums of three unknowns
+                jit.prefetch(shift + span + 64 * line)
             for q in range(0, span, BYTES):
-                value = quads.load(values + q) * quads.load(scratch + _INVERSE_SCALE * span + q)
+                value = quads.load(given + span * k + q) * quads.load(scales + q)
                 if own_shifts and used == 0:
                     quads.store(shift + q, value)
                     records[slot, LANES] = -1.0  # the first column is 0, and its term is to be 1
                 z, z_low = doubled.two_sum(value, 0.0 - quads.load(shift + q))
-                quads.store(scratch + _Z * span + q, z)
-                quads.store(scratch + _Z_LOW * span + q, z_low)
-            if degree > 1:
-                _raise(work, degree)
-            _add_products(shift + span, p, width + degree, span, scratch)
+                quads.store(lines + span * (4 * kept + _Z) + q, z)
+                quads.store(lines + span * (4 * kept + _Z_LOW) + q, z_low)
+            weights[np.uint64(kept)], targets[np.uint64(kept)] = p, shift + span
+            kept += 1
+        for k in range(kept if degree > 1 else 0):
+            _raise(batch[k], degree)
+        _weigh(lines, weights, kept, span)
+        _add_products(lines, targets, kept, width + degree, span)
     return faults
 
 
 @jit.kernel
-def _unpack(records: Floats, size: int, padded: int, sums: Doubled) -> None:
+def _unpack(records: Floats, places: Ints, sums: Doubled) -> None:
     for g in range(len(records)):
-        at, pair = LANES + padded, 0
-        for i in range(size):
-            first = i // LANES * LANES
-            for j in range(i, size):
-                high = np.uint64(at + 2 * (j // LANES * LANES - first) + j % LANES)
-                sums[g, np.uint64(pair)] = complex(records[g, high], records[g, high + _LOW])
-                pair += 1
-            at += 2 * (padded - first)
+        for pair in range(len(places)):
+            sums[g, pair] = complex(records[g, places[pair]], records[g, places[pair] + LANES])
 
 
-def _record_length(size: int) -> tuple[int, int]:
-    """The floats in a record, and the number of terms made up to whole quads."""
+class _Layout(NamedTuple):
+    padded: int  # the number of terms, made up to whole quads
+    length: int  # of a record, in floats
+    places: Ints  # of the leading float of each pair
+
+
+@lru_cache(maxsize=32)
+def _layout(size: int) -> _Layout:
     padded = -(-size // LANES) * LANES
-    return LANES + padded + sum(2 * (padded - i // LANES * LANES) for i in range(size)), padded
+    partners = np.minimum(np.arange(LANES, padded + 1, LANES), size)  # of each quad of terms
+    starts = LANES + padded + 2 * LANES * np.append(0, np.cumsum(partners))
+    first, second = pairs(size)
+    places = starts[second // LANES] + 2 * LANES * first + second % LANES
+    return _Layout(padded=padded, length=int(starts[-1]), places=places.astype(np.int64))
 
 
 class Shares:
@@ -212,34 +241,35 @@ class Shares:
         """Those of the groups from `bounds[share]` up to the next."""
         basis, (first, beyond) = self.basis, self.bounds[share : share + 2]
         size, degree = basis.size, int(basis.degree)
-        length, padded = _record_length(size)
+        padded, length, places = _layout(size)
         records = jit.aligned_zeros(beyond - first, length)
         shifts = records[:, LANES + degree : LANES + size]
         if not own_shifts:
             records[:, LANES], shifts[...] = -1.0, basis.shift[first:beyond]
-        work = jit.aligned_zeros(5, padded)
-        work[_INVERSE_SCALE, degree:size] = np.ldexp(1.0, -basis.exponents)
+        inverse_scales = np.zeros(padded)
+        inverse_scales[degree:size] = np.ldexp(1.0, -basis.exponents)
         codes, width, offset = self.keys.where
         faults = _sum_share(
             where=self.columns.where,
             rule=self.rule,
             unit=self.unit,
+            inverse_scales=inverse_scales,
             degree=degree,
             own_shifts=own_shifts,
             keys=(codes, width, offset + first),
             owners=self.owners,
             share=share,
             stop=len(self.table),
-            rows=np.empty(_BATCH, np.int64),
-            slots=np.empty(_BATCH, np.int64),
-            batch=jit.aligned_zeros(_BATCH, padded + LANES),
-            work=work,
+            places=np.empty((3, _BATCH), np.int64),
+            values=np.zeros((_BATCH, padded)),
+            weights=np.empty(_BATCH),
+            batch=jit.aligned_zeros(_BATCH, 4, padded),
             records=records,
         )
         if faults:
             raise door.stray_codes() if faults < 0 else UnfitRows()
         sums = np.empty((beyond - first, size * (size + 1) // 2), complex)
-        _unpack(records, size, padded, sums)
+        _unpack(records, places, sums)
         return Gram(
             sums=sums,
             basis=replace(basis, shift=shifts.copy()),
@@ -253,7 +283,7 @@ def sum_groups(table: Table, basis: Basis, unit: float, own_shifts: bool) -> Gra
     """The sums of every group. With `own_shifts`, each is centred on its first usable row."""
     products = len(table) * basis.size * (basis.size + 1) // 2
     threads = max(1, min(thread_count(), products // _PRODUCTS_A_THREAD))
-    turns = 1 + 8 * _record_length(basis.size)[0] * table.groups // (threads * _SHARE_BYTES)
+    turns = 1 + 8 * _layout(basis.size).length * table.groups // (threads * _SHARE_BYTES)
     shares = Shares(table, basis, unit, threads * turns)
     if len(shares) == 1:
         return shares.sums(0, own_shifts)

@@ -8,7 +8,7 @@ from __future__ import annotations
 import numpy as np
 
 from pandas_lsq.numerics import doubled
-from pandas_lsq.numerics.arrays import EPS, Bools, Doubled, Floats
+from pandas_lsq.numerics.arrays import EPS, Bools, Doubled, Floats, keep_freed_memory
 from pandas_lsq.numerics.sums.brackets import pairs
 
 _BATCH = 1 << 15  # entries worked on at once, so that the temporary arrays stay in the cache
@@ -29,6 +29,7 @@ def eliminate(
     """As `elimination.eliminate`."""
     size = theta.shape[1]
     step = max(1, _BATCH // size**2)
+    keep_freed_memory()
     for part in (slice(at, at + step) for at in range(0, len(sums), step)):
         work = _Work(sums[part], shifts[part].T, degree)
         if len(constraints):

@@ -18,7 +18,7 @@ from pandas_lsq.numerics.threads import split
 SUMS_FLOOR = 1e-26  # a pivot below this share of its parts has under four right digits
 _CANCELLED = 1e-14  # below this share, [pvv] from the sums may have lost a digit
 _DECIMAL_STEPS = 1500  # up to so many, decimals take less time than NumPy's calls alone
-_STEP_SECONDS = 1e-8  # what NumPy takes for each step, and
+_STEP_SECONDS = 5e-9  # what NumPy takes for each step, and
 _PIVOT_SECONDS = 1e-4  # for the calls of each pivot
 _STEPS_A_THREAD = 400_000  # fewer take less time than a thread does to start
 
@@ -91,7 +91,14 @@ def solve(
     roots = np.zeros((3 if groups == 1 else 0, size - 1, size - 1))
 
     steps = (size + 3) ** 3  # of one group's elimination, roughly
-    eliminate = _eliminator(groups * steps, size)
+    seconds = _STEP_SECONDS * groups * steps + _PIVOT_SECONDS * size
+    eliminate: Callable[..., None]
+    if compiled := engine.use_kernels(engine.SOLVER, seconds):
+        from pandas_lsq.numerics.compiled import solving
+
+        eliminate = solving.eliminate
+    else:
+        eliminate = _in_decimals if groups * steps <= _DECIMAL_STEPS else batched.eliminate
 
     def run(start: int, stop: int) -> None:
         part = slice(start, stop)
@@ -99,7 +106,7 @@ def solve(
         eliminate(sums.sums[part], basis.shift[part], basis.degree, scaled, floor, *outputs)
 
     with np.errstate(all="ignore"):
-        split(run, groups, grain=_STEPS_A_THREAD // steps)
+        split(run, groups, grain=_STEPS_A_THREAD // steps if compiled else groups)
         rss, magnitude, defect = scalars.T
         undetermined = defect > 0
         dof = np.maximum(sums.n - (size - 1 - len(rows)), 0)
@@ -139,15 +146,6 @@ def solve(
         term_root=term_root,
         involved=involved,
     )
-
-
-def _eliminator(steps: int, size: int) -> Callable[..., None]:
-    """The quickest form of `elimination.eliminate` for so much work."""
-    if engine.use_kernels(engine.SOLVER, _STEP_SECONDS * steps + _PIVOT_SECONDS * size):
-        from pandas_lsq.numerics.compiled import solving
-
-        return solving.eliminate
-    return _in_decimals if steps <= _DECIMAL_STEPS else batched.eliminate
 
 
 def _in_decimals(*arguments: Any) -> None:

@@ -44,8 +44,11 @@ class Basis:
         exponents = exponent_of(np.where(spread > 0, spread, centre))
         return cls(np.ldexp(centre, -exponents)[None], exponents, degree)
 
-    def on_heaviest_rows(self, table: Table) -> Basis:
-        """The same scales, with each group centred on its own heaviest row."""
+    def on_heaviest_rows(self, table: Table, *, hasty: bool = False) -> Basis:
+        """The same scales, with each group centred on its own heaviest row.
+
+        If `hasty`, the search ends with the first chunk by which every group has shown a row.
+        """
         heaviest, greatest = np.full(table.groups, -1), np.full(table.groups, -np.inf)
         start = 0
         for part in table.chunks():
@@ -58,6 +61,8 @@ class Basis:
                 rows, slots = rows[leaders], slots[leaders]
             heaviest[slots] = start + rows
             start += len(part)
+            if hasty and heaviest.min(initial=0) >= 0:
+                break
         shift, present = np.zeros((table.groups, len(self.exponents))), heaviest >= 0
         shift[present] = np.ldexp(
             np.array(table.take(heaviest[present]).columns).T, -self.exponents
@@ -77,14 +82,20 @@ class Basis:
     def terms(self, columns: Sequence[Floats], slots: Ints | None = None) -> tuple[Floats, Floats]:
         """Terms × rows, as leading floats and their remainders."""
         shift = self.shift.T if slots is None else self.shift[slots].T
-        return self.terms_about(np.array(columns), shift)
+        return self.terms_about(columns, shift)
 
-    def terms_about(self, values: Floats, shift: Floats) -> tuple[Floats, Floats]:
-        """The same for `values` of any shape, a column to each first index, and their `shift`."""
-        scaled = values * np.ldexp(1.0, -self.exponents).reshape(-1, *[1] * (values.ndim - 1))
-        high, low = np.empty((2, self.size, *values.shape[1:]))
+    def terms_about(self, columns: Sequence[Floats], shift: Floats) -> tuple[Floats, Floats]:
+        """The same with the `shift` of each column, or of each column and row."""
+        scaled = np.array(columns, dtype=float)
+        scaled *= np.ldexp(1.0, -self.exponents[:, None])
+        high, low = np.empty((2, self.size, scaled.shape[1]))
         high[0], low[0] = 1.0, 0.0
-        high[self.degree :], low[self.degree :] = doubled.two_sum(scaled, -shift)
+        # `doubled.two_sum` of the values and −shift, written in place.
+        total = np.subtract(scaled, shift, out=high[self.degree :])
+        part = np.subtract(total, scaled, out=low[self.degree :])
+        scaled -= total - part
+        part += shift
+        np.subtract(scaled, part, out=part)
         if self.degree > 1:
             z = power = doubled.pack(high[self.degree], low[self.degree])
             for j in range(1, self.degree + 1):

@@ -69,7 +69,7 @@ def _summed(
     """With `own_shifts`, each group is centred on one of its rows, and not as in `basis`."""
     if not compiled:
         if own_shifts and table.codes is not None:
-            basis = basis.on_heaviest_rows(table)
+            basis = basis.on_heaviest_rows(table, hasty=True)
         found = tiles.sum_products(table, basis, unit)
     elif table.codes is None:
         from pandas_lsq.numerics.compiled.products import sum_products

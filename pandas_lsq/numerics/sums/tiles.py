@@ -4,21 +4,22 @@ The rows of each group are cut into tiles of one length. Within a tile, every te
 three slices (Ozaki's scheme). The first two lie on grids so coarse that their products add up
 without rounding, in whatever order BLAS takes them; the third is too small for its rounding to
 matter. So one matrix product gives all of a tile's sums to some 30 digits.
+
+It runs on one thread: NumPy's steps are so short that more would only fight for the interpreter.
 """
 
 from __future__ import annotations
 
 import math
 from dataclasses import dataclass, replace
-from functools import lru_cache
+from functools import lru_cache, reduce
 
 import numpy as np
 
 from pandas_lsq.numerics import doubled
-from pandas_lsq.numerics.arrays import Doubled, Floats, Ints, Table, UnfitRows
+from pandas_lsq.numerics.arrays import Doubled, Floats, Ints, Table, UnfitRows, keep_freed_memory
 from pandas_lsq.numerics.sums.basis import Basis
 from pandas_lsq.numerics.sums.brackets import Gram, pairs
-from pandas_lsq.numerics.threads import split
 
 _LONGEST = 256  # rows in a tile; the third slice grows with them, and its rounding too
 _TILE_COST = 8  # a tile's own work, in rows
@@ -36,22 +37,14 @@ def seconds(table: Table, size: int) -> float:
 
 def sum_products(table: Table, basis: Basis, unit: float) -> Gram:
     """The sums of the usable rows, `n` being the number of those."""
+    if len(table) * basis.size > _BATCH:
+        keep_freed_memory()
     # A slab must hold many rows of each group, and its tiles' sums must take little room.
     rows = min(_SLAB, _LONGEST * max(1, 8 * _SLAB // basis.size**2))
     rows = max(rows, 32 * table.groups)
     if len(table) <= rows:
         return _sum_slab(table, basis, unit)
-
-    def some_rows(start: int, stop: int) -> Gram:
-        whole = Gram.of_no_rows(basis, unit)
-        for slab in table.take(slice(start, stop)).chunks(rows):
-            whole = _added(whole, _sum_slab(slab, basis, unit))
-        return whole
-
-    first, *others = split(some_rows, len(table), grain=max(rows, _SLAB))
-    for other in others:
-        first = _added(first, other)
-    return first
+    return reduce(_added, (_sum_slab(slab, basis, unit) for slab in table.chunks(rows)))
 
 
 def _added(a: Gram, b: Gram) -> Gram:
@@ -82,18 +75,14 @@ def _sum_slab(table: Table, basis: Basis, unit: float) -> Gram:
 
     high, low = np.empty((2, found.sums.shape[1], len(tiles.group)))
     step = max(1, _BATCH // (basis.size * tiles.length))
-
-    def some_tiles(start: int, stop: int) -> None:
-        for at in range(start, stop, step):
-            part = slice(at, min(at + step, stop))
-            rows, filled = tiles.rows(part)
-            rows = rows if order is None else order.take(rows)
-            values = np.array([column[rows] for column in table.columns])
-            terms = basis.terms_about(values, basis.shift[tiles.group[part]].T[:, :, None])
-            p = None if weights is None else weights[rows]
-            high[:, part], low[:, part] = _tile_sums(*terms, p, filled)
-
-    split(some_tiles, len(tiles.group), grain=16 * step)
+    for part in (slice(at, at + step) for at in range(0, len(tiles.group), step)):
+        rows, filled = tiles.rows(part)
+        rows = rows if order is None else order.take(rows)
+        # Repeated in full, as NumPy is several times slower to broadcast along a short axis.
+        shift = basis.shift.T[:, tiles.group[part]].repeat(tiles.length, axis=1)
+        terms = basis.terms_about([column[rows] for column in table.columns], shift)
+        p = None if weights is None else weights.take(rows)
+        high[:, part], low[:, part] = _tile_sums(*terms, p, filled, tiles.length)
     found.sums[found.n > 0] = tiles.totals(high, low).T
     return found
 
@@ -136,8 +125,9 @@ class _Tiles:
         )
 
     def rows(self, part: slice) -> tuple[Ints, Floats]:
-        """Tiles × places: the row in each, and 1 if it is filled. Spare places repeat a row."""
-        rows, last = self.start[part, None] + np.arange(self.length), self.stop[part, None] - 1
+        """The row in each place of these tiles, and 1 if it is filled. Spare places repeat one."""
+        rows = (self.start[part, None] + np.arange(self.length)).ravel()
+        last = (self.stop[part] - 1).repeat(self.length)
         return np.minimum(rows, last), (rows <= last).astype(float)
 
     def totals(self, high: Floats, low: Floats) -> Doubled:
@@ -160,20 +150,26 @@ def _best_length(sizes: Ints) -> int:
 
 
 def _tile_sums(
-    high: Floats, low: Floats, weights: Floats | None, filled: Floats
+    high: Floats, low: Floats, weights: Floats | None, filled: Floats, length: int
 ) -> tuple[Floats, Floats]:
-    """From terms × tiles × places to the sums of products, as pairs × tiles."""
-    if weights is None:
-        left = right = _sliced(high * filled, low * filled)
-    else:
+    """From terms × places, which are used up, to the sums of products as pairs × tiles."""
+    factor = filled
+    if weights is not None:
         # Each side takes a power of two near the weight's root, which is exact. Otherwise a large
         # value of no weight would set the grid, and leave the rest of its tile to the third slice.
         root = (np.sqrt(weights).view(np.int64) & _EXPONENT_BITS).view(float)
-        rest, root = weights / root / root, root * filled
-        high, low = high * root, low * root
-        weighted, error = doubled.two_product(high, rest)
-        left, right = _sliced(weighted, error + low * rest), _sliced(high, low)
-    products = left.transpose(1, 0, 2) @ right.transpose(1, 2, 0)
+        factor, weights = root * filled, weights / root / root  # from 1 to 4
+    high *= factor
+    low[1:] *= factor
+    anchors = _anchors(high, length)
+    if weights is None:
+        left = right = _sliced(high, low, anchors, length)
+    else:
+        weighted, error = high * weights, low * weights  # exact for the first term, which was 1
+        error[1:] += doubled.product_error(high[1:], weights, weighted[1:])
+        right = _sliced(high, low, anchors, length)
+        left = _sliced(weighted, error, 4 * anchors, length)
+    products = left @ right.swapaxes(1, 2)
     blocks = products.reshape(len(products), -1).T[_places(len(high))]
     total, remainder = blocks[0], blocks[4:].sum(axis=0)
     for exact in blocks[1:4]:
@@ -182,24 +178,27 @@ def _tile_sums(
     return total, remainder
 
 
-def _sliced(high: Floats, low: Floats) -> Floats:
-    """The three slices of every term, one after another. `high` is used up.
+def _anchors(terms: Floats, length: int) -> Floats:
+    """For each term and tile, what rounds a value to the first grid when added and subtracted.
 
-    A slice counts at most 2**26 steps of its grid in Euclidean length. So, by Cauchy's
+    A slice then counts at most 2**26 steps of its grid in Euclidean length. So, by Cauchy's
     inequality, no sum of products of two slices outgrows the 53 bits of a float.
     """
-    slices = np.empty((3, *high.shape))
-    lengths = np.sqrt(np.einsum("itr,itr->it", high, high))
-    # Adding and subtracting this rounds to multiples of its last bit.
-    anchor = np.ldexp(1.5, np.frexp(lengths)[1] + 26)[:, :, None]
-    # What is rounded off is at most half a step in each place.
-    finer = 2.0 ** (math.ceil(math.log2(high.shape[2]) / 2) - 27)
-    for own, grid in zip(slices, (anchor, anchor * finer), strict=False):
-        np.add(high, grid, out=own)
-        own -= grid
+    tiled = terms.reshape(len(terms), -1, length)
+    return np.ldexp(1.5, np.frexp(np.sqrt(np.einsum("itr,itr->it", tiled, tiled)))[1] + 26)
+
+
+def _sliced(high: Floats, low: Floats, anchors: Floats, length: int) -> Floats:
+    """Tiles × the three slices of every term × places. `high` is used up."""
+    slices, anchor = np.empty((3, *high.shape)), anchors.repeat(length, axis=1)
+    for number, own in enumerate(slices[:2]):
+        if number:  # the first grid left at most half a step in each place
+            anchor *= 2.0 ** (math.ceil(math.log2(length) / 2) - 27)
+        np.add(high, anchor, out=own)
+        own -= anchor
         high -= own
     np.add(high, low, out=slices[2])
-    return slices.reshape(-1, *high.shape[1:])
+    return slices.reshape(3 * len(high), -1, length).swapaxes(0, 1)
 
 
 @lru_cache(maxsize=8)
