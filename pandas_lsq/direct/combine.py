@@ -43,7 +43,7 @@ class Combination(Shown):
         self, measures: pd.Series, used: np.ndarray, cov: Covariance, own: Floats | None
     ) -> None:
         values = measures.to_numpy()[used]
-        origin = values[cov.sigma.argmin()]
+        origin = values[cov.sigma.argmin()]  # so that digits which all values share cost nothing
         best, exact = _best_weights(cov)
         gaps = (values - origin) - best @ (values - origin)
         weights = best if own is None else own

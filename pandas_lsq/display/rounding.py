@@ -12,7 +12,7 @@ def figure(value: float, digits: int = 3) -> str:
     """A number that has no uncertainty to be rounded by."""
     if math.isnan(value):
         return "unknown"
-    if 10**digits - 0.5 <= abs(value) < 1e7:
+    if 10**digits - 0.5 <= abs(value) < 1e7:  # whole digits read better than 1.23e+04
         return f"{value:.0f}"
     return f"{value:#.{digits}g}".rstrip(".") if value else "0"
 
@@ -26,12 +26,13 @@ def beside(value: float, error: float, *others: float) -> list[str]:
     leading = Decimal(max(abs(value), error)).adjusted()
     if place < leading - 15:  # finer than float64 can hold
         return [f"{value:.16g}", *(f"{other:.1e}" for other in (error, *others))]
-    power = leading if leading < -6 or place > 4 else 0
+    power = leading if leading < -6 or place > 4 else 0  # rather than a long run of zeros
 
     def text(number: float) -> str:
         if not math.isfinite(number):
             return figure(number)
-        with wide.context(400):
+        # The + 0 turns a −0 into 0.
+        with wide.context(400):  # `others` may be as large as float64 allows
             rounded = Decimal(number).quantize(Decimal(1).scaleb(place)).scaleb(-power) + 0
             return f"{rounded:f}" + (f"e{power:+03d}" if power else "")
 

@@ -220,7 +220,7 @@ class Formula:
         self.row_by_row = all(factor.row_by_row for factor in every.values())
         if len(self.regressors) == 1 and not self.labels:
             self.abscissa = data[next(iter(self.regressors))].to_numpy()[used]
-        built[0] = built[0][self.intercept :]
+        built[0] = built[0][self.intercept :]  # the sums bring their own constant
         names = [t.name(each) for t, own in zip(sides, built, strict=True) for each in own.products]
         return names, built[0].beside(built[1])
 
