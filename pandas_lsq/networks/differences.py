@@ -155,7 +155,9 @@ def differences(
     merit = np.bincount(ends.ravel(), np.tile(root_weights, 2))
     held = datum.anchors(start[:, None], merit).ravel()
     slopes = root_weights[:, None] * [-1.0, 1.0]
-    normal = model.factorise(Equations(ends.T.copy(), slopes, held, np.arange(len(names))), names)
+    units = np.arange(len(names))
+    equations = Equations(columns=ends.T.copy(), slopes=slopes, held=held, units=units)
+    normal = model.factorise(equations, names)
     model.review_strength(normal)
     values, residuals = _solve(normal, table.columns[0], root_weights, start * datum.fixed)
     dof = len(table) - int((~held).sum())

@@ -70,12 +70,14 @@ def recoded(rows: Rows, labels: pd.Index | None) -> Table:
     return replace(rows.table, codes=codes, offset=0, groups=len(labels))
 
 
-class _Result:
+class _Noted:
+    """A result, with the warnings that were held back in making it."""
+
     def __init__(self, value: Any, notes: list[str]) -> None:
         self.value, self.notes = value, notes
 
 
-class _Job:
+class _PartitionTask:
     """Keeps Dask from taking the arguments apart, or reading their text as its own keys."""
 
     def __init__(self, task: Callable[..., Any], arguments: tuple[Any, ...]) -> None:
@@ -84,16 +86,16 @@ class _Job:
     def __dask_tokenize__(self) -> str:
         return self.token
 
-    def __call__(self, frame: pd.DataFrame) -> _Result:
+    def __call__(self, frame: pd.DataFrame) -> _Noted:
         with holding_warnings() as notes:
-            return _Result(self.task(frame, *self.arguments), notes)
+            return _Noted(self.task(frame, *self.arguments), notes)
 
 
-def _merge(*results: _Result) -> _Result:
+def _merge(*results: _Noted) -> _Noted:
     later = (n for result in results[1:] for n in result.notes if not isinstance(n, Misread))
     notes = dict.fromkeys([*results[0].notes, *later])
     total = functools.reduce(operator.add, (result.value for result in results))
-    return _Result(total, list(notes)[:_NOTES])
+    return _Noted(total, list(notes)[:_NOTES])
 
 
 class Partitions:
@@ -109,7 +111,7 @@ class Partitions:
 
         # Dask fuses a mapped job with the reading of its partition, so the rows never travel.
         level = self._frame.map_partitions(
-            _Job(task, arguments), meta=pd.Series(dtype=float), enforce_metadata=False
+            _PartitionTask(task, arguments), meta=pd.Series(dtype=float), enforce_metadata=False
         ).to_delayed()
         while len(level) > 1:
             level = [delayed(_merge)(*level[at : at + _FAN]) for at in range(0, len(level), _FAN)]

@@ -67,13 +67,13 @@ def test_cofactors_are_those_of_the_bordered_normal_equations(net):
     datum, places, design = net
     unknowns, held = np.arange(places.size), datum.anchors(places).ravel()
     columns = np.tile(unknowns, (len(design), 1))
-    normal = Normal(Equations(columns, design, held, unknowns // datum.axes))
+    equations = Equations(columns=columns, slopes=design, held=held, units=unknowns // datum.axes)
     pinned = np.eye(places.size)[datum.fixed.repeat(datum.axes)]
     unseen = linalg.null_space(np.vstack([design, pinned]), rcond=1e-10).T
     border = np.vstack([pinned, unseen * CHOSEN.repeat(datum.axes)])
     whole = np.block([[design.T @ design, border.T], [border, np.zeros((len(border),) * 2)]])
     right = linalg.inv(whole)[: places.size, : places.size]
-    close(datum.cofactors(normal, places).matrix(), right, 1e-9, 1e-11)
+    close(datum.cofactors(Normal(equations), places).matrix(), right, 1e-9, 1e-11)
 
 
 def test_the_chosen_points_move_least(net):
