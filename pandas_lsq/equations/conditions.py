@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable, Iterable, Sequence
+from collections.abc import Hashable, Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -12,12 +12,12 @@ from pandas_lsq.errors import ConvergenceError, LsqError
 from pandas_lsq.expressions.parser import Names, parse
 from pandas_lsq.intake.covariance import refuse_dense
 from pandas_lsq.intake.messages import listing, show
-from pandas_lsq.numerics.arrays import EPS, Floats, balanced, norm
+from pandas_lsq.numerics.arrays import Floats, balanced, norm
+from pandas_lsq.numerics.iteration.conditioned import ConditionedProblem, Corrector
+from pandas_lsq.numerics.iteration.loop import iterate
 from pandas_lsq.numerics.iteration.nearest import Nearest
 
-# Given the independent conditions' values and derivatives at x, and x: the next x and its errors.
-Step = Callable[[Floats, Floats, Floats], tuple[Floats, Floats]]
-_ITERATIONS = 400
+_ITERATIONS = 400  # relaxed steps may each go only an eighth of the way
 _MOST_SEARCHED = 200  # unknowns; the search that follows a failed iteration goes as their cube
 
 
@@ -94,8 +94,8 @@ class Conditions:
         for i, factors in zip(others, mixtures, strict=True):
             gap = abs(values[i] - factors @ values[active])
             noise = np.abs(factors) < 1e-11  # what least squares leaves of a factor of 0
-            blur = np.abs(factors * values[active]) @ noise
-            if gap > 1e-13 * (sizes[i] + np.abs(factors) @ sizes[active]) + 2 * blur:
+            spurious = np.abs(factors * values[active]) @ noise
+            if gap > 1e-13 * (sizes[i] + np.abs(factors) @ sizes[active]) + 2 * spurious:
                 culprits = [j for j, f in zip(active, factors, strict=True) if abs(f) > 1e-7]
                 if not culprits:
                     raise LsqError(
@@ -115,7 +115,7 @@ class Conditions:
         values, slopes = self.linearise(origin)
         return np.column_stack([slopes, -values])[active]
 
-    def settle(self, x: Floats, step: Step, root: Floats | None) -> tuple[Floats, list[int]]:
+    def settle(self, x: Floats, step: Corrector, root: Floats | None) -> tuple[Floats, list[int]]:
         """The point nearest to `x` where every equation holds, and the independent ones there.
 
         `root` is that of the cofactors of `x`, if they are known; a vector, if they are diagonal.
@@ -138,7 +138,7 @@ class Conditions:
         step(values, slopes, found.x)  # the caller keeps the equations of the last step
         return found.x, found.active
 
-    def _repeat(self, x: Floats, step: Step) -> tuple[Floats, list[int]]:
+    def _repeat(self, x: Floats, step: Corrector) -> tuple[Floats, list[int]]:
         """Repeat `step` until every equation holds; return the end and the independent ones.
 
         Nonlinear equations may depend on one another only where they hold. So we begin with those
@@ -153,25 +153,16 @@ class Conditions:
                 return x, active
             active = wider
 
-    def _iterate(self, x: Floats, step: Step, active: list[int]) -> Floats:
-        before, last, share = np.inf, np.zeros(len(x)), 1.0
-        for _ in range(_ITERATIONS):
-            values, slopes = (part[active] for part in self.linearise(x))
-            if not (np.isfinite(values).all() and np.isfinite(slopes).all()):
-                break
-            after, errors = step(values, slopes, x)
-            if not np.isfinite(after).all():
-                break
-            moves = (after - x) / (errors + 1e8 * EPS * np.abs(after) + 1e-300)
-            move = np.abs(moves).max()
-            if self.linear or move < 1e-12 or before <= move < 1e-6:
-                return after
-            # Far from the observations, a curved condition makes whole steps swing to and fro.
-            if move > 0.7 * before and (moves / move) @ last < 0:
-                share = max(share / 2, 1 / 8)
-            x = after if share == 1 else x + share * (after - x)
-            before, last = move, moves / move
-        raise self._unsettled(x, active)
+    def _iterate(self, x: Floats, step: Corrector, active: list[int]) -> Floats:
+        problem = ConditionedProblem(self.linearise, active, step)
+        if self.linear:
+            last = problem.step(x)
+        else:
+            last = iterate(problem.step, x, limit=_ITERATIONS, damping=problem.advance)
+        if problem.pending is not None:  # it ran out of steps, or out of the domain
+            raise self._unsettled(problem.pending, active)
+        assert last is not None
+        return last.target
 
     def _unsettled(self, x: Floats, active: list[int]) -> ConvergenceError:
         return ConvergenceError(

@@ -13,12 +13,29 @@ class Operation(NamedTuple):
     slopes: tuple[Callable[..., Any], ...]  # one per argument, given the arguments and the value
 
 
+def has_nan(values: Any) -> bool:
+    if isinstance(values, float):
+        return values != values
+    return bool(np.count_nonzero(np.isnan(values)))  # a third of the time of `any` on a few rows
+
+
+def product(outer: Any, inner: Any) -> Any:
+    """`outer * inner`, sparing a pass over the rows for the slope 1 of every sum."""
+    if isinstance(inner, float) and inner == 1:
+        return outer
+    return inner if isinstance(outer, float) and outer == 1 else outer * inner
+
+
 def chain(outer: Any, inner: Any) -> Any:
     """The chain rule's product, in which an exact 0 outweighs an infinite slope."""
-    product = outer * inner
-    if np.isnan(product).any():
-        return np.where((outer == 0) | (inner == 0), 0.0, product)
-    return product
+    plain = product(outer, inner)
+    return np.where((outer == 0) | (inner == 0), 0.0, plain) if has_nan(plain) else plain
+
+
+def _by_base(base: Any, exponent: Any, value: Any) -> Any:
+    if isinstance(exponent, float) and exponent == 2:  # the usual case, and `power` is slow
+        return 2 * base
+    return chain(exponent, np.power(base, exponent - 1))
 
 
 def _of(value: Callable[..., Any], *slopes: Callable[..., Any]) -> Operation:
@@ -30,9 +47,7 @@ OPERATORS = {
     "-": _of(np.subtract, lambda a, b, y: 1.0, lambda a, b, y: -1.0),
     "*": _of(np.multiply, lambda a, b, y: b, lambda a, b, y: a),
     "/": _of(np.divide, lambda a, b, y: 1 / b, lambda a, b, y: -y / b),
-    "**": _of(
-        np.power, lambda a, b, y: chain(b, a ** (b - 1)), lambda a, b, y: chain(y, np.log(a))
-    ),
+    "**": _of(np.power, _by_base, lambda a, b, y: chain(y, np.log(a))),
     "negative": _of(np.negative, lambda x, y: -1.0),
 }
 FUNCTIONS = {

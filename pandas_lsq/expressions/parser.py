@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from pandas_lsq.errors import LsqError, warn
-from pandas_lsq.expressions.expression import Expression, Step
+from pandas_lsq.expressions.expression import Expression, Instruction
 from pandas_lsq.expressions.functions import FUNCTIONS
 from pandas_lsq.intake.messages import listing, misreading, show, suggestion
 
@@ -112,7 +112,7 @@ def parse_on(text: Any, frame: pd.DataFrame, unknowns: Iterable[Hashable] = ()) 
 class _Parser:
     def __init__(self, text: str, names: Names) -> None:
         self.text, self.names, self.depth, self.position = text, names, 0, 0
-        self.steps: list[Step] = []
+        self.steps: list[Instruction] = []
         self.token = Token("end", "", 0)
         self.advance()
 
@@ -132,7 +132,7 @@ class _Parser:
         self.advance()
 
     def emit(self, operation: str, *arguments: int, content: Any = None) -> int:
-        self.steps.append(Step(operation, arguments, content))
+        self.steps.append(Instruction(operation, arguments, content))
         return len(self.steps) - 1
 
     def point(self, problem: str, token: Token | None) -> str:

@@ -1,6 +1,7 @@
 """The observation equations of a plane network, and their iteration (Airy Art. 102-104).
 
-The unknowns are each point's east and north in turn, and then the orientation of each set.
+The unknowns are each point's east and north in turn, and then the orientation of each set. The
+methods of `Geometry` take them as one vector `x`; elsewhere a place is north + i·east.
 """
 
 from __future__ import annotations
@@ -17,13 +18,15 @@ from pandas_lsq.intake.messages import listing, show
 from pandas_lsq.networks import model
 from pandas_lsq.networks.datum import Datum
 from pandas_lsq.networks.survey import ANGLE, DIRECTION, DISTANCE, Points, Sightings
-from pandas_lsq.numerics.arrays import EPS, Bools, Floats, Ints, norm
-from pandas_lsq.numerics.solvers.sparse import SINGULAR, Equations, Normal
+from pandas_lsq.numerics.arrays import Bools, Floats, Ints, norm
+from pandas_lsq.numerics.iteration.loop import iterate
+from pandas_lsq.numerics.iteration.sparse import SparseProblem
+from pandas_lsq.numerics.solvers.sparse import Equations, Normal
 
-_ITERATIONS = 60
+_ITERATIONS = 60  # three or four from good coordinates; a blunder slows every one
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class AdjustedNet:
     places: np.ndarray  # from `Plane.origin`
     orientations: Floats
@@ -72,16 +75,7 @@ class Plane:
 
     def values(self, z: np.ndarray, orientations: Floats) -> Floats:
         z = np.where(self.points.fixed, self.points.places, z + self.origin)
-        return np.append(np.column_stack([z.imag, z.real]), orientations % self.sightings.circle)
-
-    def misfit(self, z: np.ndarray, orientations: Floats) -> Floats:
-        """Observed − computed."""
-        rows = self.sightings
-        line, back = z[rows.target] - z[rows.station], z[rows.backsight] - z[rows.station]
-        angle = np.angle(np.where(rows.kind == ANGLE, line * back.conj(), line)) * self.per_radian
-        gap = rows.table.columns[0] - angle + np.append(orientations, 0.0)[rows.sets]
-        gap -= rows.circle * np.round(gap / rows.circle)
-        return np.where(rows.kind == DISTANCE, rows.table.columns[0] - np.abs(line), gap)
+        return _joined(z, orientations % self.sightings.circle)
 
     def orientations(self, z: np.ndarray) -> Floats:
         """Each set's mean azimuth of its zero, long lines counting most."""
@@ -96,86 +90,107 @@ class Plane:
         )
         return np.arctan2(east, north) * self.per_radian
 
-    def equations(self, z: np.ndarray, held: Bools) -> Equations:
+    def adjust(self, z: np.ndarray) -> AdjustedNet:
+        """Gauss-Newton steps from the places `z`, shortened where they would do harm."""
+        table, z = self.sightings.table, self.datum.settle(z, self.given)[0]
+        start = _joined(z, self.orientations(z))
+        held = np.append(self.datum.anchors(z), np.zeros(len(self.set_stations), dtype=bool))
+        geometry = PlaneGeometry(plane=self, held=held)
+        problem = SparseProblem(
+            geometry=geometry, observed=table.columns[0], root_weights=table.root_weights()
+        )
+        last = iterate(problem.step, start, limit=_ITERATIONS, damping=problem.advance)
+        if last is None:  # singular from the first, which this call explains
+            equations = geometry.equations(start, problem.root_weights)
+            model.factorise(equations, self.points.names[self.owners])
+        assert last is not None
+        x = problem.advance(last)
+        if not last.converged or problem.normal is None:
+            worst = self.points.names[np.argsort(-np.abs(geometry.split(last.correction)[0]))[:3]]
+            raise ConvergenceError(
+                f"the network did not converge, least of all at {listing(worst)}; check the "
+                "approximate coordinates and the observations there, and angle_unit=",
+                pd.Series(self.values(*geometry.split(x)), self.unknowns),
+            )
+        residuals, (places, orientations) = geometry.misfit(x), geometry.split(x)
+        return AdjustedNet(
+            places=places,
+            orientations=orientations,
+            residuals=residuals,
+            scatter=float(norm(residuals * problem.root_weights)),
+            normal=problem.normal,
+            gross=self._gross(residuals),
+        )
+
+    def _gross(self, residuals: Floats) -> Bools:
+        """Out by a hundredth of the line or of a radian, and far beyond the stated error too."""
         rows = self.sightings
+        whole = np.where(rows.kind == DISTANCE, rows.table.columns[0], self.per_radian)
+        return np.abs(residuals) > np.maximum(0.01 * whole, 30 * rows.table.given())
+
+
+@dataclass(frozen=True, kw_only=True)
+class PlaneGeometry:
+    """The `Geometry` of distances, directions, angles and azimuths in a plane."""
+
+    plane: Plane
+    held: Bools  # the fixed coordinates, and just enough others to hold each free part
+
+    def split(self, x: Floats) -> tuple[np.ndarray, Floats]:
+        """The places and the orientations."""
+        size = 2 * len(self.plane.given)
+        return x[1:size:2] + 1j * x[:size:2], x[size:]
+
+    def misfit(self, x: Floats) -> Floats:
+        rows, (z, orientations) = self.plane.sightings, self.split(x)
+        line, back = z[rows.target] - z[rows.station], z[rows.backsight] - z[rows.station]
+        angle = (
+            np.angle(np.where(rows.kind == ANGLE, line * back.conj(), line)) * self.plane.per_radian
+        )
+        gap = rows.table.columns[0] - angle + np.append(orientations, 0.0)[rows.sets]
+        gap -= rows.circle * np.round(gap / rows.circle)
+        return np.where(rows.kind == DISTANCE, rows.table.columns[0] - np.abs(line), gap)
+
+    def equations(self, x: Floats, root_weights: Floats) -> Equations:
+        rows, z = self.plane.sightings, self.split(x)[0]
         line, back = z[rows.target] - z[rows.station], z[rows.backsight] - z[rows.station]
         for other, span in ((rows.target, line), (rows.backsight, back)):
             for row in np.flatnonzero(span == 0)[:1]:
-                a, b = self.points.names[[rows.station[row], other[row]]]
+                a, b = self.plane.points.names[[rows.station[row], other[row]]]
                 raise LsqError(
                     f"the points {show(a)} and {show(b)} have the same coordinates, but one is "
                     "observed from the other; correct them, or leave unknown ones blank"
                 )
-        across = 1j * self.per_radian
+        # Each slope is a complex number too: by north, and by east.
+        across = 1j * self.plane.per_radian
         ahead = np.where(rows.kind == DISTANCE, line / np.abs(line), across / line.conj())
         behind = np.where(rows.kind == ANGLE, -across / back.conj(), 0)
         ends = [(rows.station, -ahead - behind), (rows.target, ahead)]
         ends += [(rows.backsight, behind)] * bool((rows.kind == ANGLE).any())
         columns = [2 * point + axis for point, _ in ends for axis in (0, 1)]
         slopes = [part for _, slope in ends for part in (slope.imag, slope.real)]
-        if len(self.set_stations):
+        if len(self.plane.set_stations):
             columns.append(np.where(rows.sets >= 0, 2 * len(z) + rows.sets, columns[0]))
             slopes.append(-1.0 * (rows.kind == DIRECTION))
-        kin = np.append(np.arange(len(z)).repeat(2), len(z) + np.arange(len(self.set_stations)))
-        weighted = np.column_stack(slopes) * rows.table.root_weights()[:, None]
-        return Equations(np.column_stack(columns), weighted, held, kin)
+        # A point's east and north share a unit; each orientation has its own.
+        units = np.append(np.arange(len(z)).repeat(2), np.arange(len(z), len(x) - len(z)))
+        weighted = np.column_stack(slopes) * root_weights[:, None]
+        return Equations(np.column_stack(columns), weighted, self.held, units)
 
-    def adjust(self, z: np.ndarray) -> AdjustedNet:
-        """Gauss-Newton steps from the places `z`, shortened where they would do harm."""
-        root_weights, size = self.sightings.table.root_weights(), 2 * len(z)
-        z = self.datum.settle(z, self.given)[0]
-        orientations = self.orientations(z)
-        held = np.append(self.datum.anchors(z), np.zeros(len(orientations), dtype=bool))
-        owners = self.points.names[self.owners]
-        for turn in range(_ITERATIONS):
-            equations = self.equations(z, held)
-            normal = model.factorise(equations, owners) if turn == 0 else Normal(equations)
-            if not normal.strength >= SINGULAR:
-                break
-            misfit = self.misfit(z, orientations) * root_weights
-            step = normal.correct(misfit)
-            moves = step[1:size:2] + 1j * step[:size:2]
-            scatter, change = float(norm(misfit)), float(norm(equations.times(step)))
-            rounding = EPS * float(
-                norm(norm(equations.slopes) * np.abs(z).max())
-                + norm(self.sightings.table.columns[0] * root_weights)
-            )
-            done = change < 1e-7 * scatter / math.sqrt(len(misfit)) + 8 * rounding
-            share = 1.0
-            while share > 1e-3 and change > 1e-3 * scatter and not done:
-                trial = self.misfit(z + share * moves, orientations + share * step[size:])
-                if norm(trial * root_weights) < scatter or self._is_small(z, moves):
-                    break
-                share /= 2
-            z, spin = self.datum.settle(z + share * moves, self.given)
-            orientations = (
-                orientations + share * step[size:] + spin[self.set_stations] * self.per_radian
-            )
-            if done:
-                residuals = self.misfit(z, orientations)
-                scatter = float(norm(residuals * root_weights))
-                return AdjustedNet(
-                    places=z,
-                    orientations=orientations,
-                    residuals=residuals,
-                    scatter=scatter,
-                    normal=normal,
-                    gross=self._gross(residuals),
-                )
-            del normal  # or two factorisations are held at once
-        worst = self.points.names[np.argsort(-np.abs(moves))[:3]]
-        raise ConvergenceError(
-            f"the network did not converge, least of all at {listing(worst)}; check the "
-            "approximate coordinates and the observations there, and angle_unit=",
-            pd.Series(self.values(z, orientations), self.unknowns),
-        )
+    def extent(self, x: Floats) -> float:
+        return float(np.abs(self.split(x)[0]).max())
 
-    def _is_small(self, z: np.ndarray, moves: np.ndarray) -> bool:
-        """Whether no line changes by a tenth. One very exact row can make such a step look bad."""
-        a, b = self.sightings.station, self.sightings.target
+    def is_small(self, x: Floats, correction: Floats) -> bool:
+        """Whether no line changes by a tenth."""
+        a, b = self.plane.sightings.station, self.plane.sightings.target
+        z, moves = self.split(x)[0], self.split(correction)[0]
         return bool((np.abs(moves[b] - moves[a]) < 0.1 * np.abs(z[b] - z[a])).all())
 
-    def _gross(self, residuals: Floats) -> Bools:
-        rows = self.sightings
-        whole = np.where(rows.kind == DISTANCE, rows.table.columns[0], self.per_radian)
-        return np.abs(residuals) > np.maximum(0.01 * whole, 30 * rows.table.given())
+    def on_datum(self, x: Floats) -> Floats:
+        plane, (z, orientations) = self.plane, self.split(x)
+        z, turns = plane.datum.settle(z, plane.given)
+        return _joined(z, orientations + turns[plane.set_stations] * plane.per_radian)
+
+
+def _joined(z: np.ndarray, orientations: Floats) -> Floats:
+    return np.append(np.column_stack([z.imag, z.real]), orientations)

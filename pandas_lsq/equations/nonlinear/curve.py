@@ -2,20 +2,23 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Iterable, Iterator
 from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from pandas_lsq.equations.model import Observed
+from pandas_lsq.equations.nonlinear.distances import nearest_points
 from pandas_lsq.errors import LsqError
 from pandas_lsq.expressions import dependence
 from pandas_lsq.expressions.callables import Function
 from pandas_lsq.expressions.differences import PROVED
 from pandas_lsq.expressions.expression import Expression
-from pandas_lsq.numerics.arrays import EPS, Bools, Floats, Ints, norm
+from pandas_lsq.numerics.arrays import Bools, Floats, Ints, norm
 
-_FOOT_STEPS = 100
+_CHUNK = 16_000  # rows whose temporaries stay in cache, and are not mapped afresh by malloc
 
 
 @dataclass(frozen=True)
@@ -26,7 +29,8 @@ class Inputs:
     size: int
 
     def take(self, rows: Ints) -> Inputs:
-        return Inputs({name: column[rows] for name, column in self.columns.items()}, len(rows))
+        columns = {name: column[rows] for name, column in self.columns.items()}
+        return Inputs(columns=columns, size=len(rows))
 
 
 @dataclass(frozen=True)
@@ -41,8 +45,8 @@ class Curve:
     rows: Observed
     whitener: Floats | None
 
-    @property
-    def heft(self) -> Floats:
+    @cached_property
+    def root_weights(self) -> Floats:
         """What reduces each row that takes part to unit weight, correlations aside."""
         table = self.rows.table
         return table.root_weights() if self.whitener is None else norm(self.whitener, axis=0)
@@ -51,7 +55,7 @@ class Curve:
         """The same curve, with every numerical derivative to be proved again."""
         if isinstance(self.function, Expression):
             return self
-        function = self.function.afresh(self._spread(self.heft))
+        function = self.function.afresh(self._spread(self.root_weights))
         for name, errors in zip(self.uncertain, self.rows.table.columns, strict=False):
             usual = np.abs(self.inputs.columns[name]).mean() or 1.0
             errors = self._spread(errors)
@@ -117,54 +121,46 @@ class Curve:
             tolerance=1e-3 * self.rows.table.given(),
         )
 
-    def misfit(self, x: Floats) -> tuple[Floats, Floats]:
-        """Observed − model and the model's derivatives, for one observation of unit weight."""
+    def terms(self, x: Floats) -> Floats:
+        """The model's derivatives by each unknown, then observed − model: rows of unit weight."""
         table = self.rows.table
+        terms = np.empty((len(x) + 1, len(table)))
         with np.errstate(all="ignore"):
             if self.uncertain:
-                return self._misfit_in_both(x)
+                terms[-1], terms[:-1].T[:] = self._distances(x)
+                return terms
+            for part, value, slopes in self._in_parts(x):
+                np.subtract(table.columns[-1][part], value, out=terms[-1, part])
+                for j, slope in enumerate(slopes):
+                    terms[j, part] = slope
+                if self.whitener is None and (table.weights is not None or table.sigma != 1):
+                    terms[:, part] *= self.root_weights[part]
+            return terms if self.whitener is None else terms @ self.whitener.T
+
+    def _in_parts(self, x: Floats) -> Iterator[tuple[slice, Any, Iterable[Any]]]:
+        """Runs of rows, with the model's value and derivatives there."""
+        if not isinstance(self.function, Expression):  # a function may read other rows
             value, slopes = self.evaluate(x, self.unknowns)
-            gap = table.columns[-1] - value
-            if self.whitener is not None:
-                return self.whitener @ gap, self.whitener @ slopes
-            root_weights = table.root_weights()
-            return gap * root_weights, slopes * root_weights[:, None]
+            yield slice(None), value, slopes.T
+            return
+        at: dict[Hashable, Any] = dict(zip(self.unknowns, x, strict=True))
+        for first in range(0, self.inputs.size, _CHUNK):
+            part = slice(first, first + _CHUNK)
+            at.update((name, column[part]) for name, column in self.inputs.columns.items())
+            yield part, *self.function.evaluate(at, self.unknowns)
 
-    def _misfit_in_both(self, x: Floats) -> tuple[Floats, Floats]:
-        """With errors in the regressors: each row's weighted distance from the curve.
+    def _distances(self, x: Floats) -> tuple[Floats, Floats]:
+        """With errors in the regressors: each row's distance from the curve, and its derivatives.
 
-        Every row seeks its own nearest point. There the distance is stationary, so the model's
-        derivatives over the row's effective error are the exact derivatives of the distance.
+        At a row's nearest point the distance is stationary, so the model's derivatives over the
+        row's effective error are the exact derivatives of the distance.
         """
         table = self.rows.table
-        observed, sigma = table.columns[-1], table.given()
-        errors = np.column_stack(table.columns[:-1])
-
-        def probe(shifts: Floats) -> tuple[Floats, Floats, Floats, Floats]:
-            value, slopes = self.evaluate(x, self.uncertain, shifts * errors)
-            slopes = np.where(errors > 0, slopes * errors, 0.0)
-            effective = np.hypot(sigma, norm(slopes))
-            distance = (observed - value + (slopes * shifts).sum(axis=1)) / effective
-            cost = np.square((observed - value) / sigma) + np.square(shifts).sum(axis=1)
-            return distance, effective, slopes * (distance / effective)[:, None] - shifts, cost
-
-        shifts, stride = np.zeros(errors.shape), np.ones(len(table))
-        state = probe(shifts)
-        blur = 1e-11 + 16 * EPS * np.abs(observed) / sigma
-        for _ in range(_FOOT_STEPS):
-            _, _, step, cost = state
-            length = norm(step)
-            if not (length * stride > blur).any():
-                break
-            trial = shifts + step * stride[:, None]
-            tried = probe(trial)
-            # Close in, the cost is flat to rounding, and a shrinking step is the better guide.
-            better = np.where(length > 1e-5, tried[3] < cost, norm(tried[2]) < length)
-            shifts[better] = trial[better]
-            for kept, new in zip(state, tried, strict=True):
-                kept[better] = new[better]
-            stride = np.where(better, np.minimum(1.25 * stride, 1.0), stride / 2)
-        distance, effective, step, cost = state
-        distance = np.where(norm(step) < 1e-4, distance, np.copysign(np.sqrt(cost), distance))
-        _, slopes = self.evaluate(x, self.unknowns, shifts * errors)
-        return distance, slopes / effective[:, None]
+        feet = nearest_points(
+            lambda moves: self.evaluate(x, self.uncertain, moves),
+            observed=table.columns[-1],
+            sigma=table.given(),
+            errors=np.column_stack(table.columns[:-1]),
+        )
+        _, slopes = self.evaluate(x, self.unknowns, feet.moves)
+        return feet.distance, slopes / feet.effective[:, None]

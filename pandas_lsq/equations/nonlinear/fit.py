@@ -21,20 +21,17 @@ from pandas_lsq.equations.nonlinear.arguments import (
 )
 from pandas_lsq.equations.nonlinear.curve import Curve, Inputs
 from pandas_lsq.equations.nonlinear.model import NonlinearModel, inputs_frame
+from pandas_lsq.equations.nonlinear.search import find_minimum
 from pandas_lsq.equations.result import Estimate, Fit
-from pandas_lsq.errors import ConvergenceError, LsqError, warn
+from pandas_lsq.errors import LsqError, warn
 from pandas_lsq.formulas.own_rows import OwnRows, stepped_over, warn_of_gaps
 from pandas_lsq.intake.columns import Column, label_of, need_frame
 from pandas_lsq.intake.covariance import read_covariance
-from pandas_lsq.intake.messages import listing, plural, refuse_rows
+from pandas_lsq.intake.messages import listing, plural
 from pandas_lsq.intake.rows import Missing, Scale, is_apriori, only_one, read_rows
 from pandas_lsq.intake.uncertainties import read_errors
-from pandas_lsq.numerics.arrays import Bools, Floats, norm
-from pandas_lsq.numerics.iteration.descent import Problem, Stop
-from pandas_lsq.numerics.iteration.minimum import Search
-from pandas_lsq.numerics.solvers.dense import SUMS_FLOOR
-
-_DIFFERENCES_FLOOR = 1e-17  # numerical derivatives have some nine digits
+from pandas_lsq.numerics.arrays import Bools, Floats
+from pandas_lsq.numerics.iteration.descent import Endpoint
 
 
 def fit_nonlinear(
@@ -126,8 +123,9 @@ def fit_nonlinear(
         covariance = read_covariance(cov, frame.index, used)
         covariance.need_regular()
         whitener = covariance.whitener()
-    observed = Observed(frame.index.view(), used, table, np.empty(0))
-    given = Inputs(dict(zip(inputs, rows.table.columns, strict=False)) | labels, len(frame))
+    observed = Observed(index=frame.index.view(), used=used, table=table, residuals=np.empty(0))
+    numbers = dict(zip(inputs, rows.table.columns, strict=False))
+    given = Inputs(columns=numbers | labels, size=len(frame))
     curve = Curve(
         function=function,
         unknowns=unknowns,
@@ -137,26 +135,44 @@ def fit_nonlinear(
         rows=observed,
         whitener=whitener,
     )
-    present = np.ones(len(frame), dtype=bool)
-    for column in rows.table.columns[: len(inputs)]:
-        present &= ~np.isnan(column)
     shown = used
     if callable(model):
+        present = np.ones(len(frame), dtype=bool)
+        for column in numbers.values():
+            present &= ~np.isnan(column)
         curve, shown = _shown_all(curve, given, present, first)
         curve = curve.afresh()
     _need_separate_rows(curve, first)
-    stop = _search(curve, conditions, first, lower, upper)
-    _need_separate_rows(curve, stop.x)
-    own = _own_rows(curve, stop.x, given, shown, counted=count is not None)
+    end = find_minimum(curve, conditions, first, lower, upper)
+    _need_separate_rows(curve, end.x)
+    own = _own_rows(curve, end.x, given, shown, counted=count is not None)
 
-    assert stop.solution is not None and stop.held is not None
-    root, dof = stop.solution.root[1:], n - len(unknowns) + len(stop.active) + int(stop.held.sum())
+    assert end.root is not None and end.held is not None
     names = pd.Index(unknowns, tupleize_cols=False)
-    inside = (lower < stop.x) & (stop.x < upper)
+    _review(curve, end, names, inside=(lower < end.x) & (end.x < upper))
+    dof = n - len(unknowns) + len(end.active) + int(end.held.sum())
+    estimate = Estimate(
+        names=names,
+        values=end.x,
+        cofactors=Root(np.where(end.held[:, None], np.nan, end.root)),
+        scatter=end.scatter if dof else 0.0,
+        n=n,
+        dof=dof,
+        dropped=len(frame) - len(table),
+        stated=stated,
+        apriori=apriori,
+    )
+    fitted = NonlinearModel(curve=curve, x=end.x, root=end.root, response=label_of(value), own=own)
+    return Fit(estimate, fitted)
+
+
+def _review(curve: Curve, end: Endpoint, names: pd.Index, inside: Bools) -> None:
+    """Warn of whatever makes the errors at this minimum doubtful."""
+    assert end.held is not None
     for place, held in (("a bound", ~inside), ("a jump of the model", inside)):
-        if (held & stop.held).any():
+        if (held & end.held).any():
             warn(
-                f"{listing(names[held & stop.held])} ended on {place} and is held there, so its "
+                f"{listing(names[held & end.held])} ended on {place} and is held there, so its "
                 "se is unknown and the other errors take it as exact"
             )
     if rough := curve.unproved():
@@ -164,15 +180,11 @@ def fit_nonlinear(
             f"the derivatives by {listing(rough)} could be found only roughly, and so could the "
             "errors; make the function smoother, as by a tighter tolerance for its integrator"
         )
-    if stop.kink:
+    if end.kink:
         warn(
             "the minimum lies on a kink of the model, where its derivatives jump, so the errors "
             "are rough: they come from the mean of the equations on the sides of the kink"
         )
-    cofactors = Root(np.where(stop.held[:, None], np.nan, root))
-    scatter, dropped = stop.scatter if dof else 0.0, int((~used).sum())
-    estimate = Estimate(names, stop.x, cofactors, scatter, n, dof, dropped, stated, apriori)
-    return Fit(estimate, NonlinearModel(curve, stop.x, root, label_of(value), own))
 
 
 def _shown_all(curve: Curve, given: Inputs, present: Bools, start: Floats) -> tuple[Curve, Bools]:
@@ -213,50 +225,3 @@ def _need_separate_rows(curve: Curve, x: Floats) -> None:
             f"{listing(curve.uncertain)} in other rows too; put a constant in the place of "
             "such terms as x.min() or x.mean()"
         )
-
-
-def _search(
-    curve: Curve, conditions: Conditions, start: Floats, lower: Floats, upper: Floats
-) -> Stop:
-    table = curve.rows.table
-    repeats = np.sqrt(table.counts())
-
-    def misfit(x: Floats) -> tuple[Floats, Floats]:
-        gaps, slopes = curve.misfit(x)
-        return gaps * repeats, slopes * repeats[:, None]
-
-    values, slopes = curve.evaluate(start, curve.unknowns)
-    bad = ~(np.isfinite(values) & np.isfinite(slopes).all(axis=1))
-    index, remedy = curve.rows.index[curve.rows.used], "choose a start= inside its domain"
-    refuse_rows("at the start, the model or its derivative is not finite", index, bad, None, remedy)
-    if conditions.linear:
-        conditions.linear_rows()  # names any that contradict
-    conditions.finite_at(start)
-    size = float(norm(table.columns[-1] * curve.heft * repeats))
-    problem = Problem(misfit, size, lower, upper, conditions.linearise if len(conditions) else None)
-    floor = SUMS_FLOOR if getattr(curve.function, "exact", True) else _DIFFERENCES_FLOOR
-
-    with np.errstate(all="ignore"):  # trial points may lie anywhere
-        best = Search(problem, conditions.independent_near, floor).minimum(start)
-    if best.converged:
-        conditions.need_consistent(best.x, best.active)
-        return best
-    estimate = pd.Series(best.x, pd.Index(curve.unknowns, tupleize_cols=False))
-    if best.solution is not None and best.solution.undetermined[0]:
-        involved = estimate.index[best.solution.involved[1:]]
-        fault = "has no effect on the model" if len(involved) == 1 else "act on the model alike"
-        if len(involved) > 1 and not misfit(best.x)[1][:, best.solution.involved[1:]].any():
-            fault = "have no effect on the model (is it flat there, or rounded?)"
-        raise ConvergenceError(
-            f"the data cannot determine {listing(involved)}, which {fault} at the last estimate; "
-            "remove or constrain an unknown, or try another start=",
-            estimate,
-        )
-    remedy = (
-        "check that the constraints can hold within any bounds" if len(conditions) else "bounds="
-    )
-    raise ConvergenceError(
-        f"the fit of {listing(curve.unknowns)} did not converge (the last values are in this "
-        f"error's .estimate); try a nearer start=, or {remedy}",
-        estimate,
-    )

@@ -40,8 +40,8 @@ class NonlinearModel(Model):
         if curve.whitener is not None:
             _, slopes = curve.evaluate(self.x, curve.unknowns)
             return standardize_correlated(observed.residuals, curve.whitener, slopes @ self.root)
-        misfit, slopes = curve.misfit(self.x)
-        return standardize(misfit, np.square(slopes @ self.root).sum(axis=1))
+        terms = curve.terms(self.x)
+        return standardize(terms[-1], np.square(terms[:-1].T @ self.root).sum(axis=1))
 
     def predict(self, frame: pd.DataFrame) -> tuple[Floats, Floats]:
         need_frame(frame)
@@ -70,7 +70,7 @@ class NonlinearModel(Model):
                 name: given.iloc[:, j].to_numpy(dtype=own.dtype)
                 for j, (name, own) in enumerate(curve.inputs.columns.items())
             }
-            inputs = Inputs(columns, len(given)).take(present)
+            inputs = Inputs(columns=columns, size=len(given)).take(present)
             values[present], slopes = curve.on(inputs, self.x, curve.unknowns)
             with np.errstate(all="ignore"):
                 errors[present] = norm(slopes @ self.root)

@@ -12,10 +12,10 @@ from functools import cached_property
 import numpy as np
 
 from pandas_lsq.numerics.arrays import Bools, Floats, norm
-from pandas_lsq.numerics.iteration.descent import Problem
+from pandas_lsq.numerics.iteration.dense import DenseProblem
 
-_RESTORING_STEPS = 30
-_MOST_DIRECTIONS = 30
+_RESTORING_STEPS = 30  # Newton's rule needs a handful, if it converges at all
+_MOST_DIRECTIONS = 30  # each costs an evaluation, and the extreme curvatures show first
 
 
 @dataclass(frozen=True)
@@ -33,33 +33,34 @@ class Chart:
     """`root` is that of the cofactors at `x`, under the `active` conditions and `held` bounds."""
 
     def __init__(
-        self, problem: Problem, x: Floats, active: list[int], root: Floats, held: Bools
+        self, problem: DenseProblem, x: Floats, active: list[int], root: Floats, held: Bools
     ) -> None:
         self.problem, self.x, self.active = problem, x, active
         root = np.where(held[:, None], 0.0, root)
         self.axes = root[:, np.abs(root).max(axis=0, initial=0.0) > 0]
-        misfit, slopes = problem.misfit(x)
-        self.rounding = problem.rounding(x, slopes)
-        self.sigma = float(norm(misfit)) / np.sqrt(len(misfit))  # about one standard error
+        here = problem.linearise(x)
+        self.rounding = problem.rounding(here)
+        self.sigma = here.scatter / np.sqrt(len(here.misfit))  # about one standard error
         if active:
-            lengths = norm(slopes, axis=0)
+            slopes, lengths = here.slopes, here.lengths
             reach = np.divide(1.0, lengths, out=np.abs(x) + (x == 0), where=lengths > 0) * ~held
             self.sizes = np.abs(x) + (self.sigma + problem.size) * reach
             rows = problem.closures(x, active)[1] * reach
             sizes = np.maximum(norm(rows), 1e-300)
             across = reach[:, None] * np.linalg.pinv(rows / sizes[:, None]) / sizes
+            # The way back to the conditions that moves the model least.
             self.across = across - self.axes @ ((slopes @ self.axes).T @ (slopes @ across))
-        self.origin = self.at(np.zeros(self.axes.shape[1]), None if active else (misfit, slopes))
+        self.origin = self.at(np.zeros(self.axes.shape[1]))
 
-    def at(self, u: Floats, known: tuple[Floats, Floats] | None = None) -> Spot:
+    def at(self, u: Floats) -> Spot:
         with np.errstate(all="ignore"):
             x, tangents = self._restored(self.x + self.axes @ u)
             if ((self.problem.lower <= x) & (x <= self.problem.upper)).all():
-                misfit, slopes = known or self.problem.misfit(x)
-                downhill = (misfit @ slopes) @ tangents
+                here = self.problem.linearise(x)
+                downhill = here.downhill @ tangents
                 if np.isfinite(downhill).all():
                     return Spot(
-                        u=u, x=x, scatter=float(norm(misfit)), downhill=downhill, slopes=slopes
+                        u=u, x=x, scatter=here.scatter, downhill=downhill, slopes=here.slopes
                     )
         return Spot(u=u, x=x, scatter=np.inf, downhill=u * np.nan, slopes=np.empty(0))
 
@@ -75,7 +76,7 @@ class Chart:
             except np.linalg.LinAlgError:
                 break
             gap = float(np.max(np.abs(values) / (np.abs(rows) @ self.sizes + 1e-300)))
-            if gap < 1e-16 or before <= 4 * gap < 1e-11:
+            if gap < 1e-16 or before <= 4 * gap < 1e-11:  # met, or stalled at rounding
                 return x, self.axes - back @ (rows @ self.axes)
             x, before = x - back @ values, gap
         return x * np.nan, self.axes
@@ -94,7 +95,7 @@ class Chart:
         Lanczos's method gets each from one more gradient. It ends when `first` can have next to
         no share in a downward curvature, which a good fit of many rows shows in two steps.
         """
-        step = max(1e-3 * self.sigma, 1e3 * self.rounding)
+        step = max(1e-3 * self.sigma, 1e3 * self.rounding)  # short, yet clear of rounding
         tried, bent = np.empty((2, len(first), 0))
         direction, hidden = first / norm(first), 1.0
         values, vectors = np.empty(0), np.empty((0, 0))

@@ -11,26 +11,27 @@ from itertools import combinations
 
 import numpy as np
 
-from pandas_lsq.numerics.arrays import Floats, UnfitRows, norm
+from pandas_lsq.numerics.arrays import Floats, norm
 from pandas_lsq.numerics.iteration.chart import Chart, Spot
-from pandas_lsq.numerics.iteration.descent import Stop
+from pandas_lsq.numerics.iteration.descent import Endpoint
+from pandas_lsq.numerics.iteration.linearised import Linearised
 
-_STEPS = 300
-_FINEST = 1e-8  # standard errors
+_STEPS = 300  # each advances or narrows the radius, and neither goes fast
+_FINEST = 1e-8  # the last radius, in standard errors
 _NEAR = 1e-3  # standard errors that make no difference
 
 
-def follow_kink(chart: Chart, floor: float) -> Stop:
+def follow_kink(chart: Chart) -> Endpoint:
     """Descend from the chart's origin, asking nothing of the sum but that it be continuous."""
     spot, radius = chart.origin, 1e-2 * chart.sigma
     finest = max(_FINEST * chart.sigma, 64 * chart.rounding)
-    settled = None
+    balanced = None
     for _ in range(_STEPS):
         sides, shares, way = _survey(chart, spot, radius)
         if way is None:
             break
         if norm(way) <= 4 * radius:
-            settled = spot, sides, shares
+            balanced = spot, sides, shares
             if radius <= finest:
                 break
             radius = max(radius / 16, finest)
@@ -38,12 +39,12 @@ def follow_kink(chart: Chart, floor: float) -> Stop:
             spot = lower
         elif (radius := radius / 4) < finest:
             break
-    stop = None if settled is None else _certified(chart, *settled, floor)
-    return stop or Stop(x=spot.x, scatter=spot.scatter)
+    end = None if balanced is None else _certified(chart, *balanced)
+    return end or Endpoint(x=spot.x, scatter=spot.scatter)
 
 
-def across_kink(chart: Chart, way: Floats, floor: float) -> Stop | None:
-    """The stop at the chart's origin, if a kink lies across `way` there.
+def across_kink(chart: Chart, way: Floats) -> Endpoint | None:
+    """The endpoint at the chart's origin, if a kink lies across `way` there.
 
     Differences to both sides of a kink give a mean slope, at which steps may stand still.
     """
@@ -52,8 +53,8 @@ def across_kink(chart: Chart, way: Floats, floor: float) -> Stop | None:
     if not all(np.isfinite(side.scatter) for side in sides):
         return None
     shares = _shortest_mean(np.array([side.downhill for side in sides]))
-    stop = _certified(chart, chart.origin, sides, shares, floor)
-    return stop if stop is not None and stop.kink else None
+    end = _certified(chart, chart.origin, sides, shares)
+    return end if end is not None and end.kink else None
 
 
 def _survey(chart: Chart, spot: Spot, radius: float) -> tuple[list[Spot], Floats, Floats | None]:
@@ -120,27 +121,23 @@ def _advance(chart: Chart, spot: Spot, way: Floats, radius: float) -> Spot | Non
     return None
 
 
-def _certified(
-    chart: Chart, spot: Spot, sides: list[Spot], shares: Floats, floor: float
-) -> Stop | None:
-    """The stop, if the equations of all the sides together ask for no step from it."""
+def _certified(chart: Chart, spot: Spot, sides: list[Spot], shares: Floats) -> Endpoint | None:
+    """The endpoint, if the equations of all the sides together ask for no step from it."""
     problem = chart.problem
     kept = [(side, share) for side, share in zip(sides, shares, strict=True) if share > 0]
     kept = [(side, share) for side, share in kept if np.isfinite(side.scatter)]
     if not kept:
         return None
     roots = np.sqrt(np.array([share for _, share in kept]) / sum(share for _, share in kept))
-    misfit = np.outer(roots, problem.misfit(spot.x)[0]).ravel()
-    each = [side.slopes for side, _ in kept]
-    slopes = np.vstack([factor * one for factor, one in zip(roots, each, strict=True)])
-    try:
-        step = problem.step(spot.x, misfit, slopes, chart.active, floor)
-    except UnfitRows:
+    misfit, each = problem.linearise(spot.x).misfit, [side.slopes for side, _ in kept]
+    terms = [factor * np.vstack([one.T, misfit]) for factor, one in zip(roots, each, strict=True)]
+    step = problem.step(Linearised(spot.x, np.hstack(terms)), chart.active)
+    if step is None or step.inseparable is not None:
         return None
-    if step.solution.undetermined[0] or step.move > _NEAR * chart.sigma + 64 * chart.rounding:
+    if step.move > _NEAR * chart.sigma + 64 * chart.rounding:
         return None
 
-    root = step.solution.root[1:, step.solution.root[1:].any(axis=0)]
+    root = step.root[:, step.root.any(axis=0)]
     if root.size and any(np.linalg.svd(one @ root, compute_uv=False)[-1] < 1e-6 for one in each):
         return None  # the edge of a plateau, on which the data do not determine the unknowns
 
@@ -154,17 +151,20 @@ def _certified(
             # there the linearised equations know nothing of the errors.
             beyond = (one.x + times * (one.x - other.x) for times in (4, 8))
             onward = jump(
-                *(problem.misfit(np.clip(x, problem.lower, problem.upper))[1] for x in beyond)
+                *(
+                    problem.linearise(np.clip(x, problem.lower, problem.upper)).slopes
+                    for x in beyond
+                )
             )
             if not onward < max(across / 2, 0.1):
                 return None
             kink |= onward < across / 2
     x = np.where(step.held, step.target, spot.x)
-    return Stop(
+    return Endpoint(
         x=x,
         scatter=spot.scatter,
         converged=True,
-        solution=step.solution,
+        root=step.root,
         held=step.held,
         active=chart.active,
         kink=kink,

@@ -11,105 +11,109 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from pandas_lsq.numerics.arrays import EPS, Floats, UnfitRows, norm
+from pandas_lsq.numerics.arrays import EPS, Floats, norm
+from pandas_lsq.numerics.iteration.approach import approaches
 from pandas_lsq.numerics.iteration.chart import Chart
-from pandas_lsq.numerics.iteration.descent import Problem, Stop
+from pandas_lsq.numerics.iteration.dense import DenseProblem
+from pandas_lsq.numerics.iteration.descent import Endpoint, descend, polish
 from pandas_lsq.numerics.iteration.kinks import across_kink, follow_kink
 
-_NEWTON_STEPS = 40
-_RESTARTS = 8
+_NEWTON_STEPS = 40  # a handful, once the curvatures are a guide
+_RESTARTS = 8  # from saddles, each lower than the last
+_LOWER = 1 - 1e-9  # a scatter must fall below this share of another to be a different one
 _FLAT = 0.01  # a curvature below this may be that of an inflection
 _SHARP = 3.0  # and one above this, the jump of the gradient at a kink
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Search:
-    problem: Problem
+    problem: DenseProblem
     independent: Callable[[Floats], list[int]]  # the conditions to hold, near a point
-    floor: float  # see `solver.solve`
     jumps: int = 3  # how many more jumps of the model may be fenced off
 
-    def minimum(self, start: Floats) -> Stop:
+    def minimum(self, start: Floats) -> Endpoint:
         """The minimum that `start` leads to; or, not converged, the lowest point reached."""
-        stop = self._stationary(start)
-        if not stop.converged and (nudged := self._nudged(stop)) is not None:
-            stop = again if (again := self._stationary(nudged)).converged else stop
+        end = self._stationary(start)
+        if not end.converged and (nudged := self._nudged(end)) is not None:
+            end = again if (again := self._stationary(nudged)).converged else end
         for _ in range(_RESTARTS):
-            if not stop.converged or stop.kink:
-                return stop
-            assert stop.solution is not None and stop.held is not None
-            chart = Chart(self.problem, stop.x, stop.active, stop.solution.root[1:], stop.held)
+            if not end.converged or end.kink:
+                return end
+            assert end.root is not None and end.held is not None
+            chart = Chart(self.problem, end.x, end.active, end.root, end.held)
             values, axes = chart.principal
             if values.max(initial=0.0) > _SHARP:
-                stop = across_kink(chart, axes[:, -1], self.floor) or stop
-            stops = (self._stationary(x) for x in ways_down(chart))
-            level = stop.scatter * (1 - 1e-9) - 64 * chart.rounding
-            if (lower := next((s for s in stops if self._is_below(s, level)), None)) is None:
-                return stop
-            stop = lower
-        return replace(stop, converged=False)
+                end = across_kink(chart, axes[:, -1]) or end
+            ends = (self._stationary(x) for x in ways_down(chart))
+            level = end.scatter * _LOWER - 64 * chart.rounding
+            if (lower := next((s for s in ends if self._is_below(s, level)), None)) is None:
+                return end
+            end = lower
+        return replace(end, converged=False)
 
-    def _nudged(self, stop: Stop) -> Floats | None:
+    def _nudged(self, end: Endpoint) -> Floats | None:
         """A lower point, where an unknown has no slope to follow, as w in cos(w x) from 0."""
-        if stop.solution is None or not stop.solution.undetermined[0]:
+        if end.inseparable is None:
             return None
-        x, least, problem = stop.x, stop.scatter * (1 - 1e-9), self.problem
-        for j in np.flatnonzero(~problem.misfit(x)[1].any(axis=0))[:_RESTARTS]:
+        x, least, problem = end.x, end.scatter * _LOWER, self.problem
+        for j in np.flatnonzero(~problem.linearise(x).slopes.any(axis=0))[:_RESTARTS]:
             steps = (abs(x[j]) or 1.0) * 10.0 ** np.arange(-9, 10)
             for step in np.column_stack([steps, -steps]).ravel():  # the least that is felt
                 trial = np.clip(x + step * (np.arange(len(x)) == j), problem.lower, problem.upper)
                 try:
-                    scatter = float(norm(problem.misfit(trial)[0]))
+                    scatter = problem.linearise(trial).scatter
                 except Exception:  # a step out of the domain of the user's function
                     continue
                 if scatter < least * (1 - 1e-4):
                     x, least = trial, scatter
                     break
-        return None if x is stop.x else x
+        return None if x is end.x else x
 
-    def _is_below(self, stop: Stop, level: float) -> bool:
+    def _is_below(self, end: Endpoint, level: float) -> bool:
         # A search that failed may owe its low sum to conditions that it does not meet.
-        return stop.scatter < level and (stop.converged or self.problem.conditions is None)
+        return end.scatter < level and (end.converged or self.problem.conditions is None)
 
-    def _stationary(self, start: Floats) -> Stop:
-        failures: list[tuple[Floats, Stop]] = []
+    def _stationary(self, start: Floats) -> Endpoint:
+        if (direct := descend(self.problem, start)) is not None:
+            return self._sharpened(direct)
+        failures: list[tuple[Floats, Endpoint]] = []
         found = None
-        for near in self.problem.approaches(start):
-            stop = self.problem.polish(near, self.independent(near), self.floor)
-            if stop.converged:
-                found = self._sharpened(stop)
+        for near in approaches(self.problem, start):
+            end = polish(self.problem, near, self.independent(near))
+            if end.converged:
+                found = self._sharpened(end)
                 break
-            failures.append((near, stop))
-        level = np.inf if found is None else found.scatter * (1 - 1e-9)
-        heights = [float(norm(self.problem.misfit(near)[0])) for near, _ in failures]
+            failures.append((near, end))
+        level = np.inf if found is None else found.scatter * _LOWER
+        heights = [self.problem.linearise(near).scatter for near, _ in failures]
         tried = -np.inf
         for i in np.argsort(heights):
             if tried * (1 + 1e-6) < heights[i] < level:  # most approaches end at the same place
                 tried, near = heights[i], failures[i][0]
-                stop = self._short_of_jumps(near) or self._finish(near)
-                if stop.converged and stop.scatter < level:
-                    return stop
-        return found or min((stop for _, stop in failures), key=lambda stop: stop.scatter)
+                end = self._short_of_jumps(near) or self._finish(near)
+                if end.converged and end.scatter < level:
+                    return end
+        return found or min((end for _, end in failures), key=lambda end: end.scatter)
 
-    def _sharpened(self, stop: Stop) -> Stop:
+    def _sharpened(self, end: Endpoint) -> Endpoint:
         """Gauss-Newton steps may have grown from the first, and left half the digits undone."""
-        if stop.slack < 1e-10 or (chart := self._by_newton(stop.x, stop.active)) is None:
-            return stop
-        sharper = self.problem.polish(chart.origin.x, stop.active, self.floor)
-        return sharper if sharper.converged and sharper.slack < stop.slack else stop
+        if end.slack < 1e-10 or (chart := self._by_newton(end.x, end.active)) is None:
+            return end
+        sharper = polish(self.problem, chart.origin.x, end.active)
+        return sharper if sharper.converged and sharper.slack < end.slack else end
 
-    def _short_of_jumps(self, x: Floats) -> Stop | None:
+    def _short_of_jumps(self, x: Floats) -> Endpoint | None:
         """A descent sticks where the model jumps with one unknown. A bound lets the others move."""
         problem = self.problem
-        misfit, slopes = problem.misfit(x)
-        scatter, lengths = float(norm(misfit)), norm(slopes, axis=0)
+        here = problem.linearise(x)
+        scatter, lengths = here.scatter, here.lengths
         fences = {-1: problem.lower.copy(), 1: problem.upper.copy()}
         for j in np.flatnonzero(lengths) if self.jumps else ():
             step = 1e-7 * scatter / lengths[j] + 16 * EPS * abs(x[j])
             for side, fence in fences.items():
                 trial = x + side * step * (np.arange(len(x)) == j)
                 if side * trial[j] < side * fence[j] and (
-                    norm(problem.misfit(trial)[0]) > scatter + 100 * step * lengths[j]
+                    problem.linearise(trial).scatter > scatter + 100 * step * lengths[j]
                 ):
                     fence[j] = x[j] - side * step  # clear of the steps of numerical derivatives
         fenced = (fences[-1] != problem.lower) | (fences[1] != problem.upper)
@@ -117,15 +121,15 @@ class Search:
             return None
         inner = replace(problem, lower=fences[-1], upper=fences[1])
         search = replace(self, problem=inner, jumps=self.jumps - 1)
-        stop = search._stationary(np.clip(x, inner.lower, inner.upper))
-        return stop if stop.converged else None
+        end = search._stationary(np.clip(x, inner.lower, inner.upper))
+        return end if end.converged else None
 
-    def _finish(self, x: Floats) -> Stop:
+    def _finish(self, x: Floats) -> Endpoint:
         active = self.independent(x)
         if (chart := self._by_newton(x, active)) is None:
-            return Stop(x, np.inf)
-        stop = self.problem.polish(chart.origin.x, active, self.floor)
-        return stop if stop.converged else follow_kink(chart, self.floor)
+            return Endpoint(x=x, scatter=np.inf)
+        end = polish(self.problem, chart.origin.x, active)
+        return end if end.converged else follow_kink(chart)
 
     def _by_newton(self, x: Floats, active: list[int]) -> Chart | None:
         chart = self._chart(x, active)
@@ -137,13 +141,10 @@ class Search:
 
     def _chart(self, x: Floats, active: list[int]) -> Chart | None:
         free = replace(self.problem, lower=np.full(len(x), -np.inf), upper=np.full(len(x), np.inf))
-        try:
-            step = free.step(x, *self.problem.misfit(x), active, self.floor)
-        except UnfitRows:
+        step = free.step(self.problem.linearise(x), active)
+        if step is None or step.inseparable is not None:
             return None
-        if step.solution.undetermined[0]:
-            return None
-        chart = Chart(self.problem, x, active, step.solution.root[1:], step.held)
+        chart = Chart(self.problem, x, active, step.root, step.held)
         return chart if np.isfinite(chart.origin.scatter) and len(chart.origin.u) else None
 
 

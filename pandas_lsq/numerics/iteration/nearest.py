@@ -9,20 +9,20 @@ import numpy as np
 
 from pandas_lsq.numerics.arrays import Floats, norm, ratio
 from pandas_lsq.numerics.iteration.chart import Chart
-from pandas_lsq.numerics.iteration.descent import Linearised, Problem, Stop
+from pandas_lsq.numerics.iteration.dense import Closures, DenseProblem
+from pandas_lsq.numerics.iteration.descent import Endpoint
 from pandas_lsq.numerics.iteration.minimum import Search, ways_down
-from pandas_lsq.numerics.solvers.dense import SUMS_FLOOR
 
 
 class Nearest:
     """With x = centre + root z, where `root` is that of the cofactors, it is the shortest z."""
 
-    def __init__(self, centre: Floats, root: Floats, conditions: Linearised) -> None:
+    def __init__(self, centre: Floats, root: Floats, conditions: Closures) -> None:
         root = np.diag(root) if root.ndim == 1 else root[:, np.abs(root).max(axis=0) > 0]
         self.centre, self.root, self.conditions = centre, root, conditions
         unit, far = np.eye(root.shape[1]), np.full(root.shape[1], np.inf)
-        self.problem = Problem(
-            misfit=lambda z: (-z, unit),
+        self.problem = DenseProblem(
+            terms=lambda z: np.vstack([unit, -z]),
             size=float(norm(np.nan_to_num(ratio(centre, norm(root))))),
             lower=-far,
             upper=far,
@@ -47,7 +47,7 @@ class Nearest:
         axes = np.linalg.qr(rows.T, mode="complete")[0][:, len(active) :]
         return not ways_down(Chart(self.problem, z, active, axes, np.zeros(len(z), dtype=bool)))
 
-    def search(self, start: Floats, independent: Callable[[Floats], list[int]]) -> Stop | None:
-        search = Search(self.problem, lambda z: independent(self._x(z)), SUMS_FLOOR)
-        stop = search.minimum(self._z(start))
-        return replace(stop, x=self._x(stop.x)) if stop.converged and not stop.kink else None
+    def search(self, start: Floats, independent: Callable[[Floats], list[int]]) -> Endpoint | None:
+        search = Search(problem=self.problem, independent=lambda z: independent(self._x(z)))
+        end = search.minimum(self._z(start))
+        return replace(end, x=self._x(end.x)) if end.converged and not end.kink else None
