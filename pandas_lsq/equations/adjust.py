@@ -12,6 +12,7 @@ import pandas as pd
 from pandas_lsq.display import fit_text
 from pandas_lsq.display.summary import Summary
 from pandas_lsq.equations.conditions import Conditions
+from pandas_lsq.equations.correlates import Correlates
 from pandas_lsq.equations.model import Model, Observed, Root
 from pandas_lsq.equations.result import Estimate, Fit
 from pandas_lsq.errors import LsqError
@@ -28,41 +29,11 @@ if TYPE_CHECKING:
     from pandas_lsq.crosscheck.regression import Regression
 
 
-class Correlates:
-    """The least corrections v with slopes · v + misclosures = 0.
-
-    The correlates' normal matrix is factorised as RᵀR by an orthogonal transformation, without
-    being formed. `spread` is a root of the cofactors: a vector, if they are diagonal.
-    """
-
-    def __init__(
-        self, slopes: Floats, misclosures: Floats, spread: Floats, whole: bool = False
-    ) -> None:
-        from scipy.linalg import qr, solve_triangular
-
-        mixed = (slopes * spread if spread.ndim == 1 else slopes @ spread).T
-        order = np.argsort(-norm(mixed), kind="stable")  # large rows first, or small ones drown
-        axes, triangle = qr(mixed[order], mode="full" if whole else "economic")
-        count = len(slopes)
-        if (
-            len(mixed) < count
-            or not (np.abs(triangle.diagonal()) > 1e-14 * norm(mixed, axis=0)).all()
-        ):
-            raise np.linalg.LinAlgError
-        axes, triangle = axes[np.argsort(order)], triangle[:count]
-        axes = spread[:, None] * axes if spread.ndim == 1 else spread @ axes
-        self.reduced = -solve_triangular(triangle, misclosures, trans="T")
-        self.correlates = solve_triangular(triangle, self.reduced)
-        self.corrections = axes[:, :count] @ self.reduced
-        self.bound, self.free = axes[:, :count], axes[:, count:]
-        self.duals = solve_triangular(triangle, slopes, trans="T").T
-
-
-@dataclass
+@dataclass(kw_only=True)
 class _Conditioned(Model):
     rows: Observed
     redundancy: Floats
-    tested: Floats
+    tested: Floats  # each residual over its own error
     spread: Floats  # the error of each correction
     cov: Covariance | None
     conditions: Conditions
@@ -193,17 +164,33 @@ def adjust(
     found.free[norm(found.free) < 1e-14 * sizes.min()] = 0.0  # fixed outright by the conditions
     redundancy = (found.bound * found.duals).sum(axis=1)
     checked = norm(found.duals) * (np.abs(redundancy) > UNCHECKED)
-    observed = Observed(frame.index.view(), used, table, 0 - found.corrections)
+    observed = Observed(
+        index=frame.index.view(), used=used, table=table, residuals=0 - found.corrections
+    )
     tested = ratio(-found.duals @ found.reduced, checked)
-    model = _Conditioned(observed, redundancy, tested, norm(found.bound), covariance, equations)
+    model = _Conditioned(
+        rows=observed,
+        redundancy=redundancy,
+        tested=tested,
+        spread=norm(found.bound),
+        cov=covariance,
+        conditions=equations,
+    )
     model.independent, model.response = covariance is None, label_of(value)
     model.title = (
         f"Adjustment of {plural(len(values), 'observation')} to {plural(len(active), 'condition')}"
     )
     estimate = Estimate(
-        names, values + found.corrections, Root(found.free), float(norm(found.reduced)),
-        len(values), len(active), int((~used).sum()), stated, apriori,
-    )  # fmt: skip
+        names=names,
+        values=values + found.corrections,
+        cofactors=Root(found.free),
+        scatter=float(norm(found.reduced)),
+        n=len(values),
+        dof=len(active),
+        dropped=int((~used).sum()),
+        stated=stated,
+        apriori=apriori,
+    )
     labels = pd.Index(equations.texts, name="condition")
     correlates = np.zeros(len(labels))
     correlates[active] = found.correlates

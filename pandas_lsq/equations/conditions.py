@@ -63,6 +63,7 @@ class Conditions:
     ) -> list[int]:
         """Equations that do not follow from earlier ones at `x`, beginning with `first`."""
         rows = balanced(self.finite_at(x)[1])
+        # Nonlinear equations are alike only as nearly as `x` is right, to half of its digits.
         tolerance = tolerance or (1e-12 if self.linear else 1e-7)
         chosen: list[int] = []
         axes = np.empty((min(rows.shape), len(x)))

@@ -13,7 +13,7 @@ from pandas_lsq.expressions.dependence import alike
 from pandas_lsq.formulas.own_rows import OwnRows
 from pandas_lsq.numerics.arrays import Floats
 
-_POINTS = 400
+_POINTS = 400  # about one for each two pixels of a plot
 
 
 def trace(

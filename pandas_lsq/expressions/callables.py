@@ -83,7 +83,7 @@ class Function:
     text: str
     call: Call
     typical: dict[Hashable, Any]  # a size for each argument, for steps from a value near 0
-    heft: Any = 1.0  # how much each row matters to a numerical derivative
+    root_weights: Any = 1.0  # how much each row matters to a numerical derivative
     exact: bool = True
     checked: bool = False  # whether `Dual` arguments were seen to give the function's own value
     slopes: dict[Hashable, Slope] = field(default_factory=dict)  # the last numerical ones
@@ -92,9 +92,9 @@ class Function:
     def names(self) -> list[Hashable]:
         return self.call.names
 
-    def afresh(self, heft: Any = 1.0) -> Function:
+    def afresh(self, root_weights: Any = 1.0) -> Function:
         """The same function, with every step to be proved again."""
-        return replace(self, heft=heft, checked=False, slopes={})
+        return replace(self, root_weights=root_weights, checked=False, slopes={})
 
     def evaluate(
         self, values: Mapping[Any, Any], unknowns: Collection[Hashable] = ()
@@ -133,8 +133,8 @@ class Function:
             plain = self._value(values)
             if plain.shape != result.value.shape:
                 return None
-            blur = 1e-9 * np.max(np.abs(plain), where=np.isfinite(plain), initial=0.0)
-            if not np.allclose(result.value, plain, rtol=0, atol=blur, equal_nan=True):
+            tolerance = 1e-9 * np.max(np.abs(plain), where=np.isfinite(plain), initial=0.0)
+            if not np.allclose(result.value, plain, rtol=0, atol=tolerance, equal_nan=True):
                 return None
             self.checked = True
         return result
@@ -153,8 +153,8 @@ class Function:
             x=values[name],
             value=value,
             typical=self.typical[name],
-            heft=self.heft if np.shape(self.heft) == value.shape else 1.0,
-            grain=EPS * largest,
+            root_weights=self.root_weights if np.shape(self.root_weights) == value.shape else 1.0,
+            resolution=EPS * largest,
         )
         with filtering("ignore"):  # what it says of our trial steps is no news to the user
             slope = section.slope(like=self.slopes.get(name))

@@ -13,7 +13,7 @@ import numpy as np
 from pandas_lsq.errors import filtering
 from pandas_lsq.numerics.arrays import Floats, Ints
 
-_MANY = 200
+_MANY = 200  # rows in a trial part: enough to show a dependence, and quick
 
 
 def reads_other_rows(

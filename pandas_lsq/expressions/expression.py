@@ -21,69 +21,93 @@ class Instruction(NamedTuple):
 class Expression:
     text: str
     steps: tuple[Instruction, ...]
-    # `_orders` for each set of unknowns, as an iteration asks for the same again and again.
-    _known: dict[frozenset[Hashable], list[int]] = field(
+    # An iteration asks for the same derivatives again and again.
+    _plans: dict[tuple[Hashable, ...], _Plan] = field(
         default_factory=dict, init=False, repr=False, compare=False
     )
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Expression, (self.text, self.steps)  # the plans hold lambdas
 
     @property
     def names(self) -> list[Hashable]:
         return list(dict.fromkeys(step.content for step in self.steps if step.operation == "name"))
 
-    def _orders(self, unknowns: Collection[Hashable]) -> list[int]:
-        """For each step: 0 if it is free of the unknowns, 1 if linear in them, else 2."""
-        if (key := frozenset(unknowns)) in self._known:
-            return self._known[key]
-        orders: list[int] = []
-        for operation, arguments, content in self.steps:
-            inner = [orders[at] for at in arguments]
-            if not arguments:
-                orders.append(int(operation == "name" and content in key))
-            elif operation in ("+", "-", "negative") or (operation == "/" and not inner[1]):
-                orders.append(max(inner))
-            else:
-                orders.append(min(sum(inner) * (1 if operation == "*" else 2), 2))
-        self._known[key] = orders
-        return orders
-
     def is_linear(self, unknowns: Collection[Hashable]) -> bool:
-        return self._orders(unknowns)[-1] < 2
+        return _orders(self.steps, set(unknowns))[-1] < 2
 
     def evaluate(
         self, values: Mapping[Any, Any], unknowns: Collection[Hashable] = ()
     ) -> tuple[Any, list[Any]]:
-        """The value and its derivative by each unknown; NaN or infinite outside the domain."""
-        results: list[Any] = []
+        """The value and its derivative by each unknown; NaN or infinite outside the domain.
+
+        These may share memory with one another and with `values`, so write to none.
+        """
+        if (plan := self._plans.get(key := tuple(unknowns))) is None:
+            plan = self._plans[key] = _Plan(self.steps, key)
         with np.errstate(all="ignore"):
-            for operation, arguments, content in self.steps:
-                if arguments:
-                    results.append(OPERATIONS[operation].value(*[results[at] for at in arguments]))
-                else:
-                    given = values[content] if operation == "name" else content
-                    # `[()]` makes a lone number a NumPy scalar, whose arithmetic is much quicker.
-                    results.append(np.asarray(given, dtype=float)[()])
-            slopes = self._slopes(results, unknowns, product)
+            results = plan.results(values)
+            slopes = plan.slopes(results, product)
             # `chain` differs from a plain product only where that is NaN, and NaN would show here.
             if any(map(has_nan, slopes)):
-                slopes = self._slopes(results, unknowns, chain)
+                slopes = plan.slopes(results, chain)
         return results[-1], slopes
 
-    def _slopes(
-        self, results: list[Any], unknowns: Collection[Hashable], times: Callable[[Any, Any], Any]
-    ) -> list[Any]:
-        """The derivatives, from the last step back. They may be the very arrays of `results`."""
-        orders = self._orders(unknowns)
-        found: dict[Hashable, Any] = {}
+
+class _Plan:
+    """The steps sorted by kind, with their rules looked up, for one set of unknowns."""
+
+    def __init__(self, steps: tuple[Instruction, ...], unknowns: tuple[Hashable, ...]) -> None:
+        self.unknowns, orders = unknowns, _orders(steps, set(unknowns))
+        self.numbers = [np.float64(s.content) if s.operation == "number" else None for s in steps]
+        self.names = [(at, s.content) for at, s in enumerate(steps) if s.operation == "name"]
+        self.leaves = [(at, name) for at, name in reversed(self.names) if orders[at]]
+        self.forward = [
+            (place, OPERATIONS[s.operation].value, s.arguments)
+            for place, s in enumerate(steps)
+            if s.arguments
+        ]
         # Every step feeds one later step, so a single derivative comes down to each.
-        pending = {len(results) - 1: 1.0} if orders[-1] else {}
-        while pending:
-            place, outer = pending.popitem()
-            operation, arguments, content = self.steps[place]
-            if not arguments:
-                found[content] = found[content] + outer if content in found else outer
-                continue
-            inputs = [results[at] for at in arguments]
-            for at, slope in zip(arguments, OPERATIONS[operation].slopes, strict=True):
-                if orders[at]:
-                    pending[at] = times(outer, slope(*inputs, results[place]))
-        return [found.get(name, 0.0) for name in unknowns]
+        self.backward = [
+            (place, (*arguments, place), at, slope)
+            for place, _, arguments in reversed(self.forward)
+            for at, slope in zip(arguments, OPERATIONS[steps[place].operation].slopes, strict=True)
+            if orders[at]
+        ]
+
+    def results(self, values: Mapping[Any, Any]) -> list[Any]:
+        """The value of every step."""
+        results: list[Any] = self.numbers.copy()
+        for place, name in self.names:
+            # `[()]` makes a lone number a NumPy scalar, whose arithmetic is much quicker.
+            results[place] = np.asarray(values[name], dtype=float)[()]
+        for place, function, arguments in self.forward:
+            results[place] = function(*map(results.__getitem__, arguments))
+        return results
+
+    def slopes(self, results: list[Any], times: Callable[[Any, Any], Any]) -> list[Any]:
+        """The derivatives by the unknowns, with `times` as the chain rule's product."""
+        pending: dict[int, Any] = {len(results) - 1: 1.0}
+        current, outer = -1, None
+        for place, inputs, at, slope in self.backward:
+            if place != current:  # taken out, so that its memory is soon free
+                current, outer = place, pending.pop(place)
+            pending[at] = times(outer, slope(*map(results.__getitem__, inputs)))
+        found: dict[Hashable, Any] = {}
+        for at, name in self.leaves:
+            found[name] = found[name] + pending[at] if name in found else pending[at]
+        return [found.get(name, 0.0) for name in self.unknowns]
+
+
+def _orders(steps: tuple[Instruction, ...], unknowns: set[Hashable]) -> list[int]:
+    """For each step: 0 if it is free of the unknowns, 1 if linear in them, else 2."""
+    orders: list[int] = []
+    for operation, arguments, content in steps:
+        inner = [orders[at] for at in arguments]
+        if not arguments:
+            orders.append(int(operation == "name" and content in unknowns))
+        elif operation in ("+", "-", "negative") or (operation == "/" and not inner[1]):
+            orders.append(max(inner))
+        else:
+            orders.append(min(sum(inner) * (1 if operation == "*" else 2), 2))
+    return orders

@@ -18,7 +18,7 @@ from pandas_lsq.expressions.functions import FUNCTIONS
 from pandas_lsq.intake.messages import listing, misreading, show, suggestion
 
 MAX_LENGTH = 100_000
-MAX_NESTING = 100
+MAX_NESTING = 100  # the parser recurses, five calls to a level
 _TOKEN = re.compile(
     r"""\s*(?:(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)
     |(?P<name>(?:np\.)?[^\W\d]\w*)|(?P<quoted>`(?:[^`]|``)*`)|(?P<mark>\*\*|==|\S)|(?P<end>\Z))""",

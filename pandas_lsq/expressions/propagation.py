@@ -10,7 +10,7 @@ import numpy as np
 from pandas_lsq.expressions.expression import Expression
 from pandas_lsq.numerics.arrays import EPS, Bools, Floats, norm, ratio
 
-_PROBES = 12
+_PROBES = 12  # directions tried; each costs two evaluations
 _SECOND = 0.1  # second-order variance over first-order: it would add 5% to the error
 _THIRD = 0.25  # the same for the third order, which alone shows at an inflection: 12%
 
@@ -45,7 +45,8 @@ def propagate(
         together = independent if mixing is None else mixing @ independent
         shares = ratio(own, error) * ratio(together, error)
         if expression.is_linear(names) or not len(independent):
-            return Propagated(value, error, shares, np.zeros(len(error), dtype=bool))
+            doubtful = np.zeros(len(error), dtype=bool)
+            return Propagated(value=value, error=error, shares=shares, doubtful=doubtful)
 
         # How the effects change over one standard error gives the higher terms of the variance
         # (GUM 5.1.2). With many inputs, a few mixtures of all the directions estimate the sums.
@@ -68,7 +69,7 @@ def propagate(
         second, third = np.zeros((2, len(error)))
         # A value moves by no less than its inputs' last digits, whatever their errors.
         sizes = np.array([np.broadcast_to(np.abs(values[name]), error.shape) for name in names])
-        grain = 8 * EPS * np.where(sigmas > 0, np.abs(own) * (sizes / sigmas), 0.0).sum(axis=0)
+        rounding = 8 * EPS * np.where(sigmas > 0, np.abs(own) * (sizes / sigmas), 0.0).sum(axis=0)
         stalled = np.zeros(len(error), dtype=bool)
         for probe, shifts in zip(
             probes, probes if mixing is None else probes @ mixing.T, strict=True
@@ -79,6 +80,6 @@ def propagate(
             third += (slopes * (up + down)).sum(axis=0)
             # An error of whole periods meets the same slopes again, but the value has not moved.
             promised = 2 * np.abs(probe @ slopes)
-            stalled |= (np.abs(high - low) + grain) / least < promised / 2 - 0.25
+            stalled |= (np.abs(high - low) + rounding) / least < promised / 2 - 0.25
         straight = (share * second <= _SECOND) & (share * np.abs(third) <= _THIRD)
-        return Propagated(value, error, shares, stalled | ~straight)
+        return Propagated(value=value, error=error, shares=shares, doubtful=stalled | ~straight)

@@ -6,8 +6,9 @@ conditions. If the linearised equations told the whole truth, the curvature woul
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -86,8 +87,7 @@ class Chart:
         """The curvatures at a stationary origin; none, if the fit is perfect or has no freedom."""
         if not len(self.origin.u) or not 1e4 * self.rounding < self.origin.scatter < np.inf:
             return np.empty(0), np.empty((0, 0))
-        # Any direction will do that no symmetry of the problem is likely to share.
-        return self.curvatures(np.random.default_rng(0).normal(size=len(self.origin.u)))
+        return self.curvatures(_arbitrary(len(self.origin.u)))
 
     def curvatures(self, first: Floats) -> tuple[Floats, Floats]:
         """The principal curvatures that the direction `first` has a share in, and their axes.
@@ -97,7 +97,7 @@ class Chart:
         """
         step = max(1e-3 * self.sigma, 1e3 * self.rounding)  # short, yet clear of rounding
         tried, bent = np.empty((2, len(first), 0))
-        direction, hidden = first / norm(first), 1.0
+        direction, hidden = first / math.hypot(*first), 1.0
         values, vectors = np.empty(0), np.empty((0, 0))
         for _ in range(min(len(first), _MOST_DIRECTIONS)):
             for signed in (step, -step):  # one side may lie past a bound
@@ -110,7 +110,7 @@ class Chart:
             values, vectors = np.linalg.eigh((tried.T @ bent + bent.T @ tried) / 2)
             for _ in range(2):  # twice is enough for Gram-Schmidt
                 bend = bend - tried @ (tried.T @ bend)
-            hidden *= (length := float(norm(bend)))
+            hidden *= (length := math.hypot(*bend))
             if length < 1e-12 or (values[0] > 0 and hidden < 1e-6 * np.prod(np.minimum(values, 1))):
                 break
             direction = bend / length
@@ -119,3 +119,9 @@ class Chart:
     def is_lower(self, spot: Spot, than: Spot) -> bool:
         """Lower, or level to within rounding."""
         return spot.scatter <= than.scatter + 4 * self.rounding
+
+
+@lru_cache(maxsize=32)
+def _arbitrary(size: int) -> Floats:
+    """A direction that no symmetry of the problem is likely to share."""
+    return np.random.default_rng(0).normal(size=size)

@@ -103,7 +103,7 @@ class DenseProblem:
             rounding=self.rounding(here),
             misclosure=self._misclosure(here, solver.values, solver.gradients),
             here=here,
-            target=np.where(held, target, inside),
+            target=np.where(held, target, inside) if self.bounded else inside,
             held=held,
             inseparable=inseparable,
             first_root=root,

@@ -150,12 +150,8 @@ def _certified(chart: Chart, spot: Spot, sides: list[Spot], shares: Floats) -> E
             # Slopes are steady on each side of a kink. Those of k² about k = 0 are not, and
             # there the linearised equations know nothing of the errors.
             beyond = (one.x + times * (one.x - other.x) for times in (4, 8))
-            onward = jump(
-                *(
-                    problem.linearise(np.clip(x, problem.lower, problem.upper)).slopes
-                    for x in beyond
-                )
-            )
+            inside = (np.clip(x, problem.lower, problem.upper) for x in beyond)
+            onward = jump(*(problem.linearise(x).slopes for x in inside))
             if not onward < max(across / 2, 0.1):
                 return None
             kink |= onward < across / 2

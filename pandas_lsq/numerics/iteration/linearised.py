@@ -20,33 +20,30 @@ _SAFE = 1e200  # no term that matters to a sum between this and its inverse has 
 
 
 class Linearised:
-    """Equations of unit weight. `terms` has a row of derivatives per unknown, then the misfit."""
+    """Equations of unit weight. `terms` has a row of derivatives per unknown, then the misfit.
+
+    They may have any value, so the caller silences NumPy's warnings.
+    """
 
     def __init__(self, x: Floats, terms: Floats) -> None:
         self.x, self.terms = x, terms
         self.misfit, self.slopes = terms[-1], terms[:-1].T
-
-    @cached_property
-    def scatter(self) -> float:
-        """√[pvv]."""
-        with np.errstate(all="ignore"):
-            total = np.square(self.misfit).sum()  # added in pairs, to keep its last digits
-            return math.sqrt(total) if 1 / _SAFE < total < _SAFE else float(norm(self.misfit))
+        # The scatter is √[pvv].
+        total = np.add.reduce(self.misfit * self.misfit)  # in pairs, which keeps the last digits
+        self.scatter = math.sqrt(total) if 1 / _SAFE < total < _SAFE else float(norm(self.misfit))
+        self._in_range = self.scatter == 0 or 1 / _SAFE < total < _SAFE
 
     @cached_property
     def downhill(self) -> Floats:
         """The gradient of −[pvv]/2."""
-        with np.errstate(all="ignore"):
-            return self.terms[:-1] @ self.misfit
+        return self.terms[:-1] @ self.misfit
 
     @cached_property
     def normal(self) -> Floats | None:
         """The normal matrix; None if a sum is not finite, or is too large or small to trust."""
-        with np.errstate(all="ignore"):
-            normal = _products(self.terms[:-1])
+        normal = _products(self.terms[:-1])
         in_range = all(1 / _SAFE < square < _SAFE for square in normal.diagonal().tolist())
-        in_range &= self.scatter == 0 or _SAFE**-0.5 < self.scatter < _SAFE**0.5
-        return normal if in_range else None
+        return normal if in_range and self._in_range else None
 
     @cached_property
     def lengths(self) -> Floats:
@@ -56,15 +53,16 @@ class Linearised:
     @cached_property
     def rough_root(self) -> Floats | None:
         """R with R Rᵀ near the cofactors; None unless the equations are well conditioned."""
-        return None if self.normal is None else _inverse_root(self.normal)
+        return None if self.normal is None else _inverse_root(self.normal, self.lengths)
 
     def solve(self, held: Bools, forced: Floats) -> tuple[Floats, Floats] | None:
         """The correction and a rough root, with the `held` unknowns corrected as `forced`."""
         if (root := self.rough_root) is None or self.normal is None:
             return None
-        if not held.any():
+        if not np.count_nonzero(held):
             return root @ (self.downhill @ root), root
-        if held.all() or (part := _inverse_root(self.normal[np.ix_(~held, ~held)])) is None:
+        block = self.normal[np.ix_(~held, ~held)]
+        if not len(block) or (part := _inverse_root(block, self.lengths[~held])) is None:
             return None
         root, forced = np.zeros((len(held), len(part))), np.where(held, forced, 0.0)
         root[~held] = part
@@ -89,7 +87,7 @@ def _products(rows: Floats) -> Floats:
     return products
 
 
-def _inverse_root(normal: Floats) -> Floats | None:
-    lengths = np.sqrt(normal.diagonal())[:, None]
-    values, vectors = np.linalg.eigh(normal / (lengths * lengths.T))
-    return vectors / (lengths * np.sqrt(values)) if values[0] > _WELL_CONDITIONED else None
+def _inverse_root(normal: Floats, lengths: Floats) -> Floats | None:
+    column = lengths[:, None]
+    values, vectors = np.linalg.eigh(normal / (column * lengths))
+    return vectors / (column * np.sqrt(values)) if values[0] > _WELL_CONDITIONED else None

@@ -45,9 +45,12 @@ class Nearest:
         z = self._z(x)
         rows = self.problem.closures(z, active)[1]
         axes = np.linalg.qr(rows.T, mode="complete")[0][:, len(active) :]
-        return not ways_down(Chart(self.problem, z, active, axes, np.zeros(len(z), dtype=bool)))
+        with np.errstate(all="ignore"):
+            chart = Chart(self.problem, z, active, axes, np.zeros(len(z), dtype=bool))
+            return not ways_down(chart)
 
     def search(self, start: Floats, independent: Callable[[Floats], list[int]]) -> Endpoint | None:
         search = Search(problem=self.problem, independent=lambda z: independent(self._x(z)))
-        end = search.minimum(self._z(start))
+        with np.errstate(all="ignore"):  # trial points may lie anywhere
+            end = search.minimum(self._z(start))
         return replace(end, x=self._x(end.x)) if end.converged and not end.kink else None

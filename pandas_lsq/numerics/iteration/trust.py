@@ -38,16 +38,16 @@ class TrustRegion:
 
     def __init__(self, problem: DenseProblem, start: Linearised) -> None:
         self.problem, self.units = problem, units(problem, start)
-        self.radius = math.hypot(*(start.x / self._scales(start)[0])) or 1.0
+        self.radius = _length(start.x / self._scales(start)[0]) or 1.0
         self.setbacks, self.move = 0, math.inf
 
     def __call__(self, step: DenseStep) -> Floats | None:
         shrinking, self.move = step.move < self.move, step.move
-        if step.slack < _FLAT or step.move**2 < 64 * step.rounding * step.scatter:
+        if step.slack < _FLAT or step.move * step.move < 64 * step.rounding * step.scatter:
             return step.target if shrinking else None  # the sum can no longer judge a step
         here, (scales, barrier) = step.here, self._scales(step.here)
         assert here.normal is not None
-        normal = here.normal + np.diag(barrier) if self.problem.bounded else here.normal
+        normal = here.normal if barrier is None else here.normal + np.diag(barrier)
         while self.setbacks <= _SETBACKS:
             if (trial := self._trial(step, normal, scales)) is None:
                 return None
@@ -55,7 +55,7 @@ class TrustRegion:
             promised = change @ (2 * here.downhill - normal @ change)
             there = self.problem.linearise(trial)
             gain = (here.scatter - there.scatter) * (here.scatter + there.scatter)
-            length = math.hypot(*(change / scales))
+            length = _length(change / scales)
             if not gain >= _POOR * promised:
                 self.radius, self.setbacks = length / 4, self.setbacks + 1
             elif gain > _GOOD * promised and length > 0.95 * self.radius:
@@ -64,10 +64,10 @@ class TrustRegion:
                 return trial
         return None
 
-    def _scales(self, here: Linearised) -> tuple[Floats, Floats]:
+    def _scales(self, here: Linearised) -> tuple[Floats, Floats | None]:
         """The region's shape, and the curvature that keeps each unknown off the bound ahead."""
         if not self.problem.bounded:
-            return self.units, np.zeros(len(here.x))
+            return self.units, None
         ahead = np.where(here.downhill > 0, self.problem.upper, self.problem.lower)
         room = np.maximum(np.abs(ahead - here.x), 1e-10 * self.units)  # it may lie on that bound
         scales = np.where(np.isfinite(room), np.sqrt(room * self.units), self.units)
@@ -77,10 +77,12 @@ class TrustRegion:
         """The point to try; None if a bound cuts off much of the way there."""
         problem, x = self.problem, step.x
         whole = not problem.bounded or step.move < _NEAR * step.scatter
-        if whole and math.hypot(*(step.correction / scales)) <= self.radius:
+        if whole and _length(step.correction / scales) <= self.radius:
             return step.target
         scaled = normal * scales * scales[:, None]
         change = scales * _within(scaled, step.here.downhill * scales, self.radius)
+        if not problem.bounded:
+            return x + change
         inside = np.clip(x + change, problem.lower, problem.upper)
         if not (cut := inside != x + change).any():
             return inside
@@ -97,8 +99,12 @@ def _within(normal: Floats, downhill: Floats, radius: float) -> Floats:
     for _ in range(20):
         inverse = np.linalg.inv(normal + addition * identity)
         step = inverse @ downhill
-        length = math.hypot(*step)
+        length = _length(step)
         if length < 1.001 * radius:
             break
-        addition += (length / radius - 1) * length**2 / (step @ inverse @ step)
+        addition += (length / radius - 1) * length * length / (step @ inverse @ step)
     return step * (radius / max(length, radius))
+
+
+def _length(vector: Floats) -> float:
+    return math.hypot(*vector.tolist())  # as safe as `norm`, in a tenth of the time
