@@ -12,6 +12,8 @@ import pandas_lsq
 
 # Left to itself, the engine would depend on which tests ran before. See the fixture `engine`.
 os.environ.setdefault("PANDAS_LSQ_ENGINE", "numpy")
+# For the processes that share the tests; idle BLAS threads would spin on the others' cores.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 matplotlib.use("Agg")
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
 settings.load_profile("seeded")

@@ -145,6 +145,13 @@ class Coding:
         with filtering("ignore"):  # it warns of strange labels, and we refuse them
             parts = self._by_formulaic(given, len(labels))
         self._need_known(labels)
+        categories = self.categories or []
+        hidden = [label for label in categories if isinstance(label, str) and label[:2] == "__"]
+        if hidden and len(parts) < len(categories) - self.reduced:  # formulaic drops their columns
+            raise LsqError(
+                f"{show(self.text)} cannot code {listing(hidden)}, as that begins with two "
+                "underscores; rename it"
+            )
         return parts
 
     def _need_known(self, labels: pd.Series) -> None:

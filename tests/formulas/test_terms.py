@@ -290,3 +290,10 @@ def test_one_formula_serves_frames_whose_columns_differ_in_kind():
         result = frame.lsq.fit("y ~ x * g")
         assert result.params.index.tolist() == matrix.columns.tolist()
         close(result.params, sm.OLS(y, matrix).fit().params, 1e-10, 1e-12)
+
+
+@pytest.mark.parametrize("coding", ["Sum", "Treatment('a')", "levels=['a', '__b', 'c']"])
+def test_a_category_that_formulaic_would_hide_is_not_merged_with_another(coding):
+    df = pd.DataFrame({"g": ["a", "__b", "c"] * 2, "y": [1.0, 5, 9, 3, 7, 11]})
+    with pytest.raises(LsqError, match="cannot code '__b'"):
+        df.lsq.fit(f"y ~ C(g, {coding})")
