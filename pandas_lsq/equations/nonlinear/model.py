@@ -29,11 +29,12 @@ class NonlinearModel(Model):
         self.curve, self.x, self.root, self.response, self.own = curve, x, root, response, own
         self.title = f"Nonlinear least squares: {response} = {curve.function.text}"
         self.independent, self.rounded = curve.whitener is None, not curve.uncertain
-        # Computed now, since the function may read variables that the user goes on to change.
-        self.residuals = curve.rows.table.columns[-1] - curve.evaluate(x, [])[0]
+        # A function may read variables that the user goes on to change, so it is asked now.
+        self.values = curve.evaluate(x, [])[0] if isinstance(curve.function, Function) else None
 
     def observed(self) -> Observed:
-        return replace(self.curve.rows, residuals=self.residuals)
+        values = self.curve.evaluate(self.x, [])[0] if self.values is None else self.values
+        return replace(self.curve.rows, residuals=self.curve.rows.table.columns[-1] - values)
 
     def reliability(self, observed: Observed) -> tuple[Floats, Floats]:
         curve = self.curve.afresh()

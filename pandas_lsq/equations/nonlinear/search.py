@@ -33,7 +33,7 @@ def find_minimum(
     )
     with np.errstate(all="ignore"):  # trial points may lie anywhere
         # Sound sums vouch for every row, unless x_sigma= has moved the rows.
-        if curve.uncertain or problem.linearise(start).normal is None:
+        if curve.uncertain or not problem.linearise(start).sound:
             _need_finite(curve, start)
         if len(conditions):
             if conditions.linear:

@@ -24,13 +24,12 @@ class DenseStep(Step):
     here: Linearised
     held: Bools  # the unknowns that end on a bound
     inseparable: Bools | None  # if there is no solution, the unknowns at fault
-    first_root: Floats
-    rough: bool  # whether that comes from plain float64
+    wide_root: Floats | None  # if the wide solver was needed
 
     @cached_property
     def root(self) -> Floats:
         """R with R Rᵀ = the cofactors."""
-        return self.here.refined(self.first_root) if self.rough else self.first_root
+        return self.here.root(self.held) if self.wide_root is None else self.wide_root
 
 
 @dataclass(kw_only=True)
@@ -75,79 +74,70 @@ class DenseProblem:
 
         Unknowns that it would carry past a bound are held there, nearest first.
         """
-        x, solver = here.x, _Solver(here, *self.closures(here.x, active), self.floor)
-        held, target = np.zeros(len(x), dtype=bool), x.copy()
+        x, (values, gradients) = here.x, self.closures(here.x, active)
+        held, pinned = np.zeros(len(x), dtype=bool), x.copy()
+        sums: Gram | None = None
         while True:
-            try:
-                correction, root, inseparable = solver.solve(held, target - x)
-            except UnfitRows:
-                return None
-            inside = x + correction
+            root = inseparable = None
+            # Conditions and poor conditioning are for the wide solver.
+            if active or (correction := here.correction(held, pinned - x)) is None:
+                pins = np.column_stack([np.eye(len(x)), pinned - x])[held]
+                rows = np.vstack([np.column_stack([gradients, -values]), pins])
+                try:
+                    sums = sums or _wide_sums(here)
+                    correction, root, inseparable = _solve_wide(sums, rows, self.floor)
+                except UnfitRows:
+                    return None
+            target = whole = x + correction
             if not self.bounded or inseparable is not None:
                 break
-            inside = np.clip(inside, self.lower, self.upper)
-            beyond = np.flatnonzero((inside != x + correction) & ~held)
+            target = np.where(held, pinned, np.clip(whole, self.lower, self.upper))
+            beyond = np.flatnonzero((target != whole) & ~held)
             if len(beyond) and active:
-                beyond = beyond[
-                    _movable(np.vstack([solver.gradients, np.eye(len(x))[held]]))[beyond]
-                ]
+                beyond = beyond[_movable(rows[:, :-1])[beyond]]
             if not len(beyond):
                 break
-            first = beyond[((inside - x)[beyond] / correction[beyond]).argmin()]
-            held[first], target[first] = True, inside[first]
+            first = beyond[((target - x)[beyond] / correction[beyond]).argmin()]
+            held[first], pinned[first] = True, target[first]
+        if root is None:  # well-conditioned sums spare a pass over the rows
+            move = math.sqrt(correction @ here.normal @ correction)
+        else:
+            move = float(norm(here.slopes @ correction))
         return DenseStep(
             x=x,
             correction=correction,
-            move=solver.move(correction),
+            target=target,
+            move=move,
             scatter=here.scatter,
             rounding=self.rounding(here),
-            misclosure=self._misclosure(here, solver.values, solver.gradients),
+            misclosure=self._misclosure(here, values, gradients) if active else 0.0,
             here=here,
-            target=np.where(held, target, inside) if self.bounded else inside,
             held=held,
             inseparable=inseparable,
-            first_root=root,
-            rough=solver.rough,
+            wide_root=root,
         )
 
     def _misclosure(self, here: Linearised, values: Floats, gradients: Floats) -> float:
-        if not len(values):
-            return 0.0
         # An unknown near 0 is still rounded by as much as the observations fail to fix it.
         sizes = np.abs(here.x) + np.nan_to_num(ratio(self.size, here.lengths))
         gaps = np.abs(values)
         return float(gaps[gaps > _MET * (np.abs(gradients) @ sizes)].max(initial=0.0))
 
 
-class _Solver:
-    """Plain float64 where that is enough; the wide solver for conditions and poor conditioning."""
+def _wide_sums(here: Linearised) -> Gram:
+    if not np.isfinite(here.terms).all():
+        raise UnfitRows
+    return gram(Table(list(here.terms)))
 
-    def __init__(self, here: Linearised, values: Floats, gradients: Floats, floor: float) -> None:
-        self.here, self.values, self.gradients, self.floor = here, values, gradients, floor
-        self.rough = False  # whether the last solution was in plain float64
-        self._sums: Gram | None = None
 
-    def solve(self, held: Bools, forced: Floats) -> tuple[Floats, Floats, Bools | None]:
-        """The correction, the root of its cofactors, and any unknowns that cannot be separated."""
-        plain = None if len(self.values) else self.here.solve(held, forced)
-        self.rough = plain is not None
-        if plain is not None:
-            return *plain, None
-        rows = np.column_stack([self.gradients, -self.values])
-        if self._sums is None:
-            if not (np.isfinite(self.here.terms).all() and np.isfinite(rows).all()):
-                raise UnfitRows
-            self._sums = gram(Table(list(self.here.terms)))
-        rows = np.vstack([rows, np.column_stack([np.eye(len(held)), forced])[held]])
-        # The wide solver's first unknown is a constant, which these equations lack.
-        found = solve(self._sums, False, np.column_stack([np.zeros(len(rows)), rows]), self.floor)
-        inseparable = found.involved[1:] if found.undetermined[0] else None
-        return found.params[0, 1:], found.root[1:], inseparable
-
-    def move(self, correction: Floats) -> float:
-        if self.rough and self.here.normal is not None:  # this spares a pass over the rows
-            return math.sqrt(correction @ self.here.normal @ correction)
-        return float(norm(self.here.slopes @ correction))
+def _solve_wide(sums: Gram, rows: Floats, floor: float) -> tuple[Floats, Floats, Bools | None]:
+    """The correction under these constraints, its root, and any unknowns it cannot separate."""
+    if not np.isfinite(rows).all():
+        raise UnfitRows
+    # The solver's first unknown is a constant, which these equations lack.
+    found = solve(sums, False, np.column_stack([np.zeros(len(rows)), rows]), floor)
+    inseparable = found.involved[1:] if found.undetermined[0] else None
+    return found.params[0, 1:], found.root[1:], inseparable
 
 
 def _movable(gradients: Floats) -> Bools:

@@ -35,9 +35,9 @@ def descend(problem: DenseProblem, start: Floats) -> Endpoint | None:
 
     def step_at(x: Floats) -> DenseStep | None:
         here = problem.linearise(x)
-        return None if here.rough_root is None else problem.step(here, [])
+        return None if here.inverse is None else problem.step(here, [])
 
-    if problem.conditions is not None or problem.linearise(start).rough_root is None:
+    if problem.conditions is not None or problem.linearise(start).inverse is None:
         return None
     damping = TrustRegion(problem, problem.linearise(start))
     try:

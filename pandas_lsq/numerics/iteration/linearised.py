@@ -7,16 +7,19 @@ mended by the next, and the end is set by the gradient alone. The cofactors get 
 from __future__ import annotations
 
 import math
-from functools import cached_property
+from functools import cached_property, reduce
 
 import numpy as np
 
 from pandas_lsq.numerics.arrays import Bools, Floats, norm
 
-# The least eigenvalue of the scaled normal matrix that float64 is trusted with. A step then has
-# eight right digits, and the gradient's rounding shifts the end by 1e-12 of the scatter at most.
-_WELL_CONDITIONED = 1e-8
+# The most that float64 is trusted with of the unknowns' variance inflation, added up. A step then
+# has eight right digits, and the gradient's rounding shifts the end by 1e-12 of the scatter.
+_WELL_CONDITIONED = 1e8
 _SAFE = 1e200  # no term that matters to a sum between this and its inverse has left float64
+# Observations summed at a time. BLAS keeps such a run on one thread, where a longer one would
+# wait for any busy core. Short runs also gather less rounding.
+_RUN = 8192
 
 
 class Linearised:
@@ -28,66 +31,64 @@ class Linearised:
     def __init__(self, x: Floats, terms: Floats) -> None:
         self.x, self.terms = x, terms
         self.misfit, self.slopes = terms[-1], terms[:-1].T
-        # The scatter is √[pvv].
+        self._runs = [terms[:, at : at + _RUN] for at in range(0, terms.shape[1], _RUN)]
         total = np.add.reduce(self.misfit * self.misfit)  # in pairs, which keeps the last digits
-        self.scatter = math.sqrt(total) if 1 / _SAFE < total < _SAFE else float(norm(self.misfit))
-        self._in_range = self.scatter == 0 or 1 / _SAFE < total < _SAFE
+        in_range = 1 / _SAFE < total < _SAFE
+        self.scatter = math.sqrt(total) if in_range else float(norm(self.misfit))  # √[pvv]
+        sums = reduce(np.add, map(_sums, self._runs))
+        self.normal, self.downhill = sums[:, :-1], sums[:, -1]  # the gradient of −[pvv]/2
+        squares = sums.diagonal()
+        # Whether every term is finite, and the sums are neither too large nor too small to trust.
+        self.sound = (in_range or self.scatter == 0) and all(
+            1 / _SAFE < square < _SAFE for square in squares.tolist()
+        )
+        self.lengths = np.sqrt(squares) if self.sound else norm(self.slopes, axis=0)
 
     @cached_property
-    def downhill(self) -> Floats:
-        """The gradient of −[pvv]/2."""
-        return self.terms[:-1] @ self.misfit
+    def inverse(self) -> Floats | None:
+        """Of the normal matrix; None unless the equations are well conditioned."""
+        return _inverse(self.normal, self.lengths) if self.sound else None
 
-    @cached_property
-    def normal(self) -> Floats | None:
-        """The normal matrix; None if a sum is not finite, or is too large or small to trust."""
-        normal = _products(self.terms[:-1])
-        in_range = all(1 / _SAFE < square < _SAFE for square in normal.diagonal().tolist())
-        return normal if in_range and self._in_range else None
-
-    @cached_property
-    def lengths(self) -> Floats:
-        """Of each unknown's column of derivatives."""
-        return norm(self.slopes, axis=0) if self.normal is None else np.sqrt(self.normal.diagonal())
-
-    @cached_property
-    def rough_root(self) -> Floats | None:
-        """R with R Rᵀ near the cofactors; None unless the equations are well conditioned."""
-        return None if self.normal is None else _inverse_root(self.normal, self.lengths)
-
-    def solve(self, held: Bools, forced: Floats) -> tuple[Floats, Floats] | None:
-        """The correction and a rough root, with the `held` unknowns corrected as `forced`."""
-        if (root := self.rough_root) is None or self.normal is None:
+    def correction(self, held: Bools, forced: Floats) -> Floats | None:
+        """The solution with the `held` unknowns corrected as `forced`; None if float64 won't do."""
+        if (inverse := self.inverse) is None:
             return None
         if not np.count_nonzero(held):
-            return root @ (self.downhill @ root), root
-        block = self.normal[np.ix_(~held, ~held)]
-        if not len(block) or (part := _inverse_root(block, self.lengths[~held])) is None:
+            return inverse @ self.downhill
+        free, correction = ~held, np.where(held, forced, 0.0)
+        if (
+            not free.any()
+            or (part := _inverse(self.normal[free][:, free], self.lengths[free])) is None
+        ):
             return None
-        root, forced = np.zeros((len(held), len(part))), np.where(held, forced, 0.0)
-        root[~held] = part
-        return forced + root @ ((self.downhill - self.normal @ forced) @ root), root
+        correction[free] = part @ (self.downhill - self.normal @ correction)[free]
+        return correction
 
-    def refined(self, root: Floats) -> Floats:
-        """A rough root made as good as the derivatives are (Cholesky's QR, done twice).
+    def root(self, held: Bools) -> Floats:
+        """R with R Rᵀ = the cofactors of a `correction`, as good as the derivatives are.
 
-        The columns of `slopes @ root` are nearly orthonormal, so their sums lose nothing.
+        This is Cholesky's QR, done twice. After the first turn the columns of `slopes @ root` are
+        nearly orthonormal, so their sums lose nothing.
         """
-        factor = np.linalg.cholesky(_products(root.T @ self.terms[:-1]))
-        return np.linalg.solve(factor, root.T).T
+        root = np.diag(1 / self.lengths)[:, ~held]
+        root = root @ np.linalg.inv(np.linalg.cholesky(root.T @ self.normal @ root)).T
+        mixed = (root.T @ run[:-1] for run in self._runs)
+        normal = reduce(np.add, (run @ run.T for run in mixed))
+        return root @ np.linalg.inv(np.linalg.cholesky(normal)).T
 
 
-def _products(rows: Floats) -> Floats:
-    """`rows @ rows.T`. For a few long rows, BLAS takes a third of the time one row at a time."""
-    if len(rows) > 6 or rows.shape[1] < 4000:
-        return rows @ rows.T
-    products = np.empty((len(rows), len(rows)))
-    for i, row in enumerate(rows):
-        products[i, i:] = products[i:, i] = rows[i:] @ row
-    return products
+def _sums(terms: Floats) -> Floats:
+    """The normal matrix, with the right-hand sides as a last column."""
+    if len(terms) <= 6 and terms.shape[1] > 2000:  # for a few long rows, dot products are quicker
+        return (terms[:-1, None, None, :] @ terms[:, :, None])[:, :, 0, 0]
+    return terms[:-1] @ terms.T
 
 
-def _inverse_root(normal: Floats, lengths: Floats) -> Floats | None:
-    column = lengths[:, None]
-    values, vectors = np.linalg.eigh(normal / (column * lengths))
-    return vectors / (column * np.sqrt(values)) if values[0] > _WELL_CONDITIONED else None
+def _inverse(normal: Floats, lengths: Floats) -> Floats | None:
+    scales = lengths[:, None] * lengths
+    try:
+        inverse = np.linalg.inv(normal / scales)
+    except np.linalg.LinAlgError:
+        return None
+    inflation = inverse.diagonal().tolist()
+    return inverse / scales if min(inflation) > 0 and sum(inflation) < _WELL_CONDITIONED else None

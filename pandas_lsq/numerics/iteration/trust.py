@@ -46,7 +46,6 @@ class TrustRegion:
         if step.slack < _FLAT or step.move * step.move < 64 * step.rounding * step.scatter:
             return step.target if shrinking else None  # the sum can no longer judge a step
         here, (scales, barrier) = step.here, self._scales(step.here)
-        assert here.normal is not None
         normal = here.normal if barrier is None else here.normal + np.diag(barrier)
         while self.setbacks <= _SETBACKS:
             if (trial := self._trial(step, normal, scales)) is None:
