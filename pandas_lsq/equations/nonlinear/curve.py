@@ -122,20 +122,22 @@ class Curve:
         )
 
     def terms(self, x: Floats) -> Floats:
-        """The model's derivatives by each unknown, then observed − model: rows of unit weight."""
+        """The model's derivatives by each unknown, then observed − model: rows of unit weight.
+
+        Outside the domain they are not finite, so the caller silences NumPy's warnings.
+        """
         table = self.rows.table
         terms = np.empty((len(x) + 1, len(table)))
-        with np.errstate(all="ignore"):
-            if self.uncertain:
-                terms[-1], terms[:-1].T[:] = self._distances(x)
-                return terms
-            for part, value, slopes in self._in_parts(x):
-                np.subtract(table.columns[-1][part], value, out=terms[-1, part])
-                for j, slope in enumerate(slopes):
-                    terms[j, part] = slope
-                if self.whitener is None and (table.weights is not None or table.sigma != 1):
-                    terms[:, part] *= self.root_weights[part]
-            return terms if self.whitener is None else terms @ self.whitener.T
+        if self.uncertain:
+            terms[-1], terms[:-1].T[:] = self._distances(x)
+            return terms
+        for part, value, slopes in self._in_parts(x):
+            np.subtract(table.columns[-1][part], value, out=terms[-1, part])
+            for j, slope in enumerate(slopes):
+                terms[j, part] = slope
+            if self.whitener is None and (table.weights is not None or table.sigma != 1):
+                terms[:, part] *= self.root_weights[part]
+        return terms if self.whitener is None else terms @ self.whitener.T
 
     def _in_parts(self, x: Floats) -> Iterator[tuple[slice, Any, Iterable[Any]]]:
         """Runs of rows, with the model's value and derivatives there."""

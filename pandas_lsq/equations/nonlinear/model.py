@@ -41,7 +41,8 @@ class NonlinearModel(Model):
         if curve.whitener is not None:
             _, slopes = curve.evaluate(self.x, curve.unknowns)
             return standardize_correlated(observed.residuals, curve.whitener, slopes @ self.root)
-        terms = curve.terms(self.x)
+        with np.errstate(all="ignore"):
+            terms = curve.terms(self.x)
         return standardize(terms[-1], np.square(terms[:-1].T @ self.root).sum(axis=1))
 
     def predict(self, frame: pd.DataFrame) -> tuple[Floats, Floats]:

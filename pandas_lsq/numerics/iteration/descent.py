@@ -66,7 +66,9 @@ def polish(problem: DenseProblem, near: Floats, active: list[int]) -> Endpoint:
 
 
 def _endpoint(problem: DenseProblem, step: DenseStep, active: list[int]) -> Endpoint:
-    if step.is_negligible:  # it still brings the last digits, if steps shrink here
+    # A negligible step may still bring the last digits. It does if it is more than rounding, or
+    # if the fit is so nearly perfect that it matters to the scatter.
+    if step.is_negligible and step.move > min(step.rounding / 4, 1e-12 * step.scatter):
         final = problem.step(problem.linearise(step.target), active)
         if final is not None and final.converged and final.move <= step.move:
             step = final
