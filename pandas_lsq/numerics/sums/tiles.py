@@ -11,6 +11,7 @@ It runs on one thread: NumPy's steps are so short that more would only fight for
 from __future__ import annotations
 
 import math
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache, reduce
 
@@ -22,7 +23,7 @@ from pandas_lsq.numerics.sums.basis import Basis
 from pandas_lsq.numerics.sums.brackets import Gram, pairs
 
 _LONGEST = 256  # rows in a tile; the third slice grows with them, and its rounding too
-_TILE_COST = 8  # a tile's own work, in rows
+_TILE_COST = 20  # a tile's own work, in rows
 _BATCH = 1 << 15  # terms worked on at once, so that the temporary arrays stay in the cache
 _SLAB = 1 << 17  # rows sorted into groups at once, for the same reason
 _EXPONENT_BITS = 0x7FF << 52
@@ -30,8 +31,8 @@ _EXPONENT_BITS = 0x7FF << 52
 
 def seconds(table: Table, size: int) -> float:
     """About how long `sum_products` takes with so many terms."""
-    a_term = 1e-8 if table.weights is None else 2.5e-8
-    a_row = size * (a_term + size * 2e-10) + (0.0 if table.codes is None else 4e-8)
+    a_term = 1.5e-8 if table.weights is None else 3e-8
+    a_row = size * (a_term + size * 3e-10) + (0.0 if table.codes is None else 4e-8)
     return 2e-4 + a_row * (len(table) + _TILE_COST * table.groups)
 
 
@@ -41,7 +42,7 @@ def sum_products(table: Table, basis: Basis, unit: float) -> Gram:
         keep_freed_memory()
     # A slab must hold many rows of each group, and its tiles' sums must take little room.
     rows = min(_SLAB, _LONGEST * max(1, 8 * _SLAB // basis.size**2))
-    rows = max(rows, 32 * table.groups)
+    rows = max(rows, 128 * table.groups)
     if len(table) <= rows:
         return _sum_slab(table, basis, unit)
     return reduce(_added, (_sum_slab(slab, basis, unit) for slab in table.chunks(rows)))
@@ -73,18 +74,31 @@ def _sum_slab(table: Table, basis: Basis, unit: float) -> Gram:
         found.n[:], order = np.bincount(slots, minlength=table.groups), _by_group(slots)
     tiles = _Tiles.cut(found.n)
 
-    high, low = np.empty((2, found.sums.shape[1], len(tiles.group)))
+    columns = [*table.columns] if weights is None else [*table.columns, weights]
+    gather = _gatherer(columns, order)
+    sums = np.empty((len(tiles.group), found.sums.shape[1]), dtype=complex)
     step = max(1, _BATCH // (basis.size * tiles.length))
     for part in (slice(at, at + step) for at in range(0, len(tiles.group), step)):
         rows, filled = tiles.rows(part)
-        rows = rows if order is None else order.take(rows)
+        values = gather(rows)
         # Repeated in full, as NumPy is several times slower to broadcast along a short axis.
-        shift = basis.shift.T[:, tiles.group[part]].repeat(tiles.length, axis=1)
-        terms = basis.terms_about([column[rows] for column in table.columns], shift)
-        p = None if weights is None else weights.take(rows)
-        high[:, part], low[:, part] = _tile_sums(*terms, p, filled, tiles.length)
-    found.sums[found.n > 0] = tiles.totals(high, low).T
+        shift = basis.shift[tiles.group[part]].T.repeat(tiles.length, axis=1)
+        terms = basis.terms_about(values[: len(table.columns)], shift)
+        p = None if weights is None else np.ascontiguousarray(values[-1])
+        sums[part] = _tile_sums(*terms, p, filled, tiles.length).T
+    tiles.add_up(sums, out=found.sums)
     return found
+
+
+def _gatherer(columns: list[Floats], order: Ints | None) -> Callable[[Ints], Sequence[Floats]]:
+    """What gives each column's values at some places of `order`."""
+    if order is None:
+        return lambda places: [column[places] for column in columns]
+    side_by_side = np.empty((len(order), len(columns)))  # so that a row is one miss of the cache
+    for part in (slice(at, at + _BATCH // 8) for at in range(0, len(order), _BATCH // 8)):
+        for j, column in enumerate(columns):
+            side_by_side[part, j] = column[part]
+    return lambda places: list(side_by_side.take(order.take(places), axis=0).T)
 
 
 def _by_group(slots: Ints) -> Ints | None:
@@ -130,11 +144,14 @@ class _Tiles:
         last = (self.stop[part] - 1).repeat(self.length)
         return np.minimum(rows, last), (rows <= last).astype(float)
 
-    def totals(self, high: Floats, low: Floats) -> Doubled:
-        """From pairs × tiles to pairs × groups."""
-        if len(self.firsts) == len(self.group):
-            return doubled.join(high, low)
-        return doubled.run_sums(high, low, self.firsts)
+    def add_up(self, sums: Doubled, out: Doubled) -> None:
+        """From tiles × pairs to groups × pairs."""
+        each = np.diff(self.firsts, append=len(self.group))
+        out[self.group[self.firsts]] = sums[self.firsts]
+        if (several := each > 1).any():
+            own, each = np.ascontiguousarray(sums[several.repeat(each)].T), each[several]
+            totals = doubled.run_sums(own.real, own.imag, np.cumsum(each) - each)
+            out[self.group[self.firsts[several]]] = totals.T
 
 
 def _best_length(sizes: Ints) -> int:
@@ -151,7 +168,7 @@ def _best_length(sizes: Ints) -> int:
 
 def _tile_sums(
     high: Floats, low: Floats, weights: Floats | None, filled: Floats, length: int
-) -> tuple[Floats, Floats]:
+) -> Doubled:
     """From terms × places, which are used up, to the sums of products as pairs × tiles."""
     factor = filled
     if weights is not None:
@@ -175,7 +192,7 @@ def _tile_sums(
     for exact in blocks[1:4]:
         total, error = doubled.two_sum(total, exact)
         remainder += error
-    return total, remainder
+    return doubled.join(total, remainder)
 
 
 def _anchors(terms: Floats, length: int) -> Floats:
