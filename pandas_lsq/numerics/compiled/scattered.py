@@ -24,9 +24,11 @@ from pandas_lsq.numerics.threads import split, thread_count
 _BATCH = 128  # rows worked on at a time; at least 64, for `_pick`
 _MOST_SHARES = 255  # a row's share is one byte, and the last value pads the list of them
 _SHARE_BYTES = 1 << 24  # of records, beyond which a share is better cut in two
-_PRODUCTS_A_THREAD = 600_000  # fewer take less time than dealing them out and starting a thread
+_PRODUCTS_A_THREAD = 300_000  # fewer take less time than dealing them out and starting a thread
 _USED, _DROPPED = range(2)
-_Z, _Z_LOW, _PZ, _PZ_LOW = range(4)  # the lines of a row in the batch: terms, and weighted terms
+_Z, _Z_LOW = range(2)  # the lines of a row in the batch: its terms, and their remainders
+# With one quad of terms: each pair's place among the sums of 1 · z, z · z and z · z turned.
+_FEW_PLACES = np.array([[0, 1, 2, 3], [1, 9, 17, 19], [2, 17, 10, 18], [3, 19, 18, 11]])
 
 
 @jit.kernel
@@ -72,45 +74,56 @@ def _raise(row: Floats, degree: int) -> None:
 
 
 @jit.leaf
-def _weigh(batch: int, weights: Floats, count: int, span: int) -> None:
-    """Fill in the weighted terms of the rows at the address `batch`. A line is `span` bytes."""
-    for q in range(0, span, BYTES):
-        for k in range(count):
-            at, p = batch + 4 * span * k + q, weights[k]
-            term = quads.load(at + _Z * span)
-            high = term * p
-            low = quads.fma(quads.load(at + _Z_LOW * span), p, quads.product_error(term, p, high))
-            quads.store(at + _PZ * span, high)
-            quads.store(at + _PZ_LOW * span, low)
+def _weighted(term: Any, term_low: Any, p: float) -> tuple[Any, Any]:
+    high = term * p
+    return high, quads.fma(term_low, p, quads.product_error(term, p, high))
 
 
 @jit.leaf
-def _add_product(sums: int, row: int, span: int, i: int, term: Any, term_low: Any) -> None:
-    own, own_low = jit.peek(row + _PZ * span, i), jit.peek(row + _PZ_LOW * span, i)
-    high = term * own
-    low = quads.fma(term, own_low, quads.product_error(term, own, high))
-    jit.add_quad(sums, high, quads.fma(term_low, own, low))
+def _add_product(sums: int, a: Any, a_low: Any, b: Any, b_low: Any) -> None:
+    high = a * b
+    low = quads.fma(a, b_low, quads.product_error(a, b, high))
+    jit.add_quad(sums, high, quads.fma(a_low, b, low))
 
 
 @jit.leaf
-def _add_products(batch: int, targets: Ints, count: int, size: int, span: int) -> None:
-    """Add each row of the batch to the sums at its own address."""
-    if size == LANES:  # written out, as the loops would cost as much as their work
-        for k in range(count):
-            row, sums = batch + 4 * BYTES * k, targets[k]
-            term, term_low = quads.load(row + _Z * BYTES), quads.load(row + _Z_LOW * BYTES)
-            jit.add_quad(sums, quads.load(row + _PZ * BYTES), quads.load(row + _PZ_LOW * BYTES))
-            _add_product(sums + 2 * BYTES, row, BYTES, 1, term, term_low)
-            _add_product(sums + 4 * BYTES, row, BYTES, 2, term, term_low)
-            _add_product(sums + 6 * BYTES, row, BYTES, 3, term, term_low)
-        return
+def _turned(quad: Any) -> Any:
+    return quads.of(
+        quads.lane(quad, 0), quads.lane(quad, 2), quads.lane(quad, 3), quads.lane(quad, 1)
+    )
+
+
+@jit.leaf
+def _add_few_products(batch: int, weights: Floats, targets: Ints, count: int) -> None:
+    """For terms that fit in one quad, whose ten products take three: see `_FEW_PLACES`."""
     for k in range(count):
-        row, sums = batch + 4 * span * k, targets[k]
-        for q in range(0, span, BYTES):
-            term, term_low = quads.load(row + _Z * span + q), quads.load(row + _Z_LOW * span + q)
-            for i in range(min(q // 8 + LANES, size)):
-                _add_product(sums, row, span, i, term, term_low)
-                sums += 2 * BYTES
+        z, z_low = quads.load(batch + 2 * BYTES * k), quads.load(batch + 2 * BYTES * k + BYTES)
+        sums, (pz, pz_low) = targets[k], _weighted(z, z_low, weights[k])
+        jit.add_quad(sums, pz, pz_low)
+        _add_product(sums + 2 * BYTES, z, z_low, pz, pz_low)
+        _add_product(sums + 4 * BYTES, _turned(z), _turned(z_low), pz, pz_low)
+
+
+@jit.leaf
+def _add_products(row: int, p: float, sums: int, size: int, span: int) -> None:
+    """Add the terms at the address `row` to the sums at `sums`. A line of terms is `span` bytes."""
+    for q in range(0, span, BYTES):
+        pz, pz_low = _weighted(quads.load(row + q), quads.load(row + span + q), p)
+        for i in range(min(q // 8 + LANES, size)):
+            _add_product(sums, pz, pz_low, jit.peek(row, i), jit.peek(row + span, i))
+            sums += 2 * BYTES
+
+
+@jit.leaf
+def _shift_row(given: int, scales: int, shift: int, is_first: bool, out: int, span: int) -> None:
+    """Write a row's terms at `out`. The group's first row is its shift."""
+    for q in range(0, span, BYTES):
+        value = quads.load(given + q) * quads.load(scales + q)
+        if is_first:  # the first column is 0, and its term is to be 1
+            quads.store(shift + q, value - quads.of(q == 0, 0.0, 0.0, 0.0))
+        z, z_low = doubled.two_sum(value, 0.0 - quads.load(shift + q))
+        quads.store(out + q, z)
+        quads.store(out + span + q, z_low)
 
 
 @jit.kernel
@@ -157,8 +170,9 @@ def _sum_share(
             slot, p = slots[k], jit.weight_of(weights[k], rule, unit)
             if slot >= len(records):
                 return -1
-            usable = quads.fma(p, 0.0, p)  # NaN unless the weight and every value are finite
-            for q in range(0, span, BYTES):
+            # NaN unless the weight and every value are finite.
+            usable = quads.fma(quads.load(given + span * k), 0.0, p + p * 0)
+            for q in range(BYTES, span, BYTES):
                 usable = quads.fma(quads.load(given + span * k + q), 0.0, usable)
             if slot < 0 or not quads.all_positive(usable):
                 faults += jit.is_faulty(where, rows[k], rule, unit)
@@ -167,22 +181,22 @@ def _sum_share(
                 continue
             shift, used = base + length * slot + BYTES, records[np.uint64(slot), _USED]
             records[np.uint64(slot), _USED] = used + 1
-            for line in range(4):  # all the sums of three unknowns
+            for line in range(3):  # all the sums of up to three unknowns
                 jit.prefetch(shift + span + 64 * line)
-            for q in range(0, span, BYTES):
-                value = quads.load(given + span * k + q) * quads.load(scales + q)
-                if own_shifts and used == 0:
-                    quads.store(shift + q, value)
-                    records[slot, LANES] = -1.0  # the first column is 0, and its term is to be 1
-                z, z_low = doubled.two_sum(value, 0.0 - quads.load(shift + q))
-                quads.store(lines + span * (4 * kept + _Z) + q, z)
-                quads.store(lines + span * (4 * kept + _Z_LOW) + q, z_low)
+            row, out, is_first = given + span * k, lines + 2 * span * kept, own_shifts and used == 0
+            if span == BYTES:  # apart, so that the compiler drops the loop
+                _shift_row(row, scales, shift, is_first, out, BYTES)
+            else:
+                _shift_row(row, scales, shift, is_first, out, span)
             weights[np.uint64(kept)], targets[np.uint64(kept)] = p, shift + span
             kept += 1
         for k in range(kept if degree > 1 else 0):
             _raise(batch[k], degree)
-        _weigh(lines, weights, kept, span)
-        _add_products(lines, targets, kept, width + degree, span)
+        if span == BYTES:
+            _add_few_products(lines, weights, targets, kept)
+        else:
+            for k in range(kept):
+                _add_products(lines + 2 * span * k, weights[k], targets[k], width + degree, span)
     return faults
 
 
@@ -202,9 +216,12 @@ class _Layout(NamedTuple):
 @lru_cache(maxsize=32)
 def _layout(size: int) -> _Layout:
     padded = -(-size // LANES) * LANES
+    first, second = pairs(size)
+    if padded == LANES:
+        places = 2 * LANES + _FEW_PLACES[first, second].astype(np.int64)
+        return _Layout(padded=padded, length=8 * LANES, places=places)
     partners = np.minimum(np.arange(LANES, padded + 1, LANES), size)  # of each quad of terms
     starts = LANES + padded + 2 * LANES * np.append(0, np.cumsum(partners))
-    first, second = pairs(size)
     places = starts[second // LANES] + 2 * LANES * first + second % LANES
     return _Layout(padded=padded, length=int(starts[-1]), places=places.astype(np.int64))
 
@@ -263,7 +280,7 @@ class Shares:
             places=np.empty((3, _BATCH), np.int64),
             values=np.zeros((_BATCH, padded)),
             weights=np.empty(_BATCH),
-            batch=jit.aligned_zeros(_BATCH, 4, padded),
+            batch=jit.aligned_zeros(_BATCH, 2, padded),
             records=records,
         )
         if faults:
