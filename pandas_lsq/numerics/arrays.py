@@ -41,6 +41,15 @@ def exponent_of(size: Any) -> Any:
     return np.minimum(np.maximum(np.frexp(size)[1], -1020), 1020)
 
 
+def scale_columns(matrix: Floats, exponents: Ints) -> None:
+    """Multiply each column by its power of two, in place."""
+    if len(matrix) < _SAMPLE or np.abs(exponents).max() > 1020:
+        np.ldexp(matrix, exponents, out=matrix)
+        return
+    for column, exponent in zip(matrix.T, exponents.tolist(), strict=True):
+        column *= 2.0**exponent  # the same, and several times as fast
+
+
 def ratio(top: Any, bottom: Any) -> Any:
     """`top / bottom`, and NaN where `bottom` is not positive."""
     return top / np.where(bottom > 0, bottom, np.nan)

@@ -33,9 +33,10 @@ class Job:
 
 
 SOLVER = Job("elimination.eliminate", compile_seconds=5.0)
+GROUPED_SOLVER = Job("abreast._eliminate", compile_seconds=2.5)
 MEANS = Job("means._accumulate", compile_seconds=2.5)
 PRODUCTS = Job("products._sum_blocks", compile_seconds=3.0)
-GROUPED_PRODUCTS = Job("scattered._sum_share", compile_seconds=2.0, along=SOLVER)
+GROUPED_PRODUCTS = Job("scattered._sum_share", compile_seconds=2.5, along=GROUPED_SOLVER)
 RESIDUALS = Job("residuals._residuals", compile_seconds=2.0)
 SELECTED_INVERSE = Job("selection.select_inverse", compile_seconds=3.0)
 NUMBER_KEYS = Job("codes._number", compile_seconds=0.8)

@@ -43,7 +43,7 @@ def test_code_on_disk_is_taken_up_sooner_and_the_second_kernel_sooner_still(disk
 
 def test_one_long_call_pays_at_once_and_brings_its_solver(disk):
     assert chooser.use_kernels(chooser.GROUPED_PRODUCTS, 10.0)
-    assert chooser.use_kernels(chooser.SOLVER, 0.0)
+    assert chooser.use_kernels(chooser.GROUPED_SOLVER, 0.0)
 
 
 def test_the_choice_can_be_made_by_hand(disk, monkeypatch):

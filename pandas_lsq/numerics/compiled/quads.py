@@ -86,6 +86,22 @@ def _abs(quad):  # type: ignore[no-untyped-def]
 
 
 @intrinsic
+def sqrt(_: Any, quad: Any) -> Any:
+    return QUAD(QUAD), lambda context, builder, _, args: _call(builder, "llvm.sqrt.v4f64", args)
+
+
+@intrinsic
+def kept(_: Any, quad: Any, test: Any) -> Any:
+    """`quad` in the lanes where `test` is positive, and 0 in the others."""
+
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        zero = _VECTOR([0.0] * LANES)
+        return builder.select(builder.fcmp_ordered(">", args[1], zero), args[0], zero)
+
+    return QUAD(QUAD, QUAD), build
+
+
+@intrinsic
 def fma(_: Any, a: Any, b: Any, c: Any) -> Any:
     """a · b + c, rounded once."""
 

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from pandas_lsq.numerics import engine
-from pandas_lsq.numerics.arrays import Bools, Doubled, Floats, Ints, Table, UnfitRows
+from pandas_lsq.numerics.arrays import Bools, Doubled, Floats, Ints, Table, UnfitRows, scale_columns
 from pandas_lsq.numerics.solvers import batched, elimination, wide
 from pandas_lsq.numerics.sums.basis import Basis
 from pandas_lsq.numerics.sums.brackets import Gram
@@ -20,7 +20,8 @@ _CANCELLED = 1e-14  # below this share, [pvv] from the sums may have lost a digi
 _DECIMAL_STEPS = 1500  # up to so many, decimals take less time than NumPy's calls alone
 _STEP_SECONDS = 5e-9  # what NumPy takes for each step, and
 _PIVOT_SECONDS = 1e-4  # for the calls of each pivot
-_STEPS_A_THREAD = 400_000  # fewer take less time than a thread does to start
+_MOST_ABREAST = 200  # terms; beyond, four groups' equations outgrow the cache
+_STEPS_A_THREAD = 1_000_000  # fewer take less time than a thread does to start
 
 
 @dataclass(frozen=True)
@@ -91,14 +92,13 @@ def solve(
     roots = np.zeros((3 if groups == 1 else 0, size - 1, size - 1))
 
     steps = (size + 3) ** 3  # of one group's elimination, roughly
-    seconds = _STEP_SECONDS * groups * steps + _PIVOT_SECONDS * size
+    abreast = groups > 1 and not len(rows) and size <= _MOST_ABREAST
+    job = engine.GROUPED_SOLVER if abreast else engine.SOLVER
+    compiled = engine.use_kernels(job, _STEP_SECONDS * groups * steps + _PIVOT_SECONDS * size)
     eliminate: Callable[..., None]
-    if compiled := engine.use_kernels(engine.SOLVER, seconds):
-        from pandas_lsq.numerics.compiled import solving
-
-        eliminate = solving.eliminate
-    else:
-        eliminate = _in_decimals if groups * steps <= _DECIMAL_STEPS else batched.eliminate
+    eliminate = _in_decimals if groups * steps <= _DECIMAL_STEPS else batched.eliminate
+    if compiled:
+        eliminate = _kernel(abreast)
 
     def run(start: int, stop: int) -> None:
         part = slice(start, stop)
@@ -110,10 +110,12 @@ def solve(
         rss, magnitude, defect = scalars.T
         undetermined = defect > 0
         dof = np.maximum(sums.n - (size - 1 - len(rows)), 0)
-        np.ldexp(params, exponents[-1] - exponents[:-1], out=params)
-        np.ldexp(np.sqrt(errors, out=errors) * sums.unit, -exponents[:-1], out=errors)
+        scale_columns(params, exponents[-1] - exponents[:-1])
+        np.sqrt(errors, out=errors)
+        errors *= sums.unit
+        scale_columns(errors, -exponents[:-1])
         rss[sums.n == size - 1 - len(rows)] = 0.0  # as many rows as unknowns are fitted exactly
-        scatter = np.ldexp(np.sqrt(np.maximum(rss, 0)), exponents[-1])
+        scatter = np.sqrt(np.maximum(rss, 0)) * 2.0 ** int(exponents[-1])
         scatter /= sums.unit
         root = term_root = np.empty((0, 0))
         involved = np.zeros(size - 1, dtype=bool)
@@ -127,10 +129,11 @@ def solve(
         if len(named) == 1:
             params[:, named], errors[:, named] = row[-1] / row[named], 0.0
             root[named[0] : named[0] + 1] = 0.0
-    params[undetermined] = errors[undetermined] = 0.0
+    failed = np.flatnonzero(undetermined)
+    params[failed] = errors[failed] = 0.0
     if not (np.isfinite(params).all() and np.isfinite(errors).all()):
         raise UnfitRows
-    params[undetermined] = errors[undetermined] = scatter[undetermined] = np.nan
+    params[failed] = errors[failed] = scatter[failed] = np.nan
     cancelled = (rss < _CANCELLED * magnitude) & (dof > 0) & ~undetermined
     return Solution(
         params=params,
@@ -146,6 +149,12 @@ def solve(
         term_root=term_root,
         involved=involved,
     )
+
+
+def _kernel(for_groups: bool) -> Callable[..., None]:
+    from pandas_lsq.numerics.compiled import abreast, solving
+
+    return abreast.eliminate if for_groups else solving.eliminate
 
 
 def _in_decimals(*arguments: Any) -> None:

@@ -100,13 +100,14 @@ def _checked(found: Gram) -> Gram:
 def _is_well_based(found: Gram, table: Table) -> bool:
     """Whether the sums are far from overflow, and the weight of each group lies near its shift."""
     first, second = pairs(found.basis.size)
-    squares = found.sums.real[:, first == second]
+    sums = found.sums.real.T
+    squares = sums[first == second]
     if squares.max(initial=0.0) > _ROOMY:
         return False
     if table.weights is None:  # no row is a better centre than another
         return True
-    linear = found.sums.real[:, 1 : found.basis.size]
-    return not (linear * linear > (1 - _OFF_CENTRE) * squares[:, :1] * squares[:, 1:]).any()
+    linear = np.square(sums[1 : found.basis.size], order="C")
+    return not (linear > (1 - _OFF_CENTRE) * squares[0] * squares[1:]).any()
 
 
 def in_runs(table: Table, degree: int, use: Callable[[int, Table, Gram], None]) -> None:
