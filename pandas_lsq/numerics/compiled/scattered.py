@@ -21,10 +21,11 @@ from pandas_lsq.numerics.sums.basis import Basis
 from pandas_lsq.numerics.sums.brackets import Gram, pairs
 from pandas_lsq.numerics.threads import split, thread_count
 
-_BATCH = 128  # rows worked on at a time; at least 64, for `_pick`
+_BATCH = 256  # rows worked on at a time; at least 64, for `_pick`
 _MOST_SHARES = 255  # a row's share is one byte, and the last value pads the list of them
 _SHARE_BYTES = 1 << 24  # of records, beyond which a share is better cut in two
 _PRODUCTS_A_THREAD = 300_000  # fewer take less time than dealing them out and starting a thread
+_ZERO = np.zeros(1)  # with a step of 0, the column of a term that has none
 _USED, _DROPPED = range(2)
 _Z, _Z_LOW = range(2)  # the lines of a row in the batch: its terms, and their remainders
 # With one quad of terms: each pair's place among the sums of 1 · z, z · z and z · z turned.
@@ -62,6 +63,24 @@ def _pick(owners: Ints, share: int, start: int, stop: int, rows: Ints) -> tuple[
             count += 1
         start += 64
     return count, start
+
+
+@jit.leaf
+def _gather(sources: Ints, first: int, rows: Ints, count: int, out: int, span: int) -> None:
+    """Copy four located columns, from the `first` on, to a quad for each row."""
+    a, a_step = sources[first, 0], sources[first, 1]
+    b, b_step = sources[first + 1, 0], sources[first + 1, 1]
+    c, c_step = sources[first + 2, 0], sources[first + 2, 1]
+    d, d_step = sources[first + 3, 0], sources[first + 3, 1]
+    for k in range(count):
+        r = rows[k]
+        quad = quads.of(
+            jit.peek(a, r * a_step),
+            jit.peek(b, r * b_step),
+            jit.peek(c, r * c_step),
+            jit.peek(d, r * d_step),
+        )
+        quads.store(out + span * k, quad)
 
 
 @jit.leaf
@@ -129,6 +148,7 @@ def _shift_row(given: int, scales: int, shift: int, is_first: bool, out: int, sp
 @jit.kernel
 def _sum_share(
     where: Ints,
+    sources: Ints,
     rule: int,
     unit: float,
     inverse_scales: Floats,
@@ -146,8 +166,9 @@ def _sum_share(
 ) -> int:
     """Return the number of illegal rows, or −1 at a code that has no record.
 
-    With `own_shifts`, each group's first usable row becomes its shift. Each stage is a short loop
-    over a batch of rows, for then the processor has several rows on their way at once.
+    `sources` locates the column of each term. With `own_shifts`, each group's first usable row
+    becomes its shift. Each stage is a short loop over a batch of rows, for then the processor has
+    several rows on their way at once.
     """
     codes, code_width, offset = keys
     rows, slots, targets = places[0], places[1], places[2]
@@ -161,10 +182,8 @@ def _sum_share(
             slots[k] = jit.peek_code(codes, code_width, rows[k]) - offset
             weights[k] = jit.peek(where[width, 0], rows[k] * where[width, 1])
             jit.prefetch(base + length * slots[k])
-        for c in range(width):
-            address, step, place = where[c, 0], where[c, 1], np.uint64(degree + c)
-            for k in range(count):
-                values[k, place] = jit.peek(address, rows[k] * step)
+        for q in range(0, len(sources), LANES):
+            _gather(sources, q, rows, count, given + 8 * q, span)
         kept = 0
         for k in range(count):
             slot, p = slots[k], jit.weight_of(weights[k], rule, unit)
@@ -265,9 +284,12 @@ class Shares:
             records[:, LANES], shifts[...] = -1.0, basis.shift[first:beyond]
         inverse_scales = np.zeros(padded)
         inverse_scales[degree:size] = np.ldexp(1.0, -basis.exponents)
+        sources = np.zeros((padded, 2), np.int64)
+        sources[:, 0], sources[degree:size] = _ZERO.ctypes.data, self.columns.where[:-1]
         codes, width, offset = self.keys.where
         faults = _sum_share(
             where=self.columns.where,
+            sources=sources,
             rule=self.rule,
             unit=self.unit,
             inverse_scales=inverse_scales,
