@@ -17,7 +17,8 @@ from tests.support import REFERENCE, digits
 
 def _correct(values: Any, errors: Any, certified: np.ndarray) -> list[float]:
     pairs = zip((values, errors), certified.T, strict=True)
-    return [min(max(0.0, digits(found, right)), 15.0) for found, right in pairs]
+    found = (digits(own, right) if np.isfinite(own).all() else 0.0 for own, right in pairs)
+    return [min(max(0.0, each), 15.0) for each in found]
 
 
 def _linear(path: Path) -> list[float]:

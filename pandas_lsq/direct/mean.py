@@ -65,12 +65,9 @@ def mean(
     [12.5, 1.172604]
     """
     apriori = is_apriori(scale, sigma is not None)
-    parts = read_values(
-        frame, value, by=by, weight=weight, sigma=sigma, count=count, missing=missing
-    )
-    tables = [
-        mean_table(*rows.occupied(rows.moments()), sigma is not None, apriori) for rows in parts
-    ]
+    options = {"by": by, "weight": weight, "sigma": sigma, "count": count, "missing": missing}
+    parts = read_values(frame, value, may_guess=True, **options)
+    tables = [mean_table(*rows.group_moments(), sigma is not None, apriori) for rows in parts]
     return side_by_side(tables, value)
 
 

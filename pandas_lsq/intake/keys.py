@@ -16,6 +16,9 @@ from pandas_lsq.intake.periods import periods
 from pandas_lsq.numerics.arrays import Ints
 from pandas_lsq.numerics.compiled.door import stray_codes
 
+GUESSED_ABOVE = 1_000_000  # rows
+_GUESSED_FROM = 2048  # keys
+
 
 @dataclass(frozen=True)
 class Groups:
@@ -44,13 +47,12 @@ def from_column(keys: pd.Series) -> Groups:
         if keys.array.codes.max(initial=-1) >= len(keys.dtype.categories):
             raise stray_codes()
         every = pd.Categorical.from_codes(np.arange(len(keys.dtype.categories)), dtype=keys.dtype)
-        return Groups(keys.array.codes, pd.CategoricalIndex(every, name=keys.name), 0, True, keys)
+        labels = pd.CategoricalIndex(every, name=keys.name)
+        return Groups(codes=keys.array.codes, labels=labels, spare=True, source=keys)
     if is_integer(keys) and len(keys):
-        values = keys.to_numpy()
-        low, high = extremes(values)
-        if _are_few(high - low + 1, len(keys)):  # the keys are their own codes
-            labels = pd.Index(low + np.arange(high - low + 1), dtype=keys.dtype, name=keys.name)
-            return Groups(values, labels, low, True, keys)
+        low, high = extremes(keys.to_numpy())
+        if _are_few(high - low + 1, len(keys)):
+            return _own_codes(keys, low, high)
     try:
         codes, labels = factorize(keys)
     except TypeError as error:
@@ -59,6 +61,31 @@ def from_column(keys: pd.Series) -> Groups:
             "convert it to one type, as with astype(str)"
         ) from None
     return Groups(codes, labels.set_names([keys.name]))
+
+
+def guess_groups(frame: pd.DataFrame, by: Any) -> Groups | None:
+    """For a long column of integers, slots for the range that a sample of them suggests.
+
+    A look at every key takes a quarter of the time of a mean. So a key may have no slot here, and
+    whoever uses these groups must notice that.
+    """
+    if len(frame) < GUESSED_ABOVE:
+        return None
+    key = by[0] if isinstance(by, list) and len(by) == 1 else by
+    if not is_label(frame, key) or not is_integer(keys := find(frame, key, "by")[0]):
+        return None
+    values, limits = keys.to_numpy(), np.iinfo(keys.dtype)
+    sample = np.append(values[:: len(values) // _GUESSED_FROM + 1], values[-1])
+    low, high = int(sample.min()), int(sample.max())
+    margin = 16 + (high - low) // 128  # many times the gaps that so many keys leave at the ends
+    low, high = max(low - margin, limits.min), min(high + margin, limits.max)
+    return _own_codes(keys, low, high) if _are_few(high - low + 1, len(keys)) else None
+
+
+def _own_codes(keys: pd.Series, low: int, high: int) -> Groups:
+    """Integers that serve as their own codes."""
+    labels = pd.Index(low + np.arange(high - low + 1), dtype=keys.dtype, name=keys.name)
+    return Groups(codes=keys.to_numpy(), labels=labels, offset=low, spare=True, source=keys)
 
 
 def from_keys(frame: pd.DataFrame, by: Any) -> Groups:

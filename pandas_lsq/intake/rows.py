@@ -15,11 +15,12 @@ from pandas_lsq.errors import LsqError
 from pandas_lsq.intake.columns import Column, as_numbers, find, is_label, native, need_frame
 from pandas_lsq.intake.footers import review_footer
 from pandas_lsq.intake.groups import read_groups
+from pandas_lsq.intake.keys import Groups, from_column, guess_groups
 from pandas_lsq.intake.messages import number, one_of, refuse_rows
 from pandas_lsq.intake.misread import review_reading
 from pandas_lsq.numerics.arrays import Bools, Floats, Ints, Kind, Table, UnfitRows
 from pandas_lsq.numerics.sums.gram import Gram
-from pandas_lsq.numerics.sums.moments import Moments, moments
+from pandas_lsq.numerics.sums.moments import Moments, moments, moments_if_all_keyed
 
 Scale: TypeAlias = Literal["apriori", "aposteriori"]
 Missing: TypeAlias = Literal["drop", "raise"]
@@ -48,9 +49,10 @@ class Rows:
     table: Table
     index: pd.Index
     names: list[str]  # what messages call each column, and last the weights
-    labels: pd.Index | None  # of the groups
-    spare: bool  # see `Groups.spare`
     anchor: _Anchor
+    labels: pd.Index | None = None  # of the groups
+    spare: bool = False  # see `Groups.spare`
+    guessed: pd.Series | None = None  # the keys, where the groups are from `guess_groups`
     witness: Table | None = None  # copies of a few rows, where the others are only views
 
     def verify(self, missing: str = "drop") -> None:
@@ -94,6 +96,25 @@ class Rows:
     def moments(self) -> Moments:
         with self.explained():
             return moments(self.table)
+
+    def group_moments(self) -> tuple[Moments, pd.Index | None]:
+        """The moments and labels of the groups that are `present`. Their range may be guessed."""
+        if self.guessed is None:
+            return self.occupied(self.moments())
+        if (sums := moments_if_all_keyed(self.table)) is not None:
+            return self.occupied(sums)
+        return self.grouped(from_column(self.guessed)).group_moments()
+
+    def grouped(self, groups: Groups, *, guessed: bool = False) -> Rows:
+        slots = len(groups.labels)
+        return replace(
+            self,
+            table=replace(self.table, codes=groups.codes, offset=groups.offset, groups=slots),
+            labels=groups.labels,
+            spare=groups.spare,
+            anchor=self.anchor if groups.source is None else _Anchor([*self.anchor, groups.source]),
+            guessed=groups.source if guessed else None,
+        )
 
     def present(self, n: Ints, dropped: Ints) -> Bools | slice:
         """The groups to report: all but the slots that no row has."""
@@ -209,10 +230,12 @@ def read_rows(
     count: Column | None = None,
     missing: str = "drop",
     pooled: bool = True,
+    may_guess: bool = False,
 ) -> Rows:
     """Read `columns`, given as (role, column), with their weights and groups.
 
     `pooled` says that the rows are observations of one kind, among which a total has no place.
+    `may_guess` promises that the groups will be used through `Rows.group_moments` alone.
     """
     need_frame(frame)
     one_of("missing", missing, ("drop", "raise"))
@@ -229,18 +252,18 @@ def read_rows(
     elif kind != "equal":
         found.append(find(frame, given[kind], kind))
         weights = as_numbers(*found[-1])
-    table = Table(arrays, kind, weights, constant)
+    table = Table(columns=arrays, kind=kind, weights=weights, sigma=constant)
     if pooled:
         review_footer(frame, table)
-    anchor = _Anchor(series for series, _ in found)
-    labels, spare = None, False
+    rows = Rows(
+        table=table,
+        index=native(frame.index),
+        names=[what for _, what in found],
+        anchor=_Anchor(series for series, _ in found),
+    )
     if by is not None:
-        groups = read_groups(frame, by, missing)
-        labels, spare = groups.labels, groups.spare
-        table = replace(table, codes=groups.codes, offset=groups.offset, groups=len(labels))
-        if groups.source is not None:
-            anchor.append(groups.source)
-    rows = Rows(table, native(frame.index), [what for _, what in found], labels, spare, anchor)
+        guess = guess_groups(frame, by) if may_guess else None
+        rows = rows.grouped(guess or read_groups(frame, by, missing), guessed=guess is not None)
     if missing == "raise" or kind == "count":
         rows.verify(missing)
     return rows

@@ -72,6 +72,11 @@ def use_kernels(job: Job, numpy_seconds: float) -> bool:
     return True
 
 
+def is_loaded(job: Job) -> bool:
+    """Whether the kernels would do even the least piece of this work."""
+    return use_kernels(job, 0.0)
+
+
 def _with_followers(job: Job) -> list[Job]:
     return [job] if job.along is None else [job, *_with_followers(job.along)]
 

@@ -51,3 +51,17 @@ def test_many_numbers_or_times(step, engine):
     (codes, labels), (right, sorted_keys) = factorize.factorize(keys), pd.factorize(keys, sort=True)
     np.testing.assert_array_equal(codes, right)
     pd.testing.assert_index_equal(labels, sorted_keys)
+
+
+@pytest.mark.parametrize("dtype", ["int8", "int64"])
+@pytest.mark.parametrize("stray", [3, 20, -128, 127, "least", "most"])
+@pytest.mark.parametrize("value", ["y", ["y", "z"]])
+def test_a_key_that_no_sample_sees_has_its_group(value, stray, dtype, engine, monkeypatch):
+    monkeypatch.setattr("pandas_lsq.intake.keys.GUESSED_ABOVE", 0)
+    rng, limits = np.random.default_rng(0), np.iinfo(dtype)
+    df = pd.DataFrame({"g": rng.integers(9, size=9000).astype(dtype), "y": rng.normal(size=9000)})
+    df.loc[4001, "g"] = {"least": limits.min, "most": limits.max}.get(stray, stray)
+    ours = df.assign(z=1.0).lsq.mean(value, by="g")
+    ours, right = ours if value == "y" else ours["y"], df.groupby("g")["y"].agg(["mean", "size"])
+    pd.testing.assert_index_equal(ours.index, right.index, exact="equiv")
+    close(ours[["mean", "n"]], right)

@@ -80,8 +80,12 @@ class LocatedCodes:
             self.where = (self._codes.ctypes.data, self._codes.itemsize, int(table.offset))
 
 
-def stray_codes() -> LsqError:
-    return LsqError(
+class StrayCodes(LsqError):
+    """A row's code lies outside the groups."""
+
+
+def stray_codes() -> StrayCodes:
+    return StrayCodes(
         "a row's group code lies outside its groups, so the keys were edited in place or built "
         "from unchecked codes; make the key column anew, and call again"
     )

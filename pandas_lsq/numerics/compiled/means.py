@@ -13,8 +13,8 @@ from pandas_lsq.numerics.sums.brackets import VANISHED, centred
 from pandas_lsq.numerics.threads import split, thread_count
 
 _LINE = 8  # a group's record is one cache line: [p], [pa], [paa], n; their remainders, dropped
-_AHEAD = 32  # rows between asking for a record and using it
-_STREAM = 192  # the same for the columns
+_AHEAD = 64  # rows between asking for a record and using it
+_STREAM = 256  # the same for the columns
 _CACHED = 4096  # records; so few stay in the cache unasked
 _ROWS_A_THREAD = 100_000  # fewer take less time than a thread does to start
 
@@ -50,11 +50,72 @@ def _add_row(record: int, high: Any, low: Any) -> None:
     quads.store(record + quads.BYTES, quads.load(record + quads.BYTES) + (error + low))
 
 
+@jit.leaf
+def _add_rows(base: int, slots: tuple[int, int, int, int], high: Any, low: Any) -> None:
+    """Written out, since a loop would take the quads through memory."""
+    _add_row(base + 64 * slots[0], high[0], low[0])
+    _add_row(base + 64 * slots[1], high[1], low[1])
+    _add_row(base + 64 * slots[2], high[2], low[2])
+    _add_row(base + 64 * slots[3], high[3], low[3])
+
+
+@jit.leaf
+def _terms(value: Any, p: Any, centre: Any) -> tuple[Any, Any, Any]:
+    """For four rows: a quad that is positive in the sound ones, and what each adds to a record."""
+    a, a_low = doubled.two_sum(value, 0.0 - centre)
+    pa = p * a
+    pa_low = quads.fma(p, a_low, quads.product_error(p, a, pa))
+    paa = pa * a
+    paa_low = quads.fma(pa, a_low, quads.fma(pa_low, a, quads.product_error(pa, a, paa)))
+    usable = quads.fma(paa, 0.0, p)  # NaN unless the value, the weight and the square are finite
+    return usable, quads.transposed(p, pa, paa, 1.0), quads.transposed(0.0, pa_low, paa_low, 0.0)
+
+
+@jit.leaf
+def _add_plain_rows(
+    columns: tuple[int, int],
+    rule: int,
+    keys: tuple[int, int, int],
+    scales: tuple[float, float, float],
+    first: int,
+    stop: int,
+    base: int,
+    groups: int,
+) -> int:
+    """The usual case, with nothing in its loop for any other: contiguous columns and one shift.
+
+    Go on while four rows in a row are usable and have groups, and return the first that is left.
+    """
+    (values, weights), (codes, width, offset), (inverse_scale, unit, shift) = columns, keys, scales
+    centre, beyond = quads.of(shift, shift, shift, shift), np.uint64(groups)
+    while first + _AHEAD + 4 <= stop:
+        jit.preload(values + 8 * (first + _STREAM))
+        jit.preload(weights + 8 * (first + _STREAM))
+        jit.preload(codes + width * (first + _STREAM))
+        if groups > _CACHED:
+            for soon in range(first + _AHEAD, first + _AHEAD + 4):
+                jit.prefetch(base + 64 * (jit.peek_code(codes, width, soon) - offset))
+        g0 = jit.peek_code(codes, width, first) - offset
+        g1 = jit.peek_code(codes, width, first + 1) - offset
+        g2 = jit.peek_code(codes, width, first + 2) - offset
+        g3 = jit.peek_code(codes, width, first + 3) - offset
+        if max(np.uint64(g0), np.uint64(g1), np.uint64(g2), np.uint64(g3)) >= beyond:
+            break
+        p = jit.weight_of(quads.load(weights + 8 * first), rule, unit)
+        usable, high, low = _terms(quads.load(values + 8 * first) * inverse_scale, p, centre)
+        if not quads.all_positive(usable):
+            break
+        _add_rows(base, (g0, g1, g2, g3), high, low)
+        first += 4
+    return first
+
+
 @jit.kernel
 def _accumulate(
     where: Ints,
     rule: int,
     keys: tuple[int, int, int],
+    all_keyed: bool,
     inverse_scale: float,
     unit: float,
     shift: Floats,
@@ -64,46 +125,46 @@ def _accumulate(
 ) -> int:
     """The terms of four rows are formed side by side, and then scattered.
 
-    Return the number of illegal rows, or −1 at a code that has no record.
+    Return the number of illegal rows; or −1 at a code beyond the records, or, if the rows are
+    `all_keyed`, before them.
     """
     values, value_step, weights, weight_step = where[0, 0], where[0, 1], where[1, 0], where[1, 1]
     codes, width, offset = keys
-    base, groups, last, faults = np.int64(records.ctypes.data), len(records), stop - 1, 0
-    centre = quads.of(shift[0], shift[0], shift[0], shift[0])
-    for first in range(start, stop, 4):
+    base, groups, last = np.int64(records.ctypes.data), len(records), stop - 1
+    is_plain = value_step == 1 and weight_step == 1 and len(shift) == 1
+    columns, scales = (values, weights), (inverse_scale, unit, shift[0])
+    first, faults = start, 0
+    while first < stop:
+        if is_plain and width == 8:  # apart, so that the compiler knows the width
+            first = _add_plain_rows(
+                columns, rule, (codes, 8, offset), scales, first, stop, base, groups
+            )
+        elif is_plain:
+            first = _add_plain_rows(columns, rule, keys, scales, first, stop, base, groups)
         jit.preload(values + 8 * (first + _STREAM) * value_step)
         jit.preload(weights + 8 * (first + _STREAM) * weight_step)
-        jit.preload(codes + (first + _STREAM) * width)
-        if groups > _CACHED and first + _AHEAD + 3 <= last:
-            for soon in range(4):
-                slot = jit.peek_code(codes, width, first + _AHEAD + soon) - offset
-                jit.prefetch(base + 64 * slot)
+        jit.preload(codes + width * (first + _STREAM))
+        for soon in range(first + _AHEAD, min(first + _AHEAD + 4, stop) if groups > _CACHED else 0):
+            jit.prefetch(base + 64 * (jit.peek_code(codes, width, soon) - offset))
         g0 = jit.peek_code(codes, width, first) - offset
         g1 = jit.peek_code(codes, width, min(first + 1, last)) - offset
         g2 = jit.peek_code(codes, width, min(first + 2, last)) - offset
         g3 = jit.peek_code(codes, width, min(first + 3, last)) - offset
-        if g0 >= groups or g1 >= groups or g2 >= groups or g3 >= groups:
+        if max(g0, g1, g2, g3) >= groups or (all_keyed and (g0 | g1 | g2 | g3) < 0):
             return -1
+        centre = quads.of(shift[0], shift[0], shift[0], shift[0])
         if len(shift) > 1:
             centre = quads.of(
                 shift[max(g0, 0)], shift[max(g1, 0)], shift[max(g2, 0)], shift[max(g3, 0)]
             )
         value = _four_rows(values, value_step, first, last)
         p = jit.weight_of(_four_rows(weights, weight_step, first, last), rule, unit)
-        a, a_low = doubled.two_sum(value * inverse_scale, 0.0 - centre)
-        pa = p * a
-        pa_low = quads.fma(p, a_low, quads.product_error(p, a, pa))
-        paa = pa * a
-        paa_low = quads.fma(pa, a_low, quads.fma(pa_low, a, quads.product_error(pa, a, paa)))
-        usable = quads.fma(value, 0.0, quads.fma(p, 0.0, p))  # NaN unless both are finite
-        high = quads.transposed(p, pa, paa, 1.0)
-        low = quads.transposed(0.0, pa_low, paa_low, 0.0)
-        if quads.all_positive(usable) and (g0 | g1 | g2 | g3) >= 0 and first + 3 <= last:
-            _add_row(base + 64 * g0, high[0], low[0])
-            _add_row(base + 64 * g1, high[1], low[1])
-            _add_row(base + 64 * g2, high[2], low[2])
-            _add_row(base + 64 * g3, high[3], low[3])
+        sound, high, low = _terms(value * inverse_scale, p, centre)
+        if quads.all_positive(sound) and (g0 | g1 | g2 | g3) >= 0 and first + 4 <= stop:
+            _add_rows(base, (g0, g1, g2, g3), high, low)
+            first += 4
             continue
+        usable = quads.fma(value, 0.0, quads.fma(p, 0.0, p))  # `_finish` sees any overflow
         for r in range(min(4, stop - first)):
             slot = (g0, g1, g2, g3)[r]
             if quads.lane(usable, r) > 0 and slot >= 0:
@@ -112,6 +173,7 @@ def _accumulate(
                 faults += jit.is_faulty(where, first + r, rule, unit)
                 if slot >= 0:
                     records[slot, 7] += 1
+        first += 4
     return faults
 
 
@@ -150,7 +212,7 @@ def _finish(
 
 
 def sum_moments(
-    table: Table, scale: float, unit: float, shift: Floats
+    table: Table, scale: float, unit: float, shift: Floats, *, all_keyed: bool = False
 ) -> tuple[GroupMoments, bool]:
     """The moments about `shift`, one or one for each group, and whether a [pvv] lost digits."""
     rule, weights = jit.weighting(table)
@@ -163,10 +225,17 @@ def sum_moments(
     records = jit.aligned_zeros(parts, spaced, _LINE)
 
     def run(part: int) -> int:
-        start, stop = rows * part // parts, rows * (part + 1) // parts
-        own = records[part, :groups]
         return _accumulate(
-            columns.where, rule, keys.where, 1 / scale, unit, shift, start, stop, own
+            where=columns.where,
+            rule=rule,
+            keys=keys.where,
+            all_keyed=all_keyed,
+            inverse_scale=1 / scale,
+            unit=unit,
+            shift=shift,
+            start=rows * part // parts,
+            stop=rows * (part + 1) // parts,
+            records=records[part, :groups],
         )
 
     shares = split(lambda first, beyond: [run(part) for part in range(first, beyond)], parts)

@@ -12,6 +12,7 @@ import numpy as np
 
 from pandas_lsq.numerics import doubled, engine
 from pandas_lsq.numerics.arrays import Doubled, Floats, Ints, Table, UnfitRows, exponent_of, ratio
+from pandas_lsq.numerics.compiled.door import StrayCodes
 from pandas_lsq.numerics.sums import tiles
 from pandas_lsq.numerics.sums.brackets import centred, pad_groups
 from pandas_lsq.numerics.sums.gram import gram_by
@@ -82,6 +83,18 @@ def moments(table: Table) -> Moments:
         return _by_numpy(table)
 
 
+def moments_if_all_keyed(table: Table) -> Moments | None:
+    """`moments`, if it is found on the way that every code has its group; else None.
+
+    Only the kernel looks at that for nothing. None also where the rows need a second look.
+    """
+    if len(table.columns) > 1 or not engine.is_loaded(engine.MEANS):
+        return None
+    with np.errstate(all="ignore"), suppress(UnfitRows, StrayCodes):
+        return _by_kernel(table, all_keyed=True)
+    return None
+
+
 def _masked(table: Table) -> Table:
     """The first column, missing wherever another is."""
     first = table.columns[0].copy()
@@ -105,7 +118,7 @@ def _by_numpy(table: Table) -> Moments:
     )
 
 
-def _by_kernel(table: Table) -> Moments:
+def _by_kernel(table: Table, *, all_keyed: bool = False) -> Moments:
     from pandas_lsq.numerics.compiled.means import sum_moments
 
     sample = table.sample()
@@ -114,7 +127,7 @@ def _by_kernel(table: Table) -> Moments:
     scale = math.ldexp(1.0, int(exponent_of(largest)))
     clustered = len(values) and np.ptp(values) < largest / 2
     shift = np.array([values[0] / scale if clustered else 0.0])
-    found, cancelled = sum_moments(table, scale, unit, shift)
+    found, cancelled = sum_moments(table, scale, unit, shift, all_keyed=all_keyed)
     if cancelled:  # some group lies far from the common shift: go again about each group's mean
         found, cancelled = sum_moments(table, scale, unit, found.mean.real.copy())
     # What cancels even then has one row that outweighs the rest by some 1e60.
