@@ -30,8 +30,12 @@ def run(only: str = "") -> None:
         best, *slower = sorted(times, key=times.__getitem__)
         sizes = (measure.apart(peak, work, name) for name in ("ours", best))
         measure.row(
-            work, measure.seconds(own), best, measure.seconds(times[best]),
-            f"{times[best] / own:.3g}×", *map(measure.mebibytes, sizes),
-        )  # fmt: skip
+            work,
+            measure.seconds(own),
+            best,
+            measure.seconds(times[best]),
+            f"{times[best] / own:.3g}×",
+            *map(measure.mebibytes, sizes),
+        )
         others += [f"{work}: {name} {measure.seconds(times[name])}" for name in slower]
     print("\nThe slower peers:", *others, sep="\n- ")

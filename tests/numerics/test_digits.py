@@ -19,12 +19,12 @@ DRAWS = {
 }
 
 
-@pytest.mark.parametrize("sizes", [None, [700, 0, 3, 1, 96], [5] * 40])
+@pytest.mark.parametrize("sizes", [None, [700, 0, 3, 1, 96], [5] * 40, [5] * 500, [2100, 9]])
 @pytest.mark.parametrize("weighted", [False, True])
 @pytest.mark.parametrize("width", [1, 3, 5])
 @pytest.mark.parametrize("draw", DRAWS)
 def test_the_sums_have_some_thirty_digits(draw, width, weighted, sizes):
-    rng, each = np.random.default_rng(0), sizes or [600]
+    rng, each = np.random.default_rng(0), sizes or [2100 // width]
     codes = rng.permutation(np.repeat(np.arange(len(each)), each))
     *columns, p = (DRAWS[draw](rng, len(codes)) for _ in range(width + 1))
     p = np.abs(p) if weighted else np.ones(len(codes))

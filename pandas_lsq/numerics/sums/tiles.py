@@ -26,6 +26,7 @@ _LONGEST = 256  # rows in a tile; the third slice grows with them, and its round
 _TILE_COST = 20  # a tile's own work, in rows
 _BATCH = 1 << 15  # terms worked on at once, so that the temporary arrays stay in the cache
 _SLAB = 1 << 17  # rows sorted into groups at once, for the same reason
+_FEW_PRODUCTS = 6000  # are summed in less time than it takes to cut them into tiles
 _EXPONENT_BITS = 0x7FF << 52
 
 
@@ -72,8 +73,14 @@ def _sum_slab(table: Table, basis: Basis, unit: float) -> Gram:
     else:
         slots = table.slots()
         found.n[:], order = np.bincount(slots, minlength=table.groups), _by_group(slots)
-    tiles = _Tiles.cut(found.n)
+    if len(table) * found.sums.shape[1] <= _FEW_PRODUCTS:
+        if order is not None:
+            table, weights = table.take(order), None if weights is None else weights[order]
+        sizes = found.n[found.n > 0]
+        found.sums[found.n > 0] = _sum_few(table, weights, basis, np.cumsum(sizes) - sizes).T
+        return found
 
+    tiles = _Tiles.cut(found.n)
     columns = [*table.columns] if weights is None else [*table.columns, weights]
     gather = _gatherer(columns, order)
     sums = np.empty((len(tiles.group), found.sums.shape[1]), dtype=complex)
@@ -88,6 +95,20 @@ def _sum_slab(table: Table, basis: Basis, unit: float) -> Gram:
         sums[part] = _tile_sums(*terms, p, filled, tiles.length).T
     tiles.add_up(sums, out=found.sums)
     return found
+
+
+def _sum_few(table: Table, weights: Floats | None, basis: Basis, starts: Ints) -> Doubled:
+    """Pairs × groups, for rows in the order of their groups, from each product taken exactly."""
+    high, low = basis.terms(table.columns, None if table.codes is None else table.slots())
+    weighted, weighted_low = high, low
+    if weights is not None:
+        weighted, weighted_low = doubled.two_product(high, weights)
+        weighted_low += low * weights
+    first, second = pairs(basis.size)
+    left, right = weighted[first], high[second]
+    product, error = doubled.two_product(left, right)
+    error += left * low[second] + weighted_low[first] * right
+    return doubled.run_sums(product, error, starts)
 
 
 def _gatherer(columns: list[Floats], order: Ints | None) -> Callable[[Ints], Sequence[Floats]]:
