@@ -1,6 +1,6 @@
 """The one place that chooses between NumPy and the compiled kernels.
 
-Both engines work in the same precision. The kernels are some ten times as fast, but take seconds
+Both engines work in some 30 digits. The kernels are some ten times as fast, but take seconds
 to compile and half a second to load, which most programs would never win back. So each job keeps
 an account of the time that NumPy has cost it, and changes over once that has paid for the wait.
 From then on the kernels serve frames of every size.
@@ -64,7 +64,10 @@ def use_kernels(job: Job, numpy_seconds: float) -> bool:
     if setting == "auto":
         _spent[job] = spent = _spent.get(job, 0.0) + numpy_seconds
         # The first test spares a short program the look at the disk.
-        if spent < _LOAD_SECONDS or spent < _price(job):
+        if spent < _LOAD_SECONDS or spent < (price := _price(job)):
+            return False
+        # The start is for all the jobs, and they pay for it together.
+        if not _loaded and sum(_spent.copy().values()) < price + _START_SECONDS:
             return False
     if not _can_compile():
         return False
@@ -83,7 +86,7 @@ def _with_followers(job: Job) -> list[Job]:
 
 def _price(job: Job) -> float:
     """The seconds that NumPy must have cost before the kernels of `job` are worth the wait."""
-    price = 0.0 if _loaded else _START_SECONDS
+    price = 0.0
     for each in _with_followers(job):
         if each not in _on_disk:
             _on_disk[each] = is_on_disk(each.kernel)

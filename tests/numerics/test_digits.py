@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 
 from pandas_lsq.numerics.arrays import Table
+from pandas_lsq.numerics.sums import tiles
 from pandas_lsq.numerics.sums.brackets import pairs
 from pandas_lsq.numerics.sums.gram import gram
 from tests.support import close, digits, exact_fit, observations
@@ -23,7 +24,8 @@ DRAWS = {
 @pytest.mark.parametrize("weighted", [False, True])
 @pytest.mark.parametrize("width", [1, 3, 5])
 @pytest.mark.parametrize("draw", DRAWS)
-def test_the_sums_have_some_thirty_digits(draw, width, weighted, sizes):
+def test_the_sums_have_some_thirty_digits(draw, width, weighted, sizes, monkeypatch):
+    monkeypatch.setattr(tiles, "_AFFORDABLE_PRODUCTS", 3000)  # so that the longer ones are tiled
     rng, each = np.random.default_rng(0), sizes or [2100 // width]
     codes = rng.permutation(np.repeat(np.arange(len(each)), each))
     *columns, p = (DRAWS[draw](rng, len(codes)) for _ in range(width + 1))
@@ -135,3 +137,28 @@ def test_keys_of_every_width_and_sign(dtype):
     df["g"] = (df["g"] - 3).astype(dtype)
     close(df.lsq.mean("y", by="g")["mean"], df.groupby("g")["y"].mean())
     close(df.lsq.fit("y ~ 1", by="g").params["Intercept"], df.groupby("g")["y"].mean())
+
+
+@pytest.mark.parametrize("weighted", [False, True])
+@pytest.mark.parametrize(
+    ("x", "degree", "least"),
+    [(2.0 ** np.arange(16), 8, 11.5), (np.r_[1:21, 999], 6, 9.5), (np.r_[1:21, 9999], 5, 6)],
+)
+def test_polynomials_by_group_whose_last_row_lies_far_out(x, degree, least, weighted):
+    """With weights, that row comes first, and must not be taken for the centre either."""
+    part = pd.DataFrame({"x": x, "y": np.cos(np.arange(len(x))), "p": 1.0})
+    if weighted:
+        part = part.assign(p=np.linspace(2, 1, len(x)))[::-1]
+    df = pd.concat([part.assign(g=0), part.assign(g=1)])
+    fit = df.lsq.fit("y", "x", degree=degree, by="g", weight="p" if weighted else None)
+    powers = [[Fraction(float(v)) ** j for v in part.x] for j in range(degree + 1)]
+    assert digits(fit.params.loc[1], exact_fit(powers, part.y, part.p)[0]) >= least
+
+
+def test_one_group_of_huge_values_and_huge_weights():
+    df = observations(50_001)
+    df.loc[1001:1003, ["g", "y", "p"]] = [[9, 1e100, 1e100], [9, 2e100, 1e100], [9, 4e100, 1e100]]
+    means = df.lsq.mean("y", by="g", weight="p")
+    close(means.loc[9, ["mean", "se"]], [7e100 / 3, 7**0.5 * 1e100 / 3])
+    part = df[df["g"] == 0]
+    close(means.loc[0, "mean"], np.average(part["y"], weights=part["p"]))

@@ -17,8 +17,10 @@ from pandas_lsq.numerics.threads import split
 
 SUMS_FLOOR = 1e-26  # a pivot below this share of its parts has under four right digits
 _CANCELLED = 1e-14  # below this share, [pvv] from the sums may have lost a digit
-_DECIMAL_STEPS = 1500  # up to so many, decimals take less time than NumPy's calls alone
-_STEP_SECONDS = 5e-9  # what NumPy takes for each step, and
+# Decimals have six digits more, and serve up to so many steps: a few milliseconds' worth, or for
+# polynomials, which need every digit, some tens.
+_DECIMAL_STEPS, _DECIMAL_STEPS_OF_POWERS = 3_500, 100_000
+_STEP_SECONDS = 1.5e-8  # what NumPy takes for the cube of the terms, and
 _PIVOT_SECONDS = 1e-4  # for the calls of each pivot
 _MOST_ABREAST = 200  # terms; beyond, four groups' equations outgrow the cache
 _STEPS_A_THREAD = 1_000_000  # fewer take less time than a thread does to start
@@ -94,9 +96,11 @@ def solve(
     steps = (size + 3) ** 3  # of one group's elimination, roughly
     abreast = groups > 1 and not len(rows) and size <= _MOST_ABREAST
     job = engine.GROUPED_SOLVER if abreast else engine.SOLVER
-    compiled = engine.use_kernels(job, _STEP_SECONDS * groups * steps + _PIVOT_SECONDS * size)
-    eliminate: Callable[..., None]
-    eliminate = _in_decimals if groups * steps <= _DECIMAL_STEPS else batched.eliminate
+    compiled = engine.use_kernels(job, _STEP_SECONDS * groups * size**3 + _PIVOT_SECONDS * size)
+    in_decimals = groups * steps <= (
+        _DECIMAL_STEPS_OF_POWERS if basis.degree > 1 else _DECIMAL_STEPS
+    )
+    eliminate: Callable[..., None] = _in_decimals if in_decimals else batched.eliminate
     if compiled:
         eliminate = _kernel(abreast)
 

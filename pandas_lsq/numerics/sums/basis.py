@@ -45,7 +45,7 @@ class Basis:
         return cls(np.ldexp(centre, -exponents)[None], exponents, degree)
 
     def on_heaviest_rows(self, table: Table, *, hasty: bool = False) -> Basis:
-        """The same scales, with each group centred on its own heaviest row.
+        """The same scales, with each group centred on the first of its heaviest rows.
 
         If `hasty`, the search ends with the first chunk by which every group has shown a row.
         """
@@ -53,13 +53,12 @@ class Basis:
         start = 0
         for part in table.chunks():
             rows = np.flatnonzero(part.usable())
-            slots = part.slots()[rows]
-            if part.weights is not None:
-                precedence = part.precedence()[rows]
-                np.maximum.at(greatest, slots, precedence)
-                leaders = np.flatnonzero(precedence == greatest[slots])
-                rows, slots = rows[leaders], slots[leaders]
-            heaviest[slots] = start + rows
+            slots, precedence = part.slots()[rows], part.precedence()[rows]
+            before = greatest[slots]
+            np.maximum.at(greatest, slots, precedence)
+            # Backwards, so that the first of equals is written last.
+            leaders = np.flatnonzero((precedence == greatest[slots]) & (precedence > before))[::-1]
+            heaviest[slots[leaders]] = start + rows[leaders]
             start += len(part)
             if hasty and heaviest.min(initial=0) >= 0:
                 break

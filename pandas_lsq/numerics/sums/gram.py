@@ -18,6 +18,7 @@ from pandas_lsq.numerics.threads import split, thread_count
 
 SHORTEST_RUN = 5000  # groups; with fewer, the calls would take longer than the sums
 _TURNS = 12  # runs for each thread, at most
+_ALL_CENTRED = 1 << 16  # rows; up to so many, a polynomial's centre is found from them all
 _ROOMY = 1e100  # larger sums might overflow in the solver
 _OFF_CENTRE = 1e-3  # centring that leaves less of a sum of squares has cost three of its digits
 
@@ -40,12 +41,39 @@ def gram_by(table: Table, degree: int, *, compiled: bool) -> Gram:
     larger value or a far heavier row, they are formed again after a look at every row.
     """
     sample = table.sample()
-    basis, unit = Basis.around(sample, degree), sample.unit()
-    with suppress(UnfitRows):
-        found = _checked(_summed(table, basis, unit, compiled=compiled, own_shifts=True))
-        if _is_well_based(found, table):
-            return found
-    return _after_a_full_look(table, degree, compiled=compiled)
+    if degree > 1 and len(table) <= _ALL_CENTRED:
+        sample = table.take(table.usable())
+    basis, own_shifts = _first_basis(table, sample, degree)
+    unit = sample.unit()
+    return _well_based(
+        first=lambda: _summed(table, basis, unit, compiled=compiled, own_shifts=own_shifts),
+        again=lambda: _after_a_full_look(table, degree, compiled=compiled),
+        table=table,
+    )
+
+
+def _well_based(first: Callable[[], Gram], again: Callable[[], Gram], table: Table) -> Gram:
+    """The `first` sums, unless they show that their basis was ill chosen."""
+    try:
+        found = _checked(first())
+    except UnfitRows:
+        return again()
+    if not _is_well_based(found, table):
+        with suppress(UnfitRows):  # beside the largest values, the squares of others may vanish
+            return again()
+    return found
+
+
+def _first_basis(table: Table, sample: Table, degree: int) -> tuple[Basis, bool]:
+    """The basis to try, and whether the engine is to centre each group as it finds quickest.
+
+    Powers are too sensitive to their centre for that, unless the weights are equal: then both
+    engines take the first row.
+    """
+    basis = Basis.around(sample, degree)
+    if table.codes is None or degree == 1 or table.weights is None:
+        return basis, True
+    return basis.on_heaviest_rows(table), False
 
 
 def _after_a_full_look(table: Table, degree: int, *, compiled: bool) -> Gram:
@@ -129,14 +157,15 @@ def in_runs(table: Table, degree: int, use: Callable[[int, Table, Gram], None]) 
         from pandas_lsq.numerics.compiled.scattered import Shares
 
         sample = table.sample()
-        shares = Shares(table, Basis.around(sample, degree), sample.unit(), turns * threads)
+        basis, own_shifts = _first_basis(table, sample, degree)
+        shares = Shares(table, basis, sample.unit(), turns * threads)
 
     def sums_of(share: int, part: Table) -> Gram:
-        with suppress(UnfitRows):
-            found = _checked(_counted(shares.sums(share, own_shifts=True), table))
-            if _is_well_based(found, table):
-                return found
-        return _after_a_full_look(part.take(shares.rows(share)), degree, compiled=True)
+        return _well_based(
+            first=lambda: _counted(shares.sums(share, own_shifts), table),
+            again=lambda: _after_a_full_look(part.take(shares.rows(share)), degree, compiled=True),
+            table=table,
+        )
 
     def some(start: int, stop: int) -> None:
         for share in range(start, stop):

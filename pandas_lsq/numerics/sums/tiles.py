@@ -5,7 +5,7 @@ three slices (Ozaki's scheme). The first two lie on grids so coarse that their p
 without rounding, in whatever order BLAS takes them; the third is too small for its rounding to
 matter. So one matrix product gives all of a tile's sums to some 30 digits.
 
-It runs on one thread: NumPy's steps are so short that more would only fight for the interpreter.
+We start no threads: NumPy's steps are so short that they would only fight for the interpreter.
 """
 
 from __future__ import annotations
@@ -23,10 +23,12 @@ from pandas_lsq.numerics.sums.basis import Basis
 from pandas_lsq.numerics.sums.brackets import Gram, pairs
 
 _LONGEST = 256  # rows in a tile; the third slice grows with them, and its rounding too
+_LONGEST_OF_POWERS = 32  # for polynomials, which need every digit
 _TILE_COST = 20  # a tile's own work, in rows
 _BATCH = 1 << 15  # terms worked on at once, so that the temporary arrays stay in the cache
 _SLAB = 1 << 17  # rows sorted into groups at once, for the same reason
 _FEW_PRODUCTS = 6000  # are summed in less time than it takes to cut them into tiles
+_AFFORDABLE_PRODUCTS = 600_000  # take some tens of milliseconds, one by one
 _EXPONENT_BITS = 0x7FF << 52
 
 
@@ -73,14 +75,14 @@ def _sum_slab(table: Table, basis: Basis, unit: float) -> Gram:
     else:
         slots = table.slots()
         found.n[:], order = np.bincount(slots, minlength=table.groups), _by_group(slots)
-    if len(table) * found.sums.shape[1] <= _FEW_PRODUCTS:
+    if _are_few(len(table), basis):
         if order is not None:
             table, weights = table.take(order), None if weights is None else weights[order]
         sizes = found.n[found.n > 0]
         found.sums[found.n > 0] = _sum_few(table, weights, basis, np.cumsum(sizes) - sizes).T
         return found
 
-    tiles = _Tiles.cut(found.n)
+    tiles = _Tiles.cut(found.n, _LONGEST if basis.degree == 1 else _LONGEST_OF_POWERS)
     columns = [*table.columns] if weights is None else [*table.columns, weights]
     gather = _gatherer(columns, order)
     sums = np.empty((len(tiles.group), found.sums.shape[1]), dtype=complex)
@@ -95,6 +97,16 @@ def _sum_slab(table: Table, basis: Basis, unit: float) -> Gram:
         sums[part] = _tile_sums(*terms, p, filled, tiles.length).T
     tiles.add_up(sums, out=found.sums)
     return found
+
+
+def _are_few(rows: int, basis: Basis) -> bool:
+    """Whether to take each product exactly. That gains a digit, which a weak model can use.
+
+    A mean cannot, and with many terms it would take too long.
+    """
+    products = rows * basis.size * (basis.size + 1) // 2
+    may_be_weak = basis.degree > 1 or 2 < basis.size <= 16
+    return products <= (_AFFORDABLE_PRODUCTS if may_be_weak else _FEW_PRODUCTS)
 
 
 def _sum_few(table: Table, weights: Floats | None, basis: Basis, starts: Ints) -> Doubled:
@@ -144,10 +156,10 @@ class _Tiles:
     firsts: Ints  # the first tile of each group that has rows
 
     @classmethod
-    def cut(cls, sizes: Ints) -> _Tiles:
+    def cut(cls, sizes: Ints, longest: int) -> _Tiles:
         present = np.flatnonzero(sizes)
         sizes = sizes[present]
-        length = _best_length(sizes)
+        length = _best_length(sizes, longest)
         each, ends = -(-sizes // length), np.cumsum(sizes)
         firsts = np.cumsum(each) - each
         start = (ends - sizes - firsts * length).repeat(each)
@@ -175,9 +187,9 @@ class _Tiles:
             out[self.group[self.firsts[several]]] = totals.T
 
 
-def _best_length(sizes: Ints) -> int:
+def _best_length(sizes: Ints, longest: int) -> int:
     """Long tiles waste places on small groups, and short ones cost more for each row."""
-    longest = min(int(sizes.max()), _LONGEST)
+    longest = min(int(sizes.max()), longest)
     if len(sizes) == 1:
         return longest
     groups_of = np.bincount(sizes)
