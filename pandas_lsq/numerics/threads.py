@@ -34,12 +34,17 @@ def thread_count() -> int:
     return int(setting)
 
 
+def threads_for(shares: int) -> int:
+    """How many threads to give work that is worth so many. Small work never asks the system."""
+    return min(thread_count(), shares) if shares > 1 else 1
+
+
 def split(task: Callable[[int, int], T], size: int, grain: int = 1) -> list[T]:
     """Run `task(start, stop)` on even shares of `range(size)`, none smaller than `grain`.
 
     A task that is itself one of several shares is not split again.
     """
-    parts = 1 if _sharing.get() else max(1, min(thread_count(), size // max(grain, 1)))
+    parts = 1 if _sharing.get() else threads_for(size // max(grain, 1))
     if parts == 1:
         return [task(0, size)]
     shares = list(pairwise(size * part // parts for part in range(parts + 1)))

@@ -10,7 +10,7 @@ from pandas_lsq.numerics import doubled
 from pandas_lsq.numerics.arrays import Doubled, Floats, Ints, Table, UnfitRows
 from pandas_lsq.numerics.compiled import door, jit, quads
 from pandas_lsq.numerics.sums.brackets import VANISHED, centred
-from pandas_lsq.numerics.threads import split, thread_count
+from pandas_lsq.numerics.threads import split, threads_for
 
 _LINE = 8  # a group's record is one cache line: [p], [pa], [paa], n; their remainders, dropped
 _AHEAD = 64  # rows between asking for a record and using it
@@ -220,7 +220,7 @@ def sum_moments(
     columns, keys = door.Located([table.columns[0], weights], rows), door.LocatedCodes(table)
     shift = door.admit(shift, np.float64, (1 if len(shift) == 1 else groups,))
     # Each thread has records of its own, which must be few beside its rows.
-    parts = max(1, min(thread_count(), rows // max(4 * groups, _ROWS_A_THREAD)))
+    parts = threads_for(rows // max(4 * groups, _ROWS_A_THREAD))
     spaced = groups + 8  # or the threads' prefetchers fight over neighbouring lines
     records = jit.aligned_zeros(parts, spaced, _LINE)
 

@@ -19,7 +19,7 @@ from pandas_lsq.numerics.compiled import door, jit, quads
 from pandas_lsq.numerics.compiled.quads import BYTES, LANES
 from pandas_lsq.numerics.sums.basis import Basis
 from pandas_lsq.numerics.sums.brackets import Gram, pairs
-from pandas_lsq.numerics.threads import split, thread_count
+from pandas_lsq.numerics.threads import split, threads_for
 
 _BATCH = 256  # rows worked on at a time; at least 64, for `_pick`
 _MOST_SHARES = 255  # a row's share is one byte, and the last value pads the list of them
@@ -321,7 +321,7 @@ class Shares:
 def sum_groups(table: Table, basis: Basis, unit: float, own_shifts: bool) -> Gram:
     """The sums of every group. With `own_shifts`, each is centred on its first usable row."""
     products = len(table) * basis.size * (basis.size + 1) // 2
-    threads = max(1, min(thread_count(), products // _PRODUCTS_A_THREAD))
+    threads = threads_for(products // _PRODUCTS_A_THREAD)
     turns = 1 + 8 * _layout(basis.size).length * table.groups // (threads * _SHARE_BYTES)
     shares = Shares(table, basis, unit, threads * turns)
     if len(shares) == 1:

@@ -14,7 +14,7 @@ from pandas_lsq.numerics.pieces import Pieces
 from pandas_lsq.numerics.sums import tiles
 from pandas_lsq.numerics.sums.basis import Basis
 from pandas_lsq.numerics.sums.brackets import VANISHED, Gram, pairs
-from pandas_lsq.numerics.threads import split, thread_count
+from pandas_lsq.numerics.threads import split, threads_for
 
 SHORTEST_RUN = 5000  # groups; with fewer, the calls would take longer than the sums
 _TURNS = 12  # runs for each thread, at most
@@ -147,7 +147,7 @@ def in_runs(table: Table, degree: int, use: Callable[[int, Table, Gram], None]) 
     """
     if isinstance(table.columns, Pieces):
         return use(0, table, gram(table, degree))
-    size, threads = len(table.columns) + degree, thread_count()
+    size, threads = len(table.columns) + degree, threads_for(table.groups // SHORTEST_RUN)
     room, allowed = table.groups * size * (size + 3), len(table) * (len(table.columns) + 1) // 14
     turns = min(-(-room // max(allowed, 1)), _TURNS, table.groups // (threads * SHORTEST_RUN))
     compiled = _use_kernels(table, degree)
