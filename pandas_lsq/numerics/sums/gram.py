@@ -88,7 +88,7 @@ def _after_a_full_look(table: Table, degree: int, *, compiled: bool) -> Gram:
 
 def _use_kernels(table: Table, degree: int) -> bool:
     job = engine.PRODUCTS if table.codes is None else engine.GROUPED_PRODUCTS
-    return engine.use_kernels(job, tiles.seconds(table, len(table.columns) + degree))
+    return engine.use_kernels(job, tiles.seconds(table, degree))
 
 
 def _summed(

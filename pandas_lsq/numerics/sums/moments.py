@@ -76,7 +76,7 @@ def moments(table: Table) -> Moments:
         parts = [*table.chunks(max(len(table) // 16, 4 * table.groups, 1 << 18))] or [table]
         return reduce(operator.add, (moments(_masked(part)) for part in parts))
     with np.errstate(all="ignore"):
-        if engine.use_kernels(engine.MEANS, tiles.seconds(table, 2)):
+        if engine.use_kernels(engine.MEANS, tiles.seconds(table, degree=1)):
             # The kernel's scales are those of a sample. NumPy looks at every row before it refuses.
             with suppress(UnfitRows):
                 return _by_kernel(table)

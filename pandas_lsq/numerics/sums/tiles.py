@@ -32,8 +32,11 @@ _AFFORDABLE_PRODUCTS = 600_000  # take some tens of milliseconds, one by one
 _EXPONENT_BITS = 0x7FF << 52
 
 
-def seconds(table: Table, size: int) -> float:
-    """About how long `sum_products` takes with so many terms."""
+def seconds(table: Table, degree: int) -> float:
+    """About how long `sum_products` takes."""
+    size = len(table.columns) + degree
+    if _are_few(len(table), size, degree):
+        return 2e-4 + 2e-8 * len(table) * size * size
     a_term = 1.5e-8 if table.weights is None else 3e-8
     a_row = size * (a_term + size * 3e-10) + (0.0 if table.codes is None else 4e-8)
     return 2e-4 + a_row * (len(table) + _TILE_COST * table.groups)
@@ -75,7 +78,7 @@ def _sum_slab(table: Table, basis: Basis, unit: float) -> Gram:
     else:
         slots = table.slots()
         found.n[:], order = np.bincount(slots, minlength=table.groups), _by_group(slots)
-    if _are_few(len(table), basis):
+    if _are_few(len(table), basis.size, basis.degree):
         if order is not None:
             table, weights = table.take(order), None if weights is None else weights[order]
         sizes = found.n[found.n > 0]
@@ -99,13 +102,13 @@ def _sum_slab(table: Table, basis: Basis, unit: float) -> Gram:
     return found
 
 
-def _are_few(rows: int, basis: Basis) -> bool:
+def _are_few(rows: int, size: int, degree: int) -> bool:
     """Whether to take each product exactly. That gains a digit, which a weak model can use.
 
     A mean cannot, and with many terms it would take too long.
     """
-    products = rows * basis.size * (basis.size + 1) // 2
-    may_be_weak = basis.degree > 1 or 2 < basis.size <= 16
+    products = rows * size * (size + 1) // 2
+    may_be_weak = degree > 1 or 2 < size <= 16
     return products <= (_AFFORDABLE_PRODUCTS if may_be_weak else _FEW_PRODUCTS)
 
 
@@ -116,11 +119,16 @@ def _sum_few(table: Table, weights: Floats | None, basis: Basis, starts: Ints) -
     if weights is not None:
         weighted, weighted_low = doubled.two_product(high, weights)
         weighted_low += low * weights
-    first, second = pairs(basis.size)
-    left, right = weighted[first], high[second]
-    product, error = doubled.two_product(left, right)
-    error += left * low[second] + weighted_low[first] * right
-    return doubled.run_sums(product, error, starts)
+    every = np.array(pairs(basis.size))
+    sums = np.empty((every.shape[1], len(starts)), dtype=complex)
+    step = max(1, _BATCH // len(table))
+    for part in (slice(at, at + step) for at in range(0, len(sums), step)):
+        first, second = every[:, part]
+        left, right = weighted[first], high[second]
+        product, error = doubled.two_product(left, right)
+        error += left * low[second] + weighted_low[first] * right
+        sums[part] = doubled.run_sums(product, error, starts)
+    return sums
 
 
 def _gatherer(columns: list[Floats], order: Ints | None) -> Callable[[Ints], Sequence[Floats]]:
