@@ -15,6 +15,8 @@ from pandas_lsq.intake.messages import in_rows, listing, plain, show
 
 
 def read_groups(frame: pd.DataFrame, by: Any, missing: str) -> Groups:
+    if isinstance(by, Groups):  # the caller has read them already
+        return by
     given = from_keys(frame, by)
     groups = _without_blanks(given)
     if groups.offset == 0 and not is_integer(groups.source) and groups.codes.min(initial=0) < 0:
