@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -17,6 +17,7 @@ from pandas_lsq.display.summary import Shown, Summary
 from pandas_lsq.equations import derived, diagnostics
 from pandas_lsq.equations.model import Cofactors, Model, Observed
 from pandas_lsq.equations.trace import trace
+from pandas_lsq.intake.columns import as_frame
 from pandas_lsq.intake.covariance import refuse_dense
 from pandas_lsq.intake.messages import level
 from pandas_lsq.numerics.arrays import Floats
@@ -135,14 +136,16 @@ class Fit(Shown):
         observed = self._observed
         return observed.on_index(observed.table.columns[-1] - observed.residuals, "fitted")
 
-    def predict(self, frame: pd.DataFrame) -> pd.DataFrame:
+    def predict(self, frame: pd.DataFrame | Mapping[Any, Any]) -> pd.DataFrame:
         """The model's `value` for each row of `frame`, with its `se` and `pe`.
 
-        The error is that of the fitted value. A new observation would add its own.
+        The error is that of the fitted value. A new observation would add its own. A dict of
+        scalars, lists, arrays or Series will do for a frame, as in `predict({"x": [1, 2]})`.
 
         If the model's value in one row depends on other rows, as a running sum does, rows of the
         fit's own frame keep their fitted values, and any others come with a warning.
         """
+        frame = as_frame(frame)
         values, errors = self._model.predict(frame)
         se = np.where(np.isnan(values), np.nan, self._scaled(errors))
         return pd.DataFrame({"value": values, "se": se, "pe": PROBABLE * se}, frame.index.view())

@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterator, Mapping
 from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 
 from pandas_lsq.errors import LsqError, warn
-from pandas_lsq.intake.messages import in_rows, missing_column, show
+from pandas_lsq.intake.messages import in_rows, missing_column, plural, show
 from pandas_lsq.intake.remedies import date_remedy
 from pandas_lsq.intake.text import read_numbers
 from pandas_lsq.numerics.arrays import Floats
@@ -20,6 +20,42 @@ Column: TypeAlias = Hashable | pd.Series  # a label, or a Series aligned by labe
 def need_frame(frame: Any, what: str = "the observations") -> None:
     if not isinstance(frame, pd.DataFrame):
         raise LsqError(f"{what} must be a pandas DataFrame, not {_foreign(frame)}")
+
+
+def as_frame(given: Any) -> pd.DataFrame:
+    """Rows to predict at: a frame, or a mapping of labels to scalars, lists, arrays and Series.
+
+    A scalar holds for every row, and scalars alone make one row. Series are aligned by label.
+    """
+    if not isinstance(given, Mapping):
+        if not isinstance(given, pd.DataFrame):
+            raise LsqError(
+                "the new rows must be a pandas DataFrame, or a dict such as {'x': [1, 2]}, "
+                f"not {_foreign(given)}"
+            )
+        return given
+    columns = {label: _entry(label, values) for label, values in given.items()}
+    sizes = {label: len(c) for label, c in columns.items() if pd.api.types.is_list_like(c)}
+    try:
+        return pd.DataFrame(columns, index=None if sizes else pd.RangeIndex(1))
+    except (TypeError, ValueError) as error:
+        if len(set(sizes.values())) < 2:
+            raise LsqError(f"the dict cannot be made a frame: {error}") from None
+        short, *_, long = sorted(sizes, key=sizes.__getitem__)
+        raise LsqError(
+            f"in the dict, {show(short)} has {plural(sizes[short], 'value')} and {show(long)} has "
+            f"{sizes[long]:,}; give each the same number, or a scalar for all rows"
+        ) from None
+
+
+def _entry(label: Hashable, values: Any) -> Any:
+    if isinstance(values, Iterator):
+        return list(values)
+    if getattr(values, "ndim", 1) > 1:
+        raise LsqError(
+            f"in the dict, {show(label)} has the shape {values.shape}; flatten it, as with .ravel()"
+        )
+    return values[()] if isinstance(values, np.ndarray) and not values.ndim else native(values)
 
 
 def _foreign(given: Any) -> str:
