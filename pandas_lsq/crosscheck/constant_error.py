@@ -10,7 +10,8 @@ import statsmodels.api as sm
 from scipy import optimize, stats
 from statsmodels.stats.meta_analysis import combine_effects
 
-from pandas_lsq.crosscheck.comparison import Theirs
+from pandas_lsq.crosscheck.comparison import Theirs, refuse_large
+from pandas_lsq.crosscheck.direct import readings
 from pandas_lsq.crosscheck.regression import Regression
 from pandas_lsq.errors import filtering
 
@@ -20,6 +21,7 @@ class Grouped(NamedTuple):
     groups: Any
     kind: str  # as in `Regression`
     weights: Any
+    scatter: Any = None  # where the rows are summaries
 
 
 @dataclass(frozen=True)
@@ -74,6 +76,10 @@ def analyse(
     origin = rows.values[0]
     # Or its sums of squares lose the digits that the values share.
     rows = rows._replace(values=rows.values - origin)
+    if rows.scatter is not None:
+        refuse_large(rows.weights.sum())
+        values, counts, source = readings(rows.values, rows.scatter, rows.weights)
+        rows = Grouped(values=values, groups=rows.groups[source], kind="count", weights=counts)
     with filtering("ignore"), np.errstate(all="ignore"):  # it warns whenever an estimate is near 0
         fits = _each_group(rows)
         dof = sum(fit.df_resid for fit in fits) if within is None else np.inf

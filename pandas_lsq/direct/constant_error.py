@@ -11,12 +11,14 @@ import numpy as np
 import pandas as pd
 
 from pandas_lsq.direct import discordance
+from pandas_lsq.direct.summaries import scatter_in
+from pandas_lsq.direct.values import read_one
 from pandas_lsq.display import direct_text
 from pandas_lsq.display.summary import Shown, Summary
 from pandas_lsq.errors import LsqError
 from pandas_lsq.intake.columns import Column, label_of
 from pandas_lsq.intake.messages import level, number, one_of
-from pandas_lsq.intake.rows import Missing, Rows, read_rows
+from pandas_lsq.intake.rows import Missing, Rows
 from pandas_lsq.numerics import doubled
 from pandas_lsq.numerics.arrays import EPS, ratio
 from pandas_lsq.numerics.laws.components import GroupMeans
@@ -83,6 +85,8 @@ class ConstantError(Shown):
         the groups agree better than their ordinary errors allow.
     within : float
         The ordinary error of unit weight; with `sigma`, that of a row of average weight.
+    reproducibility : float
+        √(between² + within²): the error of one such observation from a group taken at random.
     mean, se, pe : float
         The result with Airy's weights, and its error were `between` exact (Art. 135).
     mean_ci : tuple
@@ -101,9 +105,16 @@ class ConstantError(Shown):
     """
 
     def __init__(
-        self, sums: Moments, labels: pd.Index, settings: Settings, rows: Rows | None = None
+        self,
+        sums: Moments,
+        labels: pd.Index,
+        settings: Settings,
+        rows: Rows | None = None,
+        *,
+        keyed: bool = True,
     ) -> None:
         self._settings, self._rows = settings, rows
+        self._keys = list(labels.names) if keyed else []  # else the labels are the rows' own
         self.method, self.alpha = settings.method, settings.alpha
         self.n, self.dropped = int(sums.n.sum()), int(sums.dropped.sum())
         used = sums.n > 0
@@ -144,6 +155,7 @@ class ConstantError(Shown):
         self.between = math.sqrt(variance) * size if settings.between is None else settings.between
         typical = math.sqrt(self.n / p.sum()) if settings.stated else 1 / sums.unit
         self.within = settings.within or ordinary * math.sqrt(factor) * sums.scale * typical
+        self.reproducibility = math.hypot(self.between, self.within)
         step = weights @ means.means / weights.sum() * unit
         # The origin is a double-double, with its low part held as the imaginary one.
         self.mean = float(origin.real + (origin.imag + step)) * sums.scale
@@ -171,6 +183,12 @@ class ConstantError(Shown):
         self.airy = discordance.airy_figures(means, rounding) * size
         self._compared = discordance.Compared(
             labels=labels[used], means=means, size=size, dof=self._error_dof
+        )
+        # An estimated `between` grows with the very gap that is tested, which shortens the tails
+        # of their ratio. Student's t would lengthen them.
+        tested_on = np.inf if settings.between is None else self._error_dof
+        self._consensus = discordance.Consensus(
+            labels=labels, used=used, weights=weights, gaps=gaps, size=size, dof=tested_on
         )
 
     def _test(self, means: GroupMeans, within_dof: int) -> float:
@@ -215,6 +233,31 @@ class ConstantError(Shown):
         """
         return self._compared.offset(group)
 
+    def equivalence(self) -> pd.DataFrame:
+        """Each group's mean less the consensus, `mean`: its degree of equivalence.
+
+        The variance is between² + (the group's se)² − (the consensus's se)². The last is taken
+        off, not added, because the group has a share in the consensus. As `between` is included,
+        the test asks whether a group lies further out than the groups do in general. To judge by
+        the ordinary errors alone, pass `between=0` to `constant_error`.
+
+        Returns
+        -------
+        DataFrame
+            `difference, se, pe, p_value` for each group. The p-value makes no allowance for the
+            number of groups. It is from the normal law; from Student's t where `between` is given
+            and `within` is estimated.
+
+        Examples
+        --------
+        >>> labs = pd.DataFrame({"y": [10.0, 11.0], "u": [0.3, 0.4]}, ["A", "B"])
+        >>> labs.lsq.constant_error("y", sigma="u", between=0).equivalence().round(3)
+           difference    se     pe  p_value
+        A       -0.36  0.18  0.121    0.046
+        B        0.64  0.32  0.216    0.046
+        """
+        return self._consensus.equivalence()
+
     def to_frame(self) -> pd.DataFrame:
         """The table of groups."""
         return self.groups.copy()
@@ -223,7 +266,9 @@ class ConstantError(Shown):
         """The groups, the result and the verdict, rounded by their uncertainties."""
         settings = self._settings
         given = settings.between is not None
-        return direct_text.constant_error(self, settings.name, known=settings.known, given=given)
+        return direct_text.constant_error(
+            self, settings.name, known=settings.known, given=given, keys=self._keys
+        )
 
     def plot(self, ax: Axes | None = None) -> Axes:
         """Draw the groups against the result and the spread of the constant errors."""
@@ -244,7 +289,11 @@ class ConstantError(Shown):
             raise no_rows()
         table = self._rows.table.take(self._rows.table.usable())
         rows = peer.Grouped(
-            values=table.columns[0], groups=table.slots(), kind=table.kind, weights=table.given()
+            values=table.columns[0],
+            groups=table.slots(),
+            kind=table.kind,
+            weights=table.given(),
+            scatter=scatter_in(self._rows, table),
         )
         given = self._settings
         theirs = peer.analyse(rows, given.method, given.alpha, given.between, given.known)
@@ -279,6 +328,7 @@ def constant_error(
     weight: Column | None = None,
     sigma: Column | float | None = None,
     count: Column | None = None,
+    scatter: Column | float | None = None,
     method: Method = "reml",
     alpha: float = 0.05,
     between: float | None = None,
@@ -293,10 +343,11 @@ def constant_error(
 
     Parameters
     ----------
-    frame, value, weight, sigma, count, missing
+    frame, value, weight, sigma, count, scatter, missing
         As in `mean`.
     by : optional
-        The groups. Without it each row is one group's result, and its error must be stated.
+        The groups. Without it each row is one group's result, which needs its error stated,
+        or `scatter` and `count`. Several keys form one level: each combination is a group.
     method : {"reml", "paule-mandel", "dersimonian-laird", "excess"}
         How `between` is estimated. "excess" is Vienna §16, eq. 29.
     alpha : float
@@ -314,16 +365,18 @@ def constant_error(
     settings = Settings.read(
         value, sigma=sigma, method=method, alpha=alpha, between=between, within=within
     )
-    rows = read_rows(
-        frame, [("value", value)], by=by, weight=weight, sigma=sigma, count=count, missing=missing
-    )
+    weights = {"weight": weight, "sigma": sigma, "count": count, "scatter": scatter}
+    rows = read_one(frame, value, by=by, missing=missing, **weights)
     if by is None:
-        if settings.known is None:
+        if settings.known is None and scatter is None:
             raise LsqError(
                 "without by=, each row is one group's result and needs its standard error; "
-                "pass sigma=, or name the groups with by="
+                "pass sigma=, or name the groups with by=; for means of readings, pass scatter= "
+                "and count="
             )
         table = replace(rows.table, codes=np.arange(len(frame)), groups=len(frame))
         rows = replace(rows, table=table, labels=frame.index.view())
     sums, labels = rows.occupied(rows.moments())
-    return ConstantError(sums=sums, labels=labels, settings=settings, rows=rows.kept())
+    return ConstantError(
+        sums=sums, labels=labels, settings=settings, rows=rows.kept(), keyed=by is not None
+    )

@@ -1,4 +1,4 @@
-"""Airy's own comparisons of groups: mean discordance, pairs, and one against the rest."""
+"""Comparisons of groups: Airy's mean discordance, pairs, and one against the rest or the whole."""
 
 from __future__ import annotations
 
@@ -11,6 +11,7 @@ import pandas as pd
 
 from pandas_lsq.errors import LsqError
 from pandas_lsq.intake.messages import listing, show, suggestion
+from pandas_lsq.numerics.arrays import Bools, Floats
 from pandas_lsq.numerics.laws.components import GroupMeans
 from pandas_lsq.numerics.laws.distributions import PROBABLE, holm, two_tails
 
@@ -42,6 +43,29 @@ def airy_figures(means: GroupMeans, rounding: float) -> pd.Series:
             "by_chance": _AVERAGE * spreads.mean() * uneven,
         }
     )
+
+
+@dataclass(frozen=True)
+class Consensus:
+    """The `weights` of the `used` groups and their `gaps` from the mean, in a unit of `size`."""
+
+    labels: pd.Index
+    used: Bools
+    weights: Floats
+    gaps: Floats
+    size: float
+    dof: float
+
+    def equivalence(self) -> pd.DataFrame:
+        # A gap's variance is 1/w − 1/[w], written as a product lest a dominant weight cancel it.
+        total, heaviest = self.weights.sum(), self.weights.argmax()
+        others = total - self.weights
+        others[heaviest] = np.delete(self.weights, heaviest).sum()
+        se = np.sqrt(others / total / self.weights)
+        table = np.full((len(self.used), 4), np.nan)
+        table[self.used, :3] = np.column_stack([self.gaps, se, PROBABLE * se]) * self.size
+        table[self.used, 3] = two_tails(self.gaps / se, self.dof)
+        return pd.DataFrame(table, self.labels.view(), ["difference", "se", "pe", "p_value"])
 
 
 @dataclass(frozen=True)

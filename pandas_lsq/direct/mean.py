@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from collections.abc import Hashable, Mapping
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 
-from pandas_lsq.errors import LsqError, warn
-from pandas_lsq.intake.columns import Column, label_of
-from pandas_lsq.intake.messages import listing, plural
-from pandas_lsq.intake.rows import Missing, Rows, Scale, is_apriori, read_rows
+from pandas_lsq.direct.summaries import scatter_in
+from pandas_lsq.direct.values import keys_of, read_values
+from pandas_lsq.errors import LsqError
+from pandas_lsq.intake.columns import Column
+from pandas_lsq.intake.rows import Missing, Scale, is_apriori
 from pandas_lsq.numerics.arrays import ratio
 from pandas_lsq.numerics.laws.distributions import PROBABLE, chi2_tail
 from pandas_lsq.numerics.sums.moments import Moments
@@ -18,15 +20,18 @@ from pandas_lsq.numerics.sums.moments import Moments
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+PerValue: TypeAlias = Mapping[Hashable, Column | float]
+
 
 def mean(
     frame: pd.DataFrame,
     value: Column | list[Column],
     *,
     by: Any = None,
-    weight: Column | None = None,
-    sigma: Column | float | None = None,
-    count: Column | None = None,
+    weight: Column | PerValue | None = None,
+    sigma: Column | float | PerValue | None = None,
+    count: Column | PerValue | None = None,
+    scatter: Column | float | PerValue | None = None,
     scale: Scale | None = None,
     missing: Missing = "drop",
 ) -> pd.DataFrame | pd.Series:
@@ -46,7 +51,12 @@ def mean(
         Whatever `DataFrame.groupby` takes.
     weight, sigma, count : label or Series, optional
         At most one of: relative weights; known standard errors (or one number); how many
-        identical observations the row stands for.
+        observations the row stands for. Each, and `scatter`, may also map every value to its own
+        column or number, as in `sigma={"a": "ua", "b": 0.1}`.
+    scatter : label, Series or number, optional
+        With `count`, for rows that are means of readings: the readings' standard deviation s, with
+        the divisor n − 1. Each row adds (n − 1)s² to [pvv], which gives the result of the readings
+        themselves. It may be blank where n is 1. Without it the readings count as identical.
     scale : "apriori" or "aposteriori", optional
         Trust `sigma` (its default), or judge by the scatter.
     missing : {"drop", "raise"}
@@ -63,47 +73,21 @@ def mean(
     >>> df = pd.DataFrame({"y": [10, 12, 14], "p": [1, 1, 2]})
     >>> df.lsq.mean("y", weight="p")[["mean", "se"]].round(6).tolist()
     [12.5, 1.172604]
+    >>> days = pd.DataFrame({"y": [11, 14], "sd": [2**0.5, None], "n": [2, 1]})  # 10, 12 and 14
+    >>> days.lsq.mean("y", scatter="sd", count="n")[["mean", "sigma0"]].round(6).tolist()
+    [12.0, 2.0]
     """
     apriori = is_apriori(scale, sigma is not None)
     options = {"by": by, "weight": weight, "sigma": sigma, "count": count, "missing": missing}
-    parts = read_values(frame, value, may_guess=True, **options)
+    parts = read_values(frame, value, scatter=scatter, may_guess=True, **options)
     tables = [mean_table(*rows.group_moments(), sigma is not None, apriori) for rows in parts]
     return side_by_side(tables, value)
-
-
-def read_values(frame: pd.DataFrame, value: Any, **options: Any) -> list[Rows]:
-    """The rows of each value column, all under one mask."""
-    values = value if isinstance(value, list) else [value]
-    if not values:
-        raise LsqError("the list of value columns is empty; name at least one")
-    rows = read_rows(frame, [("value", column) for column in values], **options)
-    if len(values) == 1:
-        return [rows]
-    columns, partly = rows.table.columns, 0
-    for part in rows.table.chunks():
-        absent = np.array([np.isnan(column) for column in part.columns])
-        partly += int((absent.any(axis=0) & ~absent.all(axis=0)).sum())
-    if partly:
-        rows.verify()
-        warn(
-            f"{plural(partly, 'row')} with only some of {listing(_keys(values))} left out of all "
-            "their means; take the columns one at a time to use every value"
-        )
-    masks, names = (columns, rows.names[: len(columns)]) if partly else ([], [])
-    return [
-        rows.with_columns([column, *masks], [name, *names])
-        for column, name in zip(columns, rows.names, strict=False)
-    ]
-
-
-def _keys(values: list[Any]) -> list[Any]:
-    return [label_of(value) for value in values]
 
 
 def side_by_side(tables: list[Any], value: Any) -> pd.DataFrame | pd.Series:
     if not isinstance(value, list):
         return tables[0]
-    return pd.concat(tables, axis=1, keys=pd.Index(_keys(value), tupleize_cols=False))
+    return pd.concat(tables, axis=1, keys=pd.Index(keys_of(value), tupleize_cols=False))
 
 
 def mean_table(
@@ -137,9 +121,10 @@ def crosscheck_mean(
     value: Column | list[Column],
     *,
     by: Any = None,
-    weight: Column | None = None,
-    sigma: Column | float | None = None,
-    count: Column | None = None,
+    weight: Column | PerValue | None = None,
+    sigma: Column | float | PerValue | None = None,
+    count: Column | PerValue | None = None,
+    scatter: Column | float | PerValue | None = None,
     scale: Scale | None = None,
     missing: Missing = "drop",
 ) -> pd.DataFrame:
@@ -163,21 +148,22 @@ def crosscheck_mean(
 
     apriori = is_apriori(scale, sigma is not None)
     checks = []
-    for rows in read_values(
-        frame, value, by=by, weight=weight, sigma=sigma, count=count, missing=missing
-    ):
+    options = {"by": by, "weight": weight, "sigma": sigma, "count": count, "missing": missing}
+    for rows in read_values(frame, value, scatter=scatter, **options):
         ours = mean_table(*rows.occupied(rows.moments()), sigma is not None, apriori)
         found = [
             compare(
                 ours if by is None else ours.iloc[place],
-                direct.mean(part.columns[0], part.kind, part.given(), apriori),
+                direct.mean(
+                    part.columns[0], part.kind, part.given(), apriori, scatter_in(rows, part)
+                ),
             )
             for place, part in enumerate(map(rows.table.take, rows.members()))
         ]
         if not found:
             raise LsqError("no cross-check: there are no groups")
         checks.append(found[0] if by is None else pd.concat(found, keys=ours.index))
-    return pd.concat(checks, keys=_keys(value)) if isinstance(value, list) else checks[0]
+    return pd.concat(checks, keys=keys_of(value)) if isinstance(value, list) else checks[0]
 
 
 def plot_mean(
@@ -185,9 +171,10 @@ def plot_mean(
     value: Column,
     *,
     by: Any = None,
-    weight: Column | None = None,
-    sigma: Column | float | None = None,
-    count: Column | None = None,
+    weight: Column | PerValue | None = None,
+    sigma: Column | float | PerValue | None = None,
+    count: Column | PerValue | None = None,
+    scatter: Column | float | PerValue | None = None,
     scale: Scale | None = None,
     missing: Missing = "drop",
     ax: Axes | None = None,
@@ -203,9 +190,8 @@ def plot_mean(
     from pandas_lsq.display import direct_plots
 
     values = value if isinstance(value, list) else [value]
-    result = mean(
-        frame, values, by=by, weight=weight, sigma=sigma, count=count, scale=scale, missing=missing
-    )
+    weights = {"weight": weight, "sigma": sigma, "count": count, "scatter": scatter}
+    result = mean(frame, values, by=by, scale=scale, missing=missing, **weights)
     if by is None:
         return direct_plots.means({"mean": result.T}, ax)
-    return direct_plots.means({key: result[key] for key in _keys(values)}, ax)
+    return direct_plots.means({key: result[key] for key in keys_of(values)}, ax)

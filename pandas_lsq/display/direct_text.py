@@ -18,7 +18,9 @@ UNEVEN_TIES = (
 )
 
 
-def constant_error(result: Any, name: Any, *, known: float | None, given: bool) -> Summary:
+def constant_error(
+    result: Any, name: Any, *, known: float | None, given: bool, keys: list[Any]
+) -> Summary:
     """`known`: the ordinary error of unit weight, if stated. `given`: so is the constant error."""
     groups, dof, stated = result.groups, result.anova["dof"], known is not None
     total = groups["weight"].sum()
@@ -62,6 +64,7 @@ def constant_error(result: Any, name: Any, *, known: float | None, given: bool) 
             f"{percent(result.alpha)} level.",
             alarm=True,
         )
+        report.say("To allow for it in a fit, use fit(..., constant_error=).")
     elif too_close:
         allow = "their stated errors allow" if stated else "the scatter within them allows"
         cause = "Look for a drift or cycle within each group, or groups that were made to agree."
@@ -81,7 +84,26 @@ def constant_error(result: Any, name: Any, *, known: float | None, given: bool) 
             "With so few groups, heed Airy's caution (Art. 124): a run of luck can pass for a "
             "constant error, and a real one can hide."
         )
+    if len(keys) > 1:
+        report.say(_one_level(name, keys))
     return report.render()
+
+
+def _one_level(name: Any, keys: list[Any]) -> str:
+    """What several keys mean here, and the formula that nests them."""
+
+    def term(label: Any, otherwise: str) -> str:
+        if not isinstance(label, str):  # a formula cannot name it
+            return otherwise
+        return label if label.isidentifier() else f"`{label}`"
+
+    terms = [term(key, f"key{place}") for place, key in enumerate(keys, 1)]
+    formula = f"{term(name, 'y')} ~ 1 + (1|{'/'.join(terms)})"
+    return (
+        "The keys form one level: each combination is a group with an independent error. If the "
+        f"groups of one {terms[0]} share an error too, the mean's error is too small here. To "
+        f'nest the keys, outermost first, use fit("{formula}").'
+    )
 
 
 def _judge_within(report: Report, chi2: float, dof: int) -> None:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import operator
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -13,10 +13,11 @@ import pandas as pd
 
 from pandas_lsq.direct.constant_error import ConstantError, Settings
 from pandas_lsq.direct.frequency import Frequency, Request, errors_of
-from pandas_lsq.direct.mean import mean_table, read_values, side_by_side
+from pandas_lsq.direct.mean import mean_table, side_by_side
+from pandas_lsq.direct.values import PER_VALUE, read_values
 from pandas_lsq.errors import LsqError
 from pandas_lsq.intake.messages import number
-from pandas_lsq.intake.rows import is_apriori
+from pandas_lsq.intake.rows import is_apriori, is_constant
 from pandas_lsq.numerics.laws.binning import Bins, Errors, Survey
 from pandas_lsq.numerics.sums.moments import Moments
 from pandas_lsq.partitions import arguments
@@ -34,9 +35,16 @@ class _Each(list[Any]):
 
 def _open(frame: Any, value: Any, options: dict[str, Any], progress: bool) -> Partitions:
     meta = frame._meta
-    labels = arguments.numeric(meta, arguments.flat(value), "value") + arguments.common(
-        meta, options
-    )
+    labels = arguments.numeric(meta, arguments.flat(value), "value")
+    shared = dict(options)
+    for role in PER_VALUE:
+        given = options.get(role)
+        if isinstance(given, Mapping) or role == "scatter":
+            shared[role] = None
+            entries = given.values() if isinstance(given, Mapping) else [given]
+            columns = [e for e in entries if e is not None and not is_constant(meta, e)]
+            labels += arguments.numeric(meta, columns, role)
+    labels += arguments.common(meta, shared)
     read_values(meta, value, **options)  # a wrong argument fails here, before any data is read
     return Partitions(arguments.narrowed(frame, labels), progress)
 
@@ -51,7 +59,10 @@ def _single(value: Any) -> None:
         raise LsqError("value must be one column label, not a list")
 
 
-def mean(frame: Any, value: Any, *, scale: Any, progress: bool, **options: Any) -> Any:
+def mean(
+    frame: Any, value: Any, *, scale: Any, progress: bool, scatter: Any = None, **options: Any
+) -> Any:
+    options["scatter"] = scatter
     stated = options["sigma"] is not None
     apriori = is_apriori(scale, stated)
     totals = _open(frame, value, options, progress).total(_moments, value, options)
@@ -60,8 +71,15 @@ def mean(frame: Any, value: Any, *, scale: Any, progress: bool, **options: Any) 
 
 
 def constant_error(
-    frame: Any, value: Any, *, settings: Settings, progress: bool, **options: Any
+    frame: Any,
+    value: Any,
+    *,
+    settings: Settings,
+    progress: bool,
+    scatter: Any = None,
+    **options: Any,
 ) -> ConstantError:
+    options["scatter"] = scatter
     _single(value)
     if options["by"] is None:
         raise LsqError(

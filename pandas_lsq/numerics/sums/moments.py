@@ -14,7 +14,7 @@ from pandas_lsq.numerics import doubled, engine
 from pandas_lsq.numerics.arrays import Doubled, Floats, Ints, Table, UnfitRows, exponent_of, ratio
 from pandas_lsq.numerics.compiled.door import StrayCodes
 from pandas_lsq.numerics.sums import tiles
-from pandas_lsq.numerics.sums.brackets import centred, pad_groups
+from pandas_lsq.numerics.sums.brackets import VANISHED, centred, pad_groups
 from pandas_lsq.numerics.sums.gram import gram_by
 
 
@@ -81,6 +81,28 @@ def moments(table: Table) -> Moments:
             with suppress(UnfitRows):
                 return _by_kernel(table)
         return _by_numpy(table)
+
+
+def summary_moments(table: Table) -> Moments:
+    """The moments of the readings behind rows of means, standard deviations and counts.
+
+    Their [pvv] is that of the means, plus (n − 1)s² for each row.
+    """
+    sums, rows = moments(table), table.take(table.usable())
+    deviations, slots = rows.columns[1], rows.slots()
+    if not deviations.any():
+        return sums
+    scattered = (sums.rss > 0) | (np.bincount(slots, deviations, table.groups) > 0)
+    scale = math.ldexp(1.0, int(exponent_of(deviations.max())))
+    with np.errstate(under="ignore"):
+        if not rows.columns[0].any():  # the scale of zeros means nothing
+            sums = replace(sums, scale=scale)
+        sums = sums._rescaled(max(scale, sums.scale), sums.unit)
+        squares = (rows.counts() - 1) * np.square(deviations / sums.scale)
+    rss = sums.rss + np.bincount(slots, squares, table.groups)
+    if (scattered & (rss < VANISHED)).any():
+        raise UnfitRows
+    return replace(sums, rss=rss)
 
 
 def moments_if_all_keyed(table: Table) -> Moments | None:
