@@ -9,10 +9,10 @@ from typing import Any
 import pandas as pd
 
 from pandas_lsq.display import phrases
-from pandas_lsq.display.rounding import beside, figure, plus_minus
+from pandas_lsq.display.rounding import beside, figure
 from pandas_lsq.display.summary import Report, Summary, label_text, table_of
 
-_COLUMNS = 7  # unknowns shown side by side
+COLUMNS = 7  # unknowns shown side by side
 
 
 def _estimate(value: float, se: float, pe: float, weight: float) -> list[str]:
@@ -37,12 +37,16 @@ def fit(result: Any, title: str, of_parts: Sequence[tuple[str, bool]] = ()) -> R
     if math.isnan(result.rss) or not result.n:
         report.say("Without both ll= and n=, the unknowns have weights but no standard errors.")
     elif result.dof == 0:
-        report.say(
-            "There is no redundancy, so nothing checks the observations"
-            + ("." if apriori else " and the errors cannot be known."),
-            alarm=not apriori,
-        )
+        say_no_redundancy(report, apriori)
     return report
+
+
+def say_no_redundancy(report: Report, apriori: bool) -> None:
+    report.say(
+        "There is no redundancy, so nothing checks the observations"
+        + ("." if apriori else " and the errors cannot be known."),
+        alarm=not apriori,
+    )
 
 
 def adjustment(result: Any, title: str, corrections: pd.Series) -> Summary:
@@ -62,66 +66,16 @@ def adjustment(result: Any, title: str, corrections: pd.Series) -> Summary:
     return report.render()
 
 
-def _judge_groups(p_values: pd.Series) -> list[tuple[str, bool]]:
-    """The worst group on each side. In the sum of all groups, the two sides cancel."""
-    notes: list[tuple[str, bool]] = []
-    for place, side in ((p_values.argmin(), "small"), (p_values.argmax(), "large")):
-        # Where most groups fail alike, the verdict on the whole says it better.
-        usual = phrases.failed_side(p_values.median(), 1)
-        if usual != side == phrases.failed_side(p_values.iloc[place], len(p_values)):
-            name = label_text(p_values.index[place])
-            fault = f"The stated errors are too {side} for the scatter of some groups"
-            notes.append((f"{fault}, most clearly {name}; see p_value.", True))
-    return notes
-
-
-def grouped(result: Any, title: str) -> Summary:
-    stats = result.stats
-    report = Report(f"Least squares in {len(stats):,} groups: {title}")
-    params, se = result.params.iloc[:, :_COLUMNS], result.se.iloc[:, :_COLUMNS]
-    k = params.shape[1]
-
-    def cells(*row: Any) -> list[str]:
-        n, _, sigma0, status = row[2 * k :]
-        pairs = zip(row[:k], row[k : 2 * k], strict=True)
-        found = ["" if math.isnan(value) else plus_minus(value, error) for value, error in pairs]
-        return [*found, f"{n:,}", "" if math.isnan(sigma0) else figure(sigma0), status]
-
-    header = [*map(label_text, params.columns), "n", "sigma0", "status"]
-    report.table = table_of(pd.concat([params, se, stats], axis=1), header, cells)
-    report.facts = {
-        "errors": phrases.scale_used(result.scale == "apriori"),
-        "observations": phrases.usage(stats["n"].sum(), result.dropped.sum()),
-    }
-    tested = result.p_value.notna()
-    if tested.any():
-        from pandas_lsq.numerics.laws.distributions import chi2_tail
-
-        chi2, dof = result.chi2[tested].sum(), stats["dof"][tested].sum()
-        remedy = "See p_value for each group."
-        of_parts = _judge_groups(result.p_value[tested])
-        phrases.judge_stated_errors(
-            report, chi2, dof, float(chi2_tail(chi2, dof)), remedy, of_parts
-        )
-    if k < result.params.shape[1]:
-        report.say(f"Only the first {k} unknowns are shown; params has them all.")
-    if failed := int(params.iloc[:, 0].isna().sum()):
-        report.say(
-            f"{failed:,} of the groups could not be fitted; see stats['status'].", alarm=True
-        )
-    return report.render()
-
-
 def normal_equations(result: Any, title: str) -> Summary:
     report = Report(f"Normal equations: {title}")
-    shown = pd.concat([result.matrix.iloc[:, :_COLUMNS], result.rhs], axis=1)
+    shown = pd.concat([result.matrix.iloc[:, :COLUMNS], result.rhs], axis=1)
     report.table = table_of(
         shown, list(map(label_text, shown.columns)), lambda *row: [f"{x:.7g}" for x in row]
     )
     if result.n or result.dropped:
         report.facts["observations"] = phrases.usage(result.n, result.dropped)
-    if len(result.rhs) > _COLUMNS:
-        report.say(f"Only the first {_COLUMNS} columns are shown; matrix has them all.")
+    if len(result.rhs) > COLUMNS:
+        report.say(f"Only the first {COLUMNS} columns are shown; matrix has them all.")
     return report.render()
 
 

@@ -20,12 +20,23 @@ def weights_from(errors: Floats) -> Floats:
         return (1 / errors) ** 2
 
 
+def need_functions(functions: Mapping[str, str]) -> None:
+    if not functions:
+        raise LsqError("derive needs a function by keyword, as in derive(r='hypot(x, y)')")
+
+
+def warn_of_bending(function: str) -> None:
+    warn(
+        f"the linear rule of propagation fails for {function}: it bends too "
+        "much within the errors of the unknowns, so its se is unreliable"
+    )
+
+
 def evaluate(
     functions: Mapping[str, str], names: pd.Index, params: Floats, cofactors: Cofactors, unit: float
 ) -> tuple[Floats, Floats]:
     """Each function's value, and its error for an error of unit weight of 1."""
-    if not functions:
-        raise LsqError("derive needs a function by keyword, as in derive(r='hypot(x, y)')")
+    need_functions(functions)
     known, place = Names(names, "unknowns"), {name: j for j, name in enumerate(names)}
     size = unit if unit > 0 else 1.0  # the true size of the errors decides if the rule holds
     values, errors = np.empty((2, len(functions)))
@@ -42,8 +53,5 @@ def evaluate(
         if not np.isfinite(errors[row]):
             errors[row] = np.nan
         if found.doubtful[0] and unit > 0 and np.isfinite(root).all():
-            warn(
-                f"the linear rule of propagation fails for {label} = {show(text)}: it bends too "
-                "much within the errors of the unknowns, so its se is unreliable"
-            )
+            warn_of_bending(f"{label} = {show(text)}")
     return values, errors

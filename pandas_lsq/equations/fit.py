@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from typing import Any, TypedDict, Unpack, overload
 
 import numpy as np
 import pandas as pd
 
-from pandas_lsq.equations.grouped import GroupedFit, fit_groups
+from pandas_lsq.equations.grouped import GroupedFit
+from pandas_lsq.equations.grouped.keys import Keys
+from pandas_lsq.equations.grouped.linear import fit_groups
+from pandas_lsq.equations.grouped.sharing import need_groups
 from pandas_lsq.equations.linear import Source, fit_rows
 from pandas_lsq.equations.result import Fit
 from pandas_lsq.formulas.design import Specification
@@ -46,6 +49,7 @@ def fit(
     regressors: Any = None,
     *,
     by: Any,
+    shared: Hashable | Sequence[Hashable] = None,
     **options: Unpack[_Options],
 ) -> GroupedFit: ...
 def fit(
@@ -56,6 +60,7 @@ def fit(
     intercept: bool = True,
     degree: int | None = None,
     by: Any = None,
+    shared: Hashable | Sequence[Hashable] = None,
     weight: Column | None = None,
     sigma: Column | float | None = None,
     count: Column | None = None,
@@ -86,10 +91,15 @@ def fit(
         Fit a polynomial in the one regressor x, with unknowns `x`, `x**2`, ...
     by : optional
         Fit each group apart. A group that cannot be fitted gets NaN and a `status`.
+    shared : list of labels, optional
+        With `by`, the unknowns that all groups have in common, in one adjustment. A term of a
+        formula stands for all its columns. Each group's own unknowns are eliminated from its
+        normal equations, and what remains is added up, so the groups may be any number.
     weight, sigma, count, scale, missing
         As in `mean`.
     cov : DataFrame or array, optional
-        Instead of weights, the covariance of the rows. With `by`, each group uses its own block.
+        Instead of weights, the covariance of the rows. With `by`, each group uses its own block;
+        with `shared`, the rest must be 0.
     constraints : list of str, optional
         Equations in the unknowns that must hold exactly, such as `"a + b = 1"` (Zbrożek 14).
         Each independent one adds a degree of freedom. With `by` they must be linear.
@@ -104,7 +114,11 @@ def fit(
     >>> result = df.lsq.fit("y ~ t")
     >>> result.params.round(3).to_dict(), round(result.sigma0, 4)
     ({'Intercept': 1.03, 't': 1.98}, 0.0949)
+    >>> nights = df.assign(night=[1, 1, 2, 2]).lsq.fit("y ~ t", by="night", shared=["t"])
+    >>> nights.params.round(2).to_dict("list")
+    {'Intercept': [1.0, 0.7], 't': [2.1, 2.1]}
     """
+    need_groups(shared, by)
     apriori = is_apriori(scale, sigma is not None or cov is not None)
     source = Source.read(
         frame,
@@ -118,4 +132,6 @@ def fit(
     )
     if by is None:
         return fit_rows(source, source.sums(), constraints, apriori=apriori)
-    return fit_groups(source, constraints, apriori=apriori)
+    return fit_groups(
+        source, Keys(frame, by), shared=shared, constraints=constraints, apriori=apriori
+    )

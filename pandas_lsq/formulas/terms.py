@@ -17,14 +17,17 @@ from pandas_lsq.intake.messages import refuse_rows, show
 from pandas_lsq.numerics.pieces import Block, Product
 
 MAX_UNKNOWNS = 2_000  # the dense solver takes time as their cube
+MANY_GROUPS = (
+    "for an unknown of each group, fit with by= and name the common unknowns in shared=, or "
+    "take the groups' offsets as errors with constant_error="
+)
 
 
 def need_few(unknowns: int, exactly: bool = True) -> None:
     if unknowns > MAX_UNKNOWNS:
         raise LsqError(
             f"the model has {'' if exactly else 'at least '}{unknowns:,} unknowns, past the limit "
-            f"of {MAX_UNKNOWNS:,}; for one unknown per group or point, use by=, constant_error "
-            "or differences"
+            f"of {MAX_UNKNOWNS:,}; {MANY_GROUPS}, and for points use differences"
         )
 
 
@@ -34,6 +37,7 @@ class Terms:
 
     codings: list[Coding]
     products: list[tuple[float, list[int]]]
+    written: list[list[str]]  # for each, the factors of the formula's term that it comes from
 
     @classmethod
     def of(cls, side: Side, samples: dict[str, Sample]) -> Terms:
@@ -49,7 +53,21 @@ class Terms:
             (scale, [places.setdefault(key, len(places)) for key in keys])
             for scale, keys in of_full_rank(side, spanning)
         ]
-        return cls(codings=[Coding(*key) for key in places], products=products)
+        codings = [Coding(*key) for key in places]
+        # A term of categories also brings those of its margins that no earlier term has.
+        factors = [[atom.text for atom in term if atom.kind != "literal"] for term in side]
+        written = [
+            next((term for term in factors if texts <= set(term) <= texts | spanning), [])
+            for texts in ({codings[i].text for i in own} for _, own in products)
+        ]
+        return cls(codings=codings, products=products, written=written)
+
+    def of_columns(self) -> list[list[str]]:
+        """For each column that was built, the factors of its term."""
+        widths = (math.prod(len(self.codings[i].names) for i in own) for _, own in self.products)
+        return [
+            term for term, width in zip(self.written, widths, strict=True) for _ in range(width)
+        ]
 
     def build(self, samples: dict[str, Sample]) -> tuple[list[Block], list[Product]]:
         blocks = [coding.block(samples[coding.text]) for coding in self.codings]

@@ -10,8 +10,13 @@ import numpy as np
 import pandas as pd
 
 from pandas_lsq.equations import working
-from pandas_lsq.equations.grouped import GroupedFit, GroupEstimates, linear_constraints
-from pandas_lsq.equations.linear import LinearModel, Source, as_fit, solve_design, solve_single
+from pandas_lsq.equations.grouped import GroupedFit
+from pandas_lsq.equations.grouped.keys import Keys
+from pandas_lsq.equations.grouped.linear import Kept
+from pandas_lsq.equations.grouped.linear_model import LinearGroupSums
+from pandas_lsq.equations.grouped.problem import Problem
+from pandas_lsq.equations.grouped.sharing import need_groups
+from pandas_lsq.equations.linear import LinearModel, Source, as_fit, solve_single
 from pandas_lsq.equations.normal import NormalEquations
 from pandas_lsq.equations.result import Fit
 from pandas_lsq.errors import LsqError
@@ -113,32 +118,35 @@ def normal_equations(
 
 
 def fit(
-    frame: Any, spec: Specification, *, scale: Any, constraints: Any, progress: bool, **options: Any
+    frame: Any,
+    spec: Specification,
+    *,
+    shared: Any,
+    scale: Any,
+    constraints: Any,
+    progress: bool,
+    **options: Any,
 ) -> Fit | GroupedFit:
+    need_groups(shared, options["by"])
     stated = options["sigma"] is not None
     apriori = is_apriori(scale, stated)
     parts, recipe = _open(frame, spec, options, progress=progress, all_levels=False)
     formed = parts.total(partial(_form, recipe=recipe, with_checks=False))
     design, total = formed.design, formed.total.sorted()
+
+    def refined(solution: Solution) -> Solution:
+        """In a near-perfect fit, [pvv] must come from the residuals."""
+        if not solution.cancelled.any():
+            return solution
+        return solution.with_scatter(parts.total(_scatter, recipe, solution, total.labels).roots)
+
     if total.labels is None:
-        solution, rows = solve_single(design, total.sums, constraints)
-    else:
-        rows = linear_constraints(design, constraints)
-        solution = solve_design(design, total.sums, rows)
-    if solution.cancelled.any():  # a near-perfect fit: [pvv] must come from the residuals
-        solution = solution.with_scatter(
-            parts.total(_scatter, recipe, solution, total.labels).roots
-        )
-    if total.labels is None:
+        solution = refined(solve_single(design, total.sums, constraints)[0])
         return as_fit(LinearModel(design, solution), total.sums, stated=stated, apriori=apriori)
-    estimates = GroupEstimates.empty(design, len(total.labels))
-    estimates.put(0, design, total.sums, solution)
+    problem = Problem.read(design, shared, constraints)
+    kept = Kept.empty(problem, len(total.labels))
+    kept.put(0, total.sums, refined(problem.solve(total.sums)))
     return GroupedFit(
-        design=design,
-        estimates=estimates,
-        labels=total.labels,
-        shown=slice(None),
-        stated=stated,
-        apriori=apriori,
-        constraints=rows,
+        kept.estimates(total.labels, slice(None), stated=stated, apriori=apriori),
+        LinearGroupSums(problem, Keys(frame._meta, options["by"]), total.sums),
     )

@@ -10,7 +10,7 @@ import pandas as pd
 from pandas_lsq.errors import LsqError
 from pandas_lsq.formulas.design import formula_rows
 from pandas_lsq.formulas.formula import Formula
-from pandas_lsq.formulas.terms import MAX_UNKNOWNS
+from pandas_lsq.formulas.terms import MANY_GROUPS, MAX_UNKNOWNS
 from pandas_lsq.intake.groups import review_labels
 from pandas_lsq.intake.messages import show
 from pandas_lsq.intake.text import holds_labels
@@ -28,7 +28,7 @@ class Levels:
             if sum(levels.values()) > MAX_UNKNOWNS:
                 raise LsqError(
                     f"formula column {show(name)} has more categories than the limit of "
-                    f"{MAX_UNKNOWNS:,} unknowns; use by= or constant_error"
+                    f"{MAX_UNKNOWNS:,} unknowns; {MANY_GROUPS}"
                 )
 
     def __add__(self, other: Levels) -> Levels:

@@ -16,7 +16,7 @@ from pandas_lsq.numerics.sums.brackets import Gram
 from pandas_lsq.numerics.threads import split
 
 SUMS_FLOOR = 1e-26  # a pivot below this share of its parts has under four right digits
-_CANCELLED = 1e-14  # below this share, [pvv] from the sums may have lost a digit
+CANCELLED = 1e-14  # below this share, [pvv] from the sums may have lost a digit
 # Decimals have six digits more, and serve up to so many steps: a few milliseconds' worth, or for
 # polynomials, which need every digit, some tens.
 _DECIMAL_STEPS, _DECIMAL_STEPS_OF_POWERS = 3_500, 100_000
@@ -138,7 +138,7 @@ def solve(
     if not (np.isfinite(params).all() and np.isfinite(errors).all()):
         raise UnfitRows
     params[failed] = errors[failed] = scatter[failed] = np.nan
-    cancelled = (rss < _CANCELLED * magnitude) & (dof > 0) & ~undetermined
+    cancelled = (rss < CANCELLED * magnitude) & (dof > 0) & ~undetermined
     return Solution(
         params=params,
         errors=errors,

@@ -1,0 +1,60 @@
+"""A grouped fit beside statsmodels."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from pandas_lsq.crosscheck.comparison import refuse_large
+from pandas_lsq.crosscheck.regression import Regression, beside
+from pandas_lsq.equations.grouped.model import GroupedModel, GroupEstimates, Status
+from pandas_lsq.errors import LsqError
+from pandas_lsq.numerics.arrays import Floats, Ints
+
+
+def crosscheck(
+    estimates: GroupEstimates, model: GroupedModel, se: pd.DataFrame, sigma0: Floats, dof: Ints
+) -> pd.DataFrame:
+    fitted = np.flatnonzero((estimates.status == Status.OK) & (estimates.n > 0))
+    if not len(fitted):
+        raise LsqError("no cross-check: no group could be fitted")
+    if estimates.joint is None:
+        theirs = [model.regression(group).solve(estimates.apriori) for group in fitted[:, None]]
+    else:
+        whole = model.regression(fitted).solve(estimates.apriori)
+        theirs = [
+            whole | {name: [whole[name][j] for j in own] for name in ("params", "se")}
+            for own in _dummy_places(len(fitted), len(estimates.names), estimates.joint.shared)
+        ]
+    checks = [
+        beside(pd.Series(estimates.params[g], estimates.names), se.iloc[g], sigma0[g], dof[g], fit)
+        for g, fit in zip(fitted, theirs, strict=True)
+    ]
+    return pd.concat(checks, keys=estimates.labels[fitted])
+
+
+def _dummy_places(groups: int, unknowns: int, shared: Ints) -> Ints:
+    """Groups × unknowns: where each stands in the one model with dummy columns."""
+    own = np.setdiff1d(np.arange(unknowns), shared)
+    places = np.empty((groups, unknowns), dtype=np.intp)
+    places[:, shared] = np.arange(len(shared))
+    places[:, own] = len(shared) + np.arange(groups * len(own)).reshape(groups, len(own))
+    return places
+
+
+def with_dummies(problem: Regression, sizes: list[int], shared: Ints) -> Regression:
+    """Give each group, of so many rows in turn, columns of its own for what is not `shared`."""
+    rows, unknowns = problem.design.shape
+    places = _dummy_places(len(sizes), unknowns, shared)
+    width = int(places.max()) + 1
+    refuse_large(rows * width)
+    design = np.zeros((rows, width))
+    np.put_along_axis(design, np.repeat(places, sizes, axis=0), problem.design, axis=1)
+    constraints = []
+    for row in problem.constraints:
+        for own in places if np.delete(row[:-1], shared).any() else places[:1]:
+            constraints.append(spread := np.zeros(width + 1))
+            spread[own], spread[-1] = row[:-1], row[-1]
+    return replace(problem, design=design, constraints=np.array(constraints))

@@ -1,0 +1,179 @@
+"""One adjustment of many groups that have some unknowns in common, from each group's sums.
+
+Each group's own unknowns are eliminated, and the equations that remain are added up and solved.
+The own unknowns then follow from the shared ones. The cost is linear in the groups.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pandas_lsq.numerics import doubled
+from pandas_lsq.numerics.arrays import (
+    Bools,
+    Doubled,
+    Floats,
+    Ints,
+    UnfitRows,
+    keep_freed_memory,
+    norm,
+)
+from pandas_lsq.numerics.solvers.absorption import Absorbed, Layout, absorb
+from pandas_lsq.numerics.solvers.batched import BATCH, Work, unshifted
+from pandas_lsq.numerics.solvers.dense import CANCELLED, SUMS_FLOOR
+from pandas_lsq.numerics.solvers.roots import RootedSolution, Roots
+from pandas_lsq.numerics.sums.brackets import Gram, pairs
+
+
+class Undetermined(ArithmeticError):
+    """The shared unknowns that are `involved` cannot be found from the `groups` that are sound."""
+
+    def __init__(self, involved: Bools, groups: int, dof: int) -> None:
+        self.involved, self.groups, self.dof = involved, groups, dof
+
+
+@dataclass(frozen=True, kw_only=True)
+class _Common:
+    """The solved equations of the shared unknowns. Each last column is the solution."""
+
+    mix: Doubled  # of the common columns
+    unknowns: Floats  # the same for the user's columns
+    inverse: Floats  # what brings each column but the last to length 1, or 0
+    involved: Bools  # the unknowns that are not determined
+    cancelled: bool
+
+
+def solve(sums: Gram, shared: Ints, intercept: bool, constraints: Floats) -> RootedSolution:
+    """As `dense.solve`, where the unknowns at the places `shared`, if any, are common to all.
+
+    A group whose own unknowns are undetermined takes no part. Its `dof` counts those alone. The
+    constraints that have own unknowns in them must be independent in those.
+    """
+    basis, groups = sums.basis, len(sums.sums)
+    layout = Layout.of(basis, sums.sums[:, 0].real, shared, intercept)
+    exponents = basis.term_exponents()
+    scaled, of_own = np.ldexp(constraints, -exponents), constraints[:, layout.own].any(axis=1)
+    step = max(1, BATCH // basis.size**2)
+    batches = [slice(at, at + step) for at in range(0, max(groups, 1), step)]
+    keep_freed_memory()
+    with np.errstate(all="ignore"):
+        parts = [absorb(sums.sums[b], basis.shift[b], layout, scaled[of_own]) for b in batches]
+        undetermined = np.concatenate([part.undetermined for part in parts])
+        own_dof = sums.n - (len(layout.own) - (not intercept) - int(of_own.sum()))
+        undetermined |= own_dof < 0
+        dof = np.where(undetermined, 0, own_dof)
+        joint_dof = int(dof.sum()) - len(shared) + int((~of_own).sum())
+        common = _solve_common(parts, layout, scaled[~of_own])
+        sound = int((~undetermined & (sums.n > 0)).sum())
+        if len(shared) and (common.involved.any() or joint_dof < 0 or not sound):
+            raise Undetermined(common.involved, sound, joint_dof)
+
+        terms, unknowns, rss = (
+            np.concatenate(each, axis=-1)
+            for each in zip(*(_substituted(part, common) for part in parts), strict=True)
+        )
+        theta = np.zeros((groups, basis.size), dtype=complex)
+        theta[:, layout.common], theta[:, layout.varying] = common.mix[:, -1], terms[:, -1].T
+        params = np.empty((groups, basis.size - 1))
+        params[:, shared], params[:, layout.own] = common.unknowns[shared, -1], unknowns[:, -1].T
+        params = np.ldexp(0.0 - params, exponents[-1] - exponents[:-1])
+        term_roots = _roots(layout, common.mix.real[:-1], common, layout.varying, terms.real)
+        roots = _roots(layout, common.unknowns[shared], common, layout.own, unknowns)
+        for each, powers in ((term_roots, 0 * exponents), (roots, -exponents)):
+            np.ldexp(each.common * sums.unit, powers[:-1, None], out=each.common)
+            np.ldexp(each.own * sums.unit, powers[each.places, None, None], out=each.own)
+        for row in constraints:  # an unknown given outright is exact, whatever the shifts rounded
+            (named,) = np.nonzero(row[:-1])
+            if len(named) == 1:
+                params[:, named] = row[-1] / row[named]
+                roots.common[named] = roots.own[roots.places == named] = 0.0
+        errors = np.tile(norm(roots.common), (groups, 1))
+        errors[:, layout.own] = norm(roots.own, axis=1).T
+        exact = (dof == 0) | (joint_dof == 0)  # as many rows as unknowns
+        scatter = np.sqrt(np.where(exact, 0.0, np.maximum(rss, 0))) * 2.0 ** int(exponents[-1])
+        scatter /= sums.unit
+        magnitudes = np.concatenate([part.norms[-1] for part in parts])
+        cancelled = common.cancelled if len(shared) else rss < CANCELLED * magnitudes**2
+    if not (np.isfinite(params[~undetermined]).all() and np.isfinite(errors[~undetermined]).all()):
+        raise UnfitRows
+    params[undetermined] = errors[undetermined] = scatter[undetermined] = np.nan
+    return RootedSolution(
+        params=params,
+        errors=errors,
+        scatter=scatter,
+        undetermined=undetermined,
+        cancelled=cancelled & ~exact,
+        dof=dof,
+        basis=basis,
+        theta=theta,
+        unit=sums.unit,
+        root=np.empty((0, 0)),
+        term_root=np.empty((0, 0)),
+        involved=common.involved,
+        roots=roots,
+        term_roots=term_roots,
+    )
+
+
+def _solve_common(parts: list[Absorbed], layout: Layout, constraints: Floats) -> _Common:
+    """As one group that has all the terms, of which the own ones are spent."""
+    size, common = layout.size, layout.common
+    normal = np.zeros((size, size), dtype=complex)
+    first, second = (common[side] for side in pairs(len(common)))
+    normal[first, second] = doubled.total(np.array([_total(part.reduced.T) for part in parts]))
+    work = Work(normal[pairs(size)][None], layout.centre[:, None], layout.degree)
+    work.spent[layout.own] = True
+    # The rank is judged by the columns as they were given, and not by the little that remains.
+    work.norms, work.noise = np.zeros((2, size, 1))
+    work.norms[common, 0] = norm(np.concatenate([part.norms for part in parts], axis=1))
+    work.noise[common, 0] = norm(np.concatenate([part.noise for part in parts], axis=1))
+    if len(constraints):
+        work.constrain(constraints)
+    pivots, magnitudes, sound = (each[:, 0] for each in work.orthogonalise(SUMS_FLOOR))
+    unknowns = unshifted(work.mix, work.shift, layout.degree).real[:-1, :, 0]
+    unseen = np.flatnonzero(~(sound | work.spent[:, 0])[:-1])
+    sizes = np.where(work.norms[:-1] > 0, work.norms[:-1], 1.0)[layout.shared]
+    shares = np.abs(unknowns[layout.shared][:, unseen]) * sizes
+    involved = np.zeros(size - 1, dtype=bool)
+    involved[layout.shared] = (shares > 1e-9 * shares.max(axis=0, initial=0.0)).any(axis=1)
+    return _Common(
+        mix=work.mix[common][:, common, 0],
+        unknowns=unknowns[:, common],
+        inverse=np.where(sound, 1 / np.sqrt(pivots), 0.0)[layout.shared],
+        involved=involved,
+        cancelled=bool(pivots[-1] < CANCELLED * magnitudes[-1] ** 2),
+    )
+
+
+def _total(values: Doubled) -> Doubled:
+    return doubled.total(values) if len(values) else np.zeros(values.shape[1:], dtype=complex)
+
+
+def _substituted(part: Absorbed, common: _Common) -> tuple[Doubled, Floats, Floats]:
+    """For the varying terms and the own unknowns: a root of the cofactors, and last the solution.
+
+    With them comes each group's [pvv].
+    """
+    own, solution = len(part.inverse), common.mix[:, -1]
+    rows = np.concatenate([part.terms, part.unknowns])
+    out = np.zeros_like(rows)
+    out[:, :own] = rows.real[:, :own] * part.inverse
+    for column, factors in zip(rows[:, own:].swapaxes(0, 1), common.mix, strict=True):
+        (at,) = np.nonzero(factors)
+        moved = doubled.mul(column[:, None], factors[at, None])
+        out[:, own + at] = doubled.add(out[:, own + at], moved)
+    out[:, own:-1] *= common.inverse[:, None]
+    first, second = pairs(len(solution))
+    products = doubled.mul(solution[first], solution[second]) * np.where(first == second, 1, 2)
+    rss = doubled.total(doubled.mul(part.reduced, products[:, None])).real
+    return out[: len(part.terms)], out[len(part.terms) :].real, rss
+
+
+def _roots(layout: Layout, rows: Floats, common: _Common, places: Ints, own: Floats) -> Roots:
+    """From the `rows` of the shared terms, and the groups' `own` rows at `places`."""
+    alike = np.zeros((layout.size - 1, layout.size - 1))
+    alike[layout.shared, len(layout.own) :] = rows[:, :-1] * common.inverse
+    alike[places] = 0.0
+    return Roots(common=alike, places=places, own=np.ascontiguousarray(own[:, :-1]))
