@@ -3,9 +3,8 @@
 from __future__ import annotations
 
 import math
-from decimal import Decimal
-
-from pandas_lsq.numerics.solvers import wide
+from fractions import Fraction
+from typing import NamedTuple
 
 
 def figure(value: float, digits: int = 3) -> str:
@@ -17,30 +16,83 @@ def figure(value: float, digits: int = 3) -> str:
     return f"{value:#.{digits}g}".rstrip(".") if value else "0"
 
 
-def beside(value: float, error: float, *others: float) -> list[str]:
-    """`value`, `error` and `others`, all to the place of the error's second digit."""
+def beside(value: float, error: float, *others: float, digits: int = 2) -> list[str]:
+    """`value`, `error` and `others`, all to the place of the last of the error's `digits`."""
     if not (math.isfinite(value) and math.isfinite(error) and error > 0):
-        shown = "unknown" if math.isnan(value) else f"{value:.12g}"
-        return [shown, *(figure(other) for other in (error, *others))]
-    place = Decimal(f"{error:.1e}").adjusted() - 1
-    leading = Decimal(max(abs(value), error)).adjusted()
-    if place < leading - 15:  # finer than float64 can hold
-        return [f"{value:.16g}", *(f"{other:.1e}" for other in (error, *others))]
+        shown = "unknown" if math.isnan(value) else f"{value + 0:.12g}"  # + 0 turns −0 into 0
+        return [shown, figure(error, digits), *map(figure, others)]
+    if (layout := _layout(value, error, digits)) is None:
+        return [f"{value:.16g}", *(f"{other:.{digits - 1}e}" for other in (error, *others))]
+    return [layout.text(number) for number in (value, error, *others)]
+
+
+class _Layout(NamedTuple):
+    place: int  # the power of ten of the last digit
+    power: int  # the one written as an exponent
+
+    def mantissa(self, number: float) -> str:
+        steps, decimals = _steps(number, self.place), self.power - self.place
+        if decimals <= 0:
+            return str(steps * 10**-decimals)
+        figures = str(abs(steps)).zfill(decimals + 1)
+        return f"{'-' * (steps < 0)}{figures[:-decimals]}.{figures[-decimals:]}"
+
+    @property
+    def exponent(self) -> str:
+        return f"e{self.power:+03d}" if self.power else ""
+
+    def text(self, number: float) -> str:
+        return self.mantissa(number) + self.exponent if math.isfinite(number) else figure(number)
+
+
+def _steps(number: float, place: int) -> int:
+    """The nearest whole number of times 10**`place`, found without any rounding on the way."""
+    if place <= 0:
+        return int(f"{number:.{-place}f}".replace(".", ""))
+    return round(Fraction(float(number)) / Fraction(10**place))
+
+
+def _layout(value: float, error: float, digits: int) -> _Layout | None:
+    """None where the error is finer than float64 can hold the value."""
+    # Both powers are read after rounding, which may carry: 0.0996 is 0.10.
+    place = int(f"{error:.{digits - 1}e}".partition("e")[2]) - digits + 1
+    figures = len(str(_steps(max(abs(value), error), place)))
+    if figures > 16:
+        return None
+    leading = place + figures - 1
     power = leading if leading < -6 or place > 4 else 0  # rather than a long run of zeros
-
-    def text(number: float) -> str:
-        if not math.isfinite(number):
-            return figure(number)
-        # The + 0 turns a −0 into 0.
-        with wide.context(400):  # `others` may be as large as float64 allows
-            rounded = Decimal(number).quantize(Decimal(1).scaleb(place)).scaleb(-power) + 0
-            return f"{rounded:f}" + (f"e{power:+03d}" if power else "")
-
-    return [text(number) for number in (value, error, *others)]
+    return _Layout(place=place, power=power)
 
 
-def plus_minus(value: float, error: float) -> str:
-    return " ± ".join(beside(value, error))
+def plus_minus(value: float, error: float, digits: int = 2) -> str:
+    return " ± ".join(beside(value, error, digits=digits))
+
+
+def in_parentheses(value: float, error: float, digits: int = 2) -> str:
+    """As 17.76(12): the error in units of the value's last digit (GUM 7.2.2)."""
+    if math.isfinite(value) and 0 < error < math.inf:
+        if (layout := _layout(value, error, digits)) is None:  # no digit stands at that place
+            return plus_minus(value, error, digits)
+        last = int(layout.mantissa(error).replace(".", ""))
+        return f"{layout.mantissa(value)}({last}){layout.exponent}"
+    shown, doubt = beside(value, error, digits=digits)
+    mantissa, mark, power = shown.partition("e")
+    return f"{mantissa}({doubt}){mark}{power}"
+
+
+def in_latex(value: float, error: float, digits: int = 2) -> str:
+    """Between dollar signs, in commands that need no package and that matplotlib knows too."""
+    (shown, power), (doubt, its_power) = map(_latex_parts, beside(value, error, digits=digits))
+    if power and power == its_power:
+        return rf"$({shown} \pm {doubt}){power}$"
+    return rf"${shown}{power} \pm {doubt}{its_power}$"
+
+
+def _latex_parts(text: str) -> tuple[str, str]:
+    """A written number's mantissa, and its power of ten if it has one."""
+    mantissa, _, power = text.partition("e")
+    mantissa = mantissa.replace("inf", r"\infty").replace("unknown", r"\mathrm{unknown}")
+    return mantissa, rf" \times 10^{{{int(power)}}}" if power else ""
 
 
 def chance(p_value: float) -> str:
