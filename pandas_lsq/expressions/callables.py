@@ -11,10 +11,8 @@ from numpy.lib.mixins import NDArrayOperatorsMixin
 
 from pandas_lsq.errors import LsqError, filtering
 from pandas_lsq.expressions.differences import Section, Slope
-from pandas_lsq.expressions.functions import OPERATIONS, chain
+from pandas_lsq.expressions.functions import chain, rule_of
 from pandas_lsq.numerics.arrays import EPS, Floats
-
-_RULES = {rule.value: rule for rule in OPERATIONS.values()}
 
 
 def _real(operand: Any) -> Floats:
@@ -39,13 +37,13 @@ class Dual(NDArrayOperatorsMixin):
         raise TypeError("this would lose the derivatives")
 
     def __array_ufunc__(self, ufunc: Any, method: str, *inputs: Any, **options: Any) -> Any:
-        if method != "__call__" or options or ufunc not in _RULES:
+        if method != "__call__" or options or (rule := rule_of(ufunc)) is None:
             return NotImplemented
         plain = [x.value if isinstance(x, Dual) else _real(x) for x in inputs]
         value = ufunc(*plain)
         slopes: dict[Hashable, Any] = {}
-        for argument, slope in zip(inputs, _RULES[ufunc].slopes, strict=True):
-            if isinstance(argument, Dual):
+        for argument, slope in zip(inputs, rule.slopes, strict=True):
+            if slope and isinstance(argument, Dual):
                 outer = slope(*plain, value)
                 for name, inner in argument.slopes.items():
                     slopes[name] = slopes.get(name, 0.0) + chain(outer, inner)

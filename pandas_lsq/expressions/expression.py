@@ -36,6 +36,11 @@ class Expression:
     def is_linear(self, unknowns: Collection[Hashable]) -> bool:
         return _orders(self.steps, set(unknowns))[-1] < 2
 
+    def switches(self, unknowns: Collection[Hashable]) -> bool:
+        """Whether a condition depends on the unknowns, so that the value may jump with them."""
+        orders = _orders(self.steps, set(unknowns))
+        return any(orders[at] for step in self.steps for at, slope in _rules(step) if not slope)
+
     def evaluate(
         self, values: Mapping[Any, Any], unknowns: Collection[Hashable] = ()
     ) -> tuple[Any, list[Any]]:
@@ -61,18 +66,19 @@ class _Plan:
         self.unknowns, orders = unknowns, _orders(steps, set(unknowns))
         self.numbers = [np.float64(s.content) if s.operation == "number" else None for s in steps]
         self.names = [(at, s.content) for at, s in enumerate(steps) if s.operation == "name"]
-        self.leaves = [(at, name) for at, name in reversed(self.names) if orders[at]]
+        moving = {at for at in _sloped(steps) if orders[at]}
+        self.leaves = [(at, name) for at, name in reversed(self.names) if at in moving]
         self.forward = [
             (place, OPERATIONS[s.operation].value, s.arguments)
             for place, s in enumerate(steps)
             if s.arguments
         ]
-        # Every step feeds one later step, so a single derivative comes down to each.
+        # Outside a condition every step feeds one later step, so one derivative reaches each.
         self.backward = [
             (place, (*arguments, place), at, slope)
             for place, _, arguments in reversed(self.forward)
-            for at, slope in zip(arguments, OPERATIONS[steps[place].operation].slopes, strict=True)
-            if orders[at]
+            for at, slope in _rules(steps[place])
+            if slope and at in moving
         ]
 
     def results(self, values: Mapping[Any, Any]) -> list[Any]:
@@ -99,6 +105,21 @@ class _Plan:
         return [found.get(name, 0.0) for name in self.unknowns]
 
 
+def _rules(step: Instruction) -> list[tuple[int, Callable[..., Any] | None]]:
+    """Each argument of a step, with the rule for the derivative by it."""
+    slopes = OPERATIONS[step.operation].slopes if step.arguments else ()
+    return list(zip(step.arguments, slopes, strict=True))
+
+
+def _sloped(steps: tuple[Instruction, ...]) -> set[int]:
+    """The steps that a derivative comes down to: all but those within a condition."""
+    reached = {len(steps) - 1}
+    for place in reversed(range(len(steps))):
+        if place in reached:
+            reached.update(at for at, slope in _rules(steps[place]) if slope)
+    return reached
+
+
 def _orders(steps: tuple[Instruction, ...], unknowns: set[Hashable]) -> list[int]:
     """For each step: 0 if it is free of the unknowns, 1 if linear in them, else 2."""
     orders: list[int] = []
@@ -108,6 +129,8 @@ def _orders(steps: tuple[Instruction, ...], unknowns: set[Hashable]) -> list[int
             orders.append(int(operation == "name" and content in unknowns))
         elif operation in ("+", "-", "negative") or (operation == "/" and not inner[1]):
             orders.append(max(inner))
+        elif operation == "where":
+            orders.append(2 if inner[0] else max(inner))
         else:
             orders.append(min(sum(inner) * (1 if operation == "*" else 2), 2))
     return orders

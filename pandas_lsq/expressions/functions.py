@@ -3,14 +3,29 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from pandas_lsq.numerics.laws.distributions import special
+
 
 class Operation(NamedTuple):
     value: Callable[..., Any]
-    slopes: tuple[Callable[..., Any], ...]  # one per argument, given the arguments and the value
+    # One per argument, given the arguments and the value. None for one that only decides a choice.
+    slopes: tuple[Callable[..., Any] | None, ...]
+
+
+@dataclass(frozen=True)
+class _Special:
+    """A ufunc of `scipy.special`, which is slow to import and so waits for its first use."""
+
+    name: str
+    nin = 1
+
+    def __call__(self, x: Any) -> Any:
+        return getattr(special(), self.name)(x)
 
 
 def has_nan(values: Any) -> bool:
@@ -38,8 +53,40 @@ def _by_base(base: Any, exponent: Any, value: Any) -> Any:
     return chain(exponent, np.power(base, exponent - 1))
 
 
-def _of(value: Callable[..., Any], *slopes: Callable[..., Any]) -> Operation:
+def _of(value: Callable[..., Any], *slopes: Callable[..., Any] | None) -> Operation:
     return Operation(value, slopes)
+
+
+def _unless(unknown: Any, values: Any) -> Any:
+    """`values` as floats, but NaN where they are `unknown`."""
+    if np.count_nonzero(unknown):
+        values = np.where(unknown, np.nan, values)
+    return np.asarray(values, dtype=float)[()]
+
+
+def _comparison(compare: np.ufunc) -> Operation:
+    """1 or 0; and NaN beside a NaN, where NumPy's False would choose a branch in silence."""
+    return _of(lambda a, b: _unless(np.isnan(a) | np.isnan(b), compare(a, b)), None, None)
+
+
+def _both(a: Any, b: Any) -> Any:
+    """One false side decides, though the other be NaN, as in `x > 0 & log(x) < 1`."""
+    unrefuted = (a != 0) & (b != 0)
+    return _unless(unrefuted & (np.isnan(a) | np.isnan(b)), unrefuted)
+
+
+def _either(a: Any, b: Any) -> Any:
+    proved = (np.abs(a) > 0) | (np.abs(b) > 0)
+    return _unless(~proved & (np.isnan(a) | np.isnan(b)), proved)
+
+
+# The branch not taken has a slope of exactly 0, which `chain` lets outweigh any NaN within it.
+_WHERE = _of(
+    lambda c, a, b: _unless(np.isnan(c), np.where(c != 0, a, b)),
+    None,
+    lambda c, a, b, y: _unless(np.isnan(c), c != 0),
+    lambda c, a, b, y: _unless(np.isnan(c), c == 0),
+)
 
 
 OPERATORS = {
@@ -88,6 +135,32 @@ FUNCTIONS = {
     "minimum": _of(np.minimum, lambda a, b, y: 1.0 * (a <= b), lambda a, b, y: 1.0 * (a > b)),
     "maximum": _of(np.maximum, lambda a, b, y: 1.0 * (a >= b), lambda a, b, y: 1.0 * (a < b)),
     "power": OPERATORS["**"],
+    "erf": _of(_Special("erf"), lambda x, y: 2 / np.sqrt(np.pi) * np.exp(-x * x)),
+    "erfc": _of(_Special("erfc"), lambda x, y: -2 / np.sqrt(np.pi) * np.exp(-x * x)),
+    "gamma": _of(_Special("gamma"), lambda x, y: y * special().psi(x)),
+    "lgamma": _of(_Special("gammaln"), lambda x, y: special().psi(x)),
+    # As y(1 − y), it would lose every digit where y is near 1.
+    "expit": _of(_Special("expit"), lambda x, y: y * special().expit(-x)),
 }
 FUNCTIONS |= {"a" + name[3:]: rule for name, rule in FUNCTIONS.items() if name.startswith("arc")}
-OPERATIONS = OPERATORS | FUNCTIONS
+# Formulas borrow FUNCTIONS. Their comparisons are NumPy's, so they keep to `np.where`.
+CALLS = FUNCTIONS | {"where": _WHERE}
+COMPARISONS = {
+    "<": _comparison(np.less),
+    "<=": _comparison(np.less_equal),
+    ">": _comparison(np.greater),
+    ">=": _comparison(np.greater_equal),
+    "==": _comparison(np.equal),
+    "!=": _comparison(np.not_equal),
+}
+OPERATIONS = OPERATORS | CALLS | COMPARISONS
+OPERATIONS |= {"&": _of(_both, None, None), "|": _of(_either, None, None)}
+_RULES = {rule.value: rule for rule in (OPERATORS | FUNCTIONS).values()}
+
+
+def rule_of(ufunc: Any) -> Operation | None:
+    """The operation that a ufunc of NumPy or of `scipy.special` performs, if it is one of ours."""
+    if ufunc in _RULES:
+        return _RULES[ufunc]
+    rule = _RULES.get(_Special(ufunc.__name__))
+    return rule if rule and getattr(special(), ufunc.__name__) is ufunc else None

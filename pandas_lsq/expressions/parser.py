@@ -1,4 +1,4 @@
-"""The expression language: arithmetic, `pi`, NumPy's functions, and backticks round odd names.
+"""The expression language: arithmetic, `pi`, functions, conditions, and backticks round odd names.
 
 Text is parsed here into steps of arithmetic. None of it ever reaches `eval`.
 """
@@ -6,37 +6,20 @@ Text is parsed here into steps of arithmetic. None of it ever reaches `eval`.
 from __future__ import annotations
 
 import math
-import re
 from collections.abc import Hashable, Iterable
-from typing import Any, NamedTuple
+from functools import partial, reduce
+from typing import Any
 
 import pandas as pd
 
 from pandas_lsq.errors import LsqError, warn
 from pandas_lsq.expressions.expression import Expression, Instruction
-from pandas_lsq.expressions.functions import FUNCTIONS
+from pandas_lsq.expressions.functions import CALLS, COMPARISONS
+from pandas_lsq.expressions.tokens import TOKEN, Reader, Token
 from pandas_lsq.intake.messages import listing, misreading, show, suggestion
 
 MAX_LENGTH = 100_000
-MAX_NESTING = 100  # the parser recurses, five calls to a level
-_TOKEN = re.compile(
-    r"""\s*(?:(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)
-    |(?P<name>(?:np\.)?[^\W\d]\w*)|(?P<quoted>`(?:[^`]|``)*`)|(?P<mark>\*\*|==|\S)|(?P<end>\Z))""",
-    re.VERBOSE,
-)
-_HINTS = {
-    "^": "write ** for a power",
-    "`": "this backtick is never closed",
-    "=": "an equals sign has no place here",
-    "==": "an equals sign has no place here",
-    "[": "use round brackets",
-}
-
-
-class Token(NamedTuple):
-    kind: str
-    text: str
-    at: int
+MAX_NESTING = 100  # the parser recurses, five to seven calls to a level
 
 
 class UnknownName(LsqError):
@@ -70,6 +53,11 @@ def parse(text: Any, names: Names, *, equation: bool = False) -> Expression:
     if equation:
         if parser.token.kind == "end":
             raise parser.error("this must be an equation, such as 'a + b = 1'")
+        if parser.at("<", "<=", ">", ">=", "!="):
+            raise parser.error(
+                "this must be an equation, not an inequality; to keep an unknown within limits, "
+                "use fit_nonlinear with bounds="
+            )
         parser.expect("=", "==")
         parser.emit("-", left, parser.sum())
     if parser.token.kind != "end":
@@ -91,7 +79,7 @@ def parse(text: Any, names: Names, *, equation: bool = False) -> Expression:
 
 def _bare_name(text: str, names: Names) -> str | None:
     """A name such as 7 or A-B that stands in the text as numbers and operators."""
-    spans = [match.span(match.lastgroup or 0) for match in _TOKEN.finditer(text)]
+    spans = [match.span(match.lastgroup or 0) for match in TOKEN.finditer(text)]
     runs = (text[a:b] for at, (a, _) in enumerate(spans) for _, b in spans[at : at + 5])
     return next(
         (run for run in runs if run in names.labels and run and not run.isidentifier()), None
@@ -109,47 +97,36 @@ def parse_on(text: Any, frame: pd.DataFrame, unknowns: Iterable[Hashable] = ()) 
         raise LsqError(str(error) if cause is None else f"{error}\nthe name{cause}") from None
 
 
-class _Parser:
+class _Parser(Reader):
     def __init__(self, text: str, names: Names) -> None:
-        self.text, self.names, self.depth, self.position = text, names, 0, 0
+        super().__init__(text)
+        self.names, self.depth = names, 0
         self.steps: list[Instruction] = []
-        self.token = Token("end", "", 0)
-        self.advance()
-
-    def advance(self) -> Token:
-        match = _TOKEN.match(self.text, self.position)
-        assert match is not None and match.lastgroup is not None  # the pattern takes anything
-        kind, passed = match.lastgroup, self.token
-        self.token, self.position = Token(kind, match[kind], match.start(kind)), match.end()
-        return passed
-
-    def at(self, *marks: str) -> bool:
-        return self.token.kind == "mark" and self.token.text in marks
-
-    def expect(self, *marks: str) -> None:
-        if not self.at(*marks):
-            raise self.unexpected(repr(marks[0]))
-        self.advance()
 
     def emit(self, operation: str, *arguments: int, content: Any = None) -> int:
         self.steps.append(Instruction(operation, arguments, content))
         return len(self.steps) - 1
 
-    def point(self, problem: str, token: Token | None) -> str:
-        token = token or self.token
-        start = max(token.at - 40, 0)
-        line = re.sub(r"\s", " ", self.text[start : token.at + 40])
-        caret = " " * (token.at - start) + "^" * min(max(len(token.text), 1), 40)
-        return f"{problem}\n    {line}\n    {caret}"
+    def condition(self, first: int) -> int:
+        """The sum `first`, with any comparisons that follow it in the same brackets.
 
-    def error(self, problem: str, token: Token | None = None) -> LsqError:
-        return LsqError(self.point(problem, token))
+        As in `DataFrame.query`, a comparison binds tighter than &, and & tighter than |.
+        """
+        alternatives = [self.comparison(first)]
+        while self.token.text in ("&", "and", "|", "or"):
+            both = self.advance().text in ("&", "and")
+            right = self.comparison(self.sum())
+            alternatives.append(self.emit("&", alternatives.pop(), right) if both else right)
+        return reduce(partial(self.emit, "|"), alternatives)
 
-    def unexpected(self, wanted: str) -> LsqError:
-        if self.token.kind == "end":
-            return self.error(f"the expression ends where {wanted} should come")
-        hint = _HINTS.get(self.token.text, f"expected {wanted}")
-        return self.error(f"unexpected {show(self.token.text)}; {hint}")
+    def comparison(self, left: int) -> int:
+        """As in Python, a < x < b is a < x and x < b."""
+        links = []
+        while self.at(*COMPARISONS):
+            mark, right = self.advance().text, self.sum()
+            links.append(self.emit(mark, left, right))
+            left = right
+        return reduce(partial(self.emit, "&"), links or [left])
 
     def sum(self) -> int:
         left = self.product()
@@ -199,7 +176,7 @@ class _Parser:
     def atom(self) -> int:
         if self.at("("):
             self.advance()
-            inner = self.sum()
+            inner = self.condition(self.sum())
             self.expect(")")
             return inner
         if self.token.kind in ("mark", "end"):
@@ -215,16 +192,16 @@ class _Parser:
 
     def call(self, token: Token) -> int:
         name = token.text.removeprefix("np.")
-        if name not in FUNCTIONS:
-            hint = suggestion(name, FUNCTIONS) or f"; the functions are {', '.join(FUNCTIONS)}"
+        if name not in CALLS:
+            hint = suggestion(name, CALLS) or f"; the functions are {', '.join(CALLS)}"
             raise self.error(f"unknown function {show(name)}{hint}", token)
         self.advance()
-        arguments = [self.sum()]
+        arguments = [self.condition(self.sum())]
         while self.at(","):
             self.advance()
-            arguments.append(self.sum())
+            arguments.append(self.condition(self.sum()))
         self.expect(")")
-        if len(arguments) != (wanted := len(FUNCTIONS[name].slopes)):
+        if len(arguments) != (wanted := len(CALLS[name].slopes)):
             raise self.error(f"{name} takes {wanted} argument(s), not {len(arguments)}", token)
         return self.emit(name, *arguments)
 

@@ -13,6 +13,7 @@ from pandas_lsq.numerics.arrays import EPS, Bools, Floats, norm, ratio
 _PROBES = 12  # directions tried; each costs two evaluations
 _SECOND = 0.1  # second-order variance over first-order: it would add 5% to the error
 _THIRD = 0.25  # the same for the third order, which alone shows at an inflection: 12%
+_JUMP = 0.6  # in standard errors; one of this size close by would add some 5 to 25%
 
 
 class Propagated(NamedTuple):
@@ -70,7 +71,8 @@ def propagate(
         # A value moves by no less than its inputs' last digits, whatever their errors.
         sizes = np.array([np.broadcast_to(np.abs(values[name]), error.shape) for name in names])
         rounding = 8 * EPS * np.where(sigmas > 0, np.abs(own) * (sizes / sigmas), 0.0).sum(axis=0)
-        stalled = np.zeros(len(error), dtype=bool)
+        stalled, jumps = np.zeros((2, len(error)), dtype=bool)
+        switches = expression.switches(names)
         for probe, shifts in zip(
             probes, probes if mixing is None else probes @ mixing.T, strict=True
         ):
@@ -81,5 +83,11 @@ def propagate(
             # An error of whole periods meets the same slopes again, but the value has not moved.
             promised = 2 * np.abs(probe @ slopes)
             stalled |= (np.abs(high - low) + rounding) / least < promised / 2 - 0.25
+            # No slope shows a jump between branches. It is what the mean slope leaves unexplained.
+            for side, there, change in ((1, high, up), (-1, low, down)) if switches else ():
+                rise = side * (probe @ (slopes + change / 2))
+                jumps |= np.abs((there - value) / least - rise) > _JUMP + rounding / least
         straight = (share * second <= _SECOND) & (share * np.abs(third) <= _THIRD)
-        return Propagated(value=value, error=error, shares=shares, doubtful=stalled | ~straight)
+        return Propagated(
+            value=value, error=error, shares=shares, doubtful=stalled | jumps | ~straight
+        )
