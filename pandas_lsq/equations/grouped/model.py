@@ -33,6 +33,7 @@ class Status(IntEnum):
     NO_USABLE_ROWS = 4
     NOT_CONVERGED = 5
     OUTSIDE_THE_DOMAIN = 6
+    NO_START = 7
 
     @property
     def text(self) -> str:

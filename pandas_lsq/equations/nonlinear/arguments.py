@@ -19,13 +19,23 @@ from pandas_lsq.intake.messages import listing, number, show
 from pandas_lsq.numerics.arrays import Floats
 
 
-def read_start(start: Any, frame: pd.DataFrame) -> tuple[list[Hashable], Floats]:
-    if not isinstance(start, Mapping | pd.Series) or not len(start):
+def read_start(start: Any, frame: pd.DataFrame, apart: bool) -> tuple[list[Hashable], Floats]:
+    """The unknowns and their first values; NaN for those that groups fitted `apart` each have."""
+    kinds = (Mapping, pd.Series, pd.DataFrame) if apart else (Mapping, pd.Series)
+    if not isinstance(start, kinds) or not (given := dict(start.items())):  # type: ignore[attr-defined]
         raise LsqError("start must map each unknown to a first value, as in start={'a': 1.0}")
-    given = dict(start.items())
     if both := [name for name in given if name in frame.columns]:
         raise LsqError(f"{listing(both)} is both an unknown and a column; rename one of them")
-    return list(given), np.array([number(f"the start of {show(k)}", v) for k, v in given.items()])
+    first = np.full(len(given), np.nan)
+    for j, (name, value) in enumerate(given.items()):
+        if not isinstance(value, Mapping | pd.Series):
+            first[j] = number(f"the start of {show(name)}", value)
+        elif not apart:
+            raise LsqError(
+                f"the start of {show(name)} must be a finite number; "
+                "a value for each group needs by="
+            )
+    return list(given), first
 
 
 def read_bounds(bounds: Any, unknowns: list[Hashable], start: Floats) -> tuple[Floats, Floats]:
@@ -46,7 +56,7 @@ def read_bounds(bounds: Any, unknowns: list[Hashable], start: Floats) -> tuple[F
                 f"the bounds of {show(name)} are {show(pair)}; they must be (lower, upper) with "
                 "lower < upper. To fix an unknown, use constraints="
             )
-        if not lower[j] <= start[j] <= upper[j]:
+        if start[j] < lower[j] or start[j] > upper[j]:
             raise LsqError(
                 f"the start of {show(name)}, {start[j]:g}, is outside its bounds {show(pair)}"
             )
@@ -57,15 +67,13 @@ def read_function(
     model: Any,
     frame: pd.DataFrame,
     unknowns: list[Hashable],
-    start: Floats,
     constraints: list[Expression],
 ) -> Expression | Function:
     function: Expression | Function
     if callable(model):
         call = read_call(model, frame, unknowns)
-        typical = {name: abs(value) or 1.0 for name, value in zip(unknowns, start, strict=True)}
         title = f"{name_of(model)}({', '.join(map(str, call.names))})"
-        function = Function(text=title, call=call, typical=typical)
+        function = Function(text=title, call=call, typical={})  # sizes come with the start
     else:
         function = parse_on(model, frame, unknowns)
     named = {name for part in (function, *constraints) for name in part.names}

@@ -124,7 +124,8 @@ class Curve:
     def terms(self, x: Floats) -> Floats:
         """The model's derivatives by each unknown, then observed − model: rows of unit weight.
 
-        Outside the domain they are not finite, so the caller silences NumPy's warnings.
+        Outside the domain they are not finite, so the caller silences NumPy's warnings. For an
+        expression, `x` may have a column for each row.
         """
         table = self.rows.table
         terms = np.empty((len(x) + 1, len(table)))
@@ -149,6 +150,8 @@ class Curve:
         for first in range(0, self.inputs.size, _CHUNK):
             part = slice(first, first + _CHUNK)
             at.update((name, column[part]) for name, column in self.inputs.columns.items())
+            if x.ndim > 1:
+                at.update(zip(self.unknowns, x[:, part], strict=True))
             yield part, *self.function.evaluate(at, self.unknowns)
 
     def _distances(self, x: Floats) -> tuple[Floats, Floats]:

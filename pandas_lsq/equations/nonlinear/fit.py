@@ -3,23 +3,65 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Hashable, Mapping, Sequence
-from typing import Any
+from typing import Any, TypedDict, Unpack, overload
 
 import numpy as np
 import pandas as pd
 
+from pandas_lsq.equations.grouped import GroupedFit
+from pandas_lsq.equations.grouped.sharing import need_groups
+from pandas_lsq.equations.nonlinear.grouped.fit import fit_curves
 from pandas_lsq.equations.nonlinear.single import CurveProblem
 from pandas_lsq.equations.result import Fit
+from pandas_lsq.errors import LsqError
 from pandas_lsq.intake.columns import Column
 from pandas_lsq.intake.rows import Missing, Scale
 
 
+class _Options(TypedDict, total=False):
+    """The keywords of `fit_nonlinear`, so that editors see them through its overloads."""
+
+    weight: Column | None
+    sigma: Column | float | None
+    count: Column | None
+    cov: pd.DataFrame | np.ndarray | None
+    scale: Scale | None
+    bounds: Mapping[str, tuple[float | None, float | None]] | None
+    constraints: str | Sequence[str] | None
+    x_sigma: Mapping[Hashable, Column | float] | None
+    missing: Missing
+
+
+@overload
 def fit_nonlinear(
     frame: pd.DataFrame,
     value: Column,
     model: str | Callable[..., Any],
     *,
     start: Mapping[str, float],
+    by: None = None,
+    **options: Unpack[_Options],
+) -> Fit: ...
+@overload
+def fit_nonlinear(
+    frame: pd.DataFrame,
+    value: Column,
+    model: str | Callable[..., Any],
+    *,
+    start: Mapping[str, float | pd.Series] | pd.DataFrame,
+    by: Any,
+    shared: Hashable | Sequence[Hashable] = None,
+    progress: bool = False,
+    **options: Unpack[_Options],
+) -> GroupedFit: ...
+def fit_nonlinear(
+    frame: pd.DataFrame,
+    value: Column,
+    model: str | Callable[..., Any],
+    *,
+    start: Mapping[str, float | pd.Series] | pd.DataFrame,
+    by: Any = None,
+    shared: Hashable | Sequence[Hashable] = None,
     weight: Column | None = None,
     sigma: Column | float | None = None,
     count: Column | None = None,
@@ -29,7 +71,8 @@ def fit_nonlinear(
     constraints: str | Sequence[str] | None = None,
     x_sigma: Mapping[Hashable, Column | float] | None = None,
     missing: Missing = "drop",
-) -> Fit:
+    progress: bool = False,
+) -> Fit | GroupedFit:
     """Fit a model that is not linear in its unknowns.
 
     The minimum found is the one that `start` leads to; there may be others. The errors are those
@@ -44,20 +87,35 @@ def fit_nonlinear(
         after them. Derivatives are exact, unless a function goes beyond arithmetic and NumPy's
         elementary functions; then they are numerical.
     start : mapping
-        The unknowns, with a first value for each.
+        The unknowns, with a first value for each. With `by`, a value may be a Series indexed by
+        group, and the whole a DataFrame, such as the `params` of an earlier fit.
+    by : optional
+        Fit each group apart, to the minimum that its own single fit would find. A group that
+        cannot be fitted gets NaN and a `status`. A Python function sees one group at a time.
+    shared : list of labels, optional
+        With `by`, the unknowns that all groups have in common, in one adjustment. Each group's
+        own unknowns are eliminated, so the time goes as the number of groups.
     bounds : mapping, optional
         `(lower, upper)` for some unknowns, None for no limit. One that ends on a bound is held
         there, with a warning: its `se` is NaN, and it costs no degree of freedom.
     constraints : list of str, optional
-        Equations in the unknowns that must hold exactly.
+        Equations in the unknowns that must hold exactly; with `by`, in every group. With
+        `shared`, those that name a group's own unknowns must be linear.
     x_sigma : mapping, optional
         The standard errors of regressors, as columns or numbers; needs `sigma`. [pvv] then sums
         the squared distances from the curve in all variables. `residuals` stay observed − model.
+    progress : bool
+        With `by`, report on the standard error stream how far the work has come.
+
+    Returns
+    -------
+    Fit, or GroupedFit with `by`
 
     Raises
     ------
     ConvergenceError
-        If no minimum is reached. Its `estimate` holds the last values.
+        If no minimum is reached; with `by`, only if it is that of the `shared` unknowns. Its
+        `estimate` holds the last values.
 
     Examples
     --------
@@ -65,7 +123,15 @@ def fit_nonlinear(
     >>> result = df.lsq.fit_nonlinear("y", "a * exp(-k * t)", start={"a": 5, "k": 1})
     >>> result.params.round(2).to_dict()
     {'a': 10.07, 'k': 0.5}
+    >>> wells = pd.concat([df.assign(well="A"), df.assign(well="B", y=2 * df["y"])])
+    >>> model, start = "a * exp(-k * t)", {"a": 5, "k": 1}
+    >>> fits = wells.lsq.fit_nonlinear("y", model, start=start, by="well", shared=["k"])
+    >>> fits.params.round(1).to_dict("list")
+    {'a': [10.1, 20.1], 'k': [0.5, 0.5]}
     """
+    need_groups(shared, by)
+    if progress and by is None:
+        raise LsqError("progress= counts the groups as they are fitted; give by= too")
     options: dict[str, Any] = {
         "start": start,
         "weight": weight,
@@ -78,4 +144,6 @@ def fit_nonlinear(
         "x_sigma": x_sigma,
         "missing": missing,
     }
+    if by is not None:
+        return fit_curves(frame, value, model, by=by, shared=shared, progress=progress, **options)
     return CurveProblem.read(frame, value, model, **options).solve()

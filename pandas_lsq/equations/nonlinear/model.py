@@ -32,9 +32,11 @@ class NonlinearModel(Model):
         # A function may read variables that the user goes on to change, so it is asked now.
         self.values = curve.evaluate(x, [])[0] if isinstance(curve.function, Function) else None
 
+    def fitted(self) -> Floats:
+        return self.curve.evaluate(self.x, [])[0] if self.values is None else self.values
+
     def observed(self) -> Observed:
-        values = self.curve.evaluate(self.x, [])[0] if self.values is None else self.values
-        return replace(self.curve.rows, residuals=self.curve.rows.table.columns[-1] - values)
+        return replace(self.curve.rows, residuals=self.curve.rows.table.columns[-1] - self.fitted())
 
     def reliability(self, observed: Observed) -> tuple[Floats, Floats]:
         curve = self.curve.afresh()
@@ -47,20 +49,13 @@ class NonlinearModel(Model):
 
     def predict(self, frame: pd.DataFrame) -> tuple[Floats, Floats]:
         need_frame(frame)
-        given = self._read(frame)
+        return self.predict_inputs(read_new_rows(frame, self.curve.inputs))
+
+    def predict_inputs(self, given: pd.DataFrame) -> tuple[Floats, Floats]:
         if self.own is not None and (rows := self.own.locate(given)) is not None:
             values, errors = self._predict(self.own.inputs, self.own.shown)
             return values[rows], errors[rows]
         return self._predict(given, given.notna().all(axis=1).to_numpy())
-
-    def _read(self, frame: pd.DataFrame) -> pd.DataFrame:
-        own = self.curve.inputs.columns
-        if not own:
-            return pd.DataFrame(index=frame.index)
-        labels, columns = read_inputs(frame, list(own), [n for n in own if own[n].dtype == object])
-        rows = read_rows(frame, columns, pooled=False)
-        rows.verify()
-        return inputs_frame(dict(zip(own, rows.table.columns, strict=True)) | labels, frame.index)
 
     def _predict(self, given: pd.DataFrame, shown: Bools) -> tuple[Floats, Floats]:
         curve, (values, errors) = self.curve, np.full((2, len(given)), np.nan)
@@ -89,6 +84,17 @@ class NonlinearModel(Model):
         from pandas_lsq.crosscheck.comparison import unavailable
 
         raise unavailable("nonlinear least squares")
+
+
+def read_new_rows(frame: pd.DataFrame, like: Inputs) -> pd.DataFrame:
+    """The model's inputs in rows to predict at."""
+    own = like.columns
+    if not own:
+        return pd.DataFrame(index=frame.index)
+    labels, columns = read_inputs(frame, list(own), [n for n in own if own[n].dtype == object])
+    rows = read_rows(frame, columns, pooled=False)
+    rows.verify()
+    return inputs_frame(dict(zip(own, rows.table.columns, strict=True)) | labels, frame.index)
 
 
 def inputs_frame(columns: dict[Hashable, np.ndarray], index: pd.Index) -> pd.DataFrame:
