@@ -1,15 +1,16 @@
-"""The classical theory of errors as a pandas accessor. Importing this registers `df.lsq`.
+"""The classical theory of errors as a pandas accessor. Importing this registers `.lsq`.
 
 The names in `__all__` and the module `pandas_lsq.dask` are public; all else may change.
 """
 
-from pandas_lsq import accessor, angles, datasets  # noqa: F401
+from pandas_lsq import accessor, angles, datasets
 from pandas_lsq.direct.combine import Combination, combine
 from pandas_lsq.direct.constant_error import ConstantError, constant_error
 from pandas_lsq.direct.counts import frequency_from_counts
 from pandas_lsq.direct.error_law import ErrorLaw
 from pandas_lsq.direct.frequency import Frequency, frequency
 from pandas_lsq.direct.mean import crosscheck_mean, mean, plot_mean
+from pandas_lsq.direct.plus_minus import plus_minus
 from pandas_lsq.direct.precision import precision
 from pandas_lsq.equations.adjust import Adjustment, adjust
 from pandas_lsq.equations.fit import fit
@@ -21,6 +22,8 @@ from pandas_lsq.equations.result import Fit
 from pandas_lsq.errors import ConvergenceError, LsqError, LsqWarning
 from pandas_lsq.networks.differences import differences
 from pandas_lsq.networks.network import Network, network
+
+accessor.frame.advise_in(globals())
 
 __version__ = "0.1.0"
 __all__ = [
@@ -51,6 +54,7 @@ __all__ = [
     "network",
     "normal_equations",
     "plot_mean",
+    "plus_minus",
     "precision",
     "propagate",
 ]

@@ -7,11 +7,12 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from datetime import time
 from html import escape
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
 from pandas_lsq.display.encoding import printable
+from pandas_lsq.intake.peers import no_attribute
 
 _ROWS = 24  # a longer table shows its two ends
 _WIDTH = 92  # characters in a line of a note
@@ -40,6 +41,11 @@ class Shown:
 
     def _repr_html_(self) -> str:
         return self.summary().html
+
+    if not TYPE_CHECKING:  # or a type checker would let any attribute pass
+
+        def __getattr__(self, name: str) -> Any:
+            raise no_attribute(self, name)
 
 
 def label_text(label: Any) -> str:

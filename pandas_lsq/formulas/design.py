@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -12,8 +12,10 @@ import pandas as pd
 from pandas_lsq.errors import LsqError, warn
 from pandas_lsq.formulas.factors import complete_rows
 from pandas_lsq.formulas.formula import Formula, is_categorical, plain_sum
+from pandas_lsq.formulas.regressors import Recipe, name_regressors
 from pandas_lsq.formulas.terms import need_few
 from pandas_lsq.intake.columns import find, is_label, label_of, need_frame
+from pandas_lsq.intake.computed import bare_label, is_computed
 from pandas_lsq.intake.messages import listing, refuse_rows, show, whole
 from pandas_lsq.intake.rows import Rows, read_rows
 from pandas_lsq.numerics.arrays import Floats
@@ -58,6 +60,7 @@ class Design:
     intercept: bool
     degree: int = 1
     formula: Formula | None = None
+    recipes: dict[Hashable, Recipe] = field(default_factory=dict)  # of computed regressors
 
     @property
     def unknowns(self) -> list[Hashable]:
@@ -78,7 +81,9 @@ class Design:
             return self.formula.apply(frame).beside(response).made_if_small()
         if not self.regressors:
             return [zeros]
-        rows = read_rows(frame, [("regressor", label) for label in self.regressors], pooled=False)
+        found = {name: recipe.column(frame) for name, recipe in self.recipes.items()}
+        roles = [("regressor", found.get(name, name)) for name in self.regressors]
+        rows = read_rows(frame, roles, pooled=False)
         rows.verify()
         return [*rows.table.columns, zeros]
 
@@ -106,6 +111,9 @@ class Design:
                 f"{listing(self.unknowns)} and the other {show(other.response)} by "
                 f"{listing(other.unknowns)}"
             )
+        for one, another in ((self, other), (other, self)):
+            for name, recipe in one.recipes.items():
+                recipe.need_same(another.recipes.get(name))
 
     def need_row_by_row(self) -> None:
         if self.formula is not None:
@@ -144,14 +152,19 @@ def _from_labels(
         if whole("degree", spec.degree, 0, MAX_DEGREE) == 0:
             columns = []
     _need_size(len(columns) + intercept)
-    for column in columns:
-        _refuse_namesake(frame, column)
+    given, columns = columns, name_regressors(frame, columns)
     roles = [*(("regressor", column) for column in columns), ("value", spec.model)]
     rows = read_rows(frame, roles, **options)
+    names = [label_of(column) for column in columns]
     design = Design(
         title=title,
         response=label_of(spec.model),
-        regressors=[label_of(column) for column in columns],
+        regressors=names,
+        recipes={
+            name: Recipe.of(frame, column, name, values)
+            for column, name, values in zip(given, names, rows.table.columns, strict=False)
+            if is_computed(bare_label(column))
+        },
         intercept=intercept,
         degree=spec.degree or 1,
     )
@@ -159,17 +172,6 @@ def _from_labels(
         terms = " + ".join(map(str, design.unknowns[intercept:])) or "1"
         design = replace(design, title=f"{design.response} ~ {terms}{'' if intercept else ' - 1'}")
     return _named(design), rows
-
-
-def _refuse_namesake(frame: pd.DataFrame, column: Any) -> None:
-    """`np.log(df["x"])` is still named x, so `predict` and `+` would take it for that column."""
-    if isinstance(column, pd.Series) and is_label(frame, column.name):
-        given, own = (find(frame, each, "regressor")[0] for each in (column, column.name))
-        if not given.equals(own):
-            raise LsqError(
-                f"a regressor Series is named {show(column.name)} but differs from that column; "
-                "give it a name of its own with .rename(), or assign it as a column"
-            )
 
 
 def formula_rows(

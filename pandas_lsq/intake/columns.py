@@ -2,19 +2,21 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterator, Mapping
+from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 
 from pandas_lsq.errors import LsqError, warn
+from pandas_lsq.intake.computed import bare_label, compute, describe, is_computed, own_name
 from pandas_lsq.intake.messages import in_rows, missing_column, plural, show
 from pandas_lsq.intake.remedies import date_remedy
 from pandas_lsq.intake.text import read_numbers
 from pandas_lsq.numerics.arrays import Floats
 
-Column: TypeAlias = Hashable | pd.Series  # a label, or a Series aligned by label
+# A label; a Series aligned by label; a vector; a function of the frame, or a `pd.col` expression.
+Column: TypeAlias = Hashable | pd.Series | np.ndarray | Callable[[pd.DataFrame], Any]
 
 
 def need_frame(frame: Any, what: str = "the observations") -> None:
@@ -97,18 +99,37 @@ def is_label(frame: pd.DataFrame, label: Any) -> bool:
 
 
 def label_of(column: Any) -> Hashable:
+    if is_computed(column):
+        name = own_name(column)
+        return "value" if name is None else name
     return column.name if isinstance(column, pd.Series) else column
+
+
+def labels_of(columns: Sequence[Any]) -> list[Hashable]:
+    """For several values. Lambdas and arrays are told apart by place: value1, value2, ..."""
+    labels = [label_of(column) for column in columns]
+    for place, column in enumerate(columns):
+        if len(columns) > 1 and is_computed(column) and own_name(column) is None:
+            name = f"value{place + 1}"
+            while name in labels:
+                name += "_"
+            labels[place] = name
+    return labels
 
 
 def find(frame: pd.DataFrame, column: Any, role: str) -> tuple[pd.Series, str]:
     """The column in the order of the frame's rows, and what messages call it."""
+    column = bare_label(column)
+    if is_computed(column):
+        what = describe(column, role)
+        return _align(native(compute(frame, column, what)), frame.index, what), what
     if isinstance(column, pd.Series):
         what = f"{role} Series" if column.name is None else f"{role} column {show(column.name)}"
         return _align(native(column), frame.index, what), what
     if not pd.api.types.is_hashable(column):
         raise LsqError(
-            f"{role} must be a column label or a Series aligned by label, not "
-            f"{type(column).__name__}; wrap values as pd.Series(values, index=df.index)"
+            f"{role} must be a column label, a Series, a NumPy vector or a function of the frame, "
+            f"not {type(column).__name__}; wrap values as np.array(values)"
         )
     if column not in frame.columns:
         raise missing_column(frame, column, role)

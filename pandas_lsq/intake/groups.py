@@ -2,24 +2,28 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Any
 from unicodedata import is_normalized
 
 import numpy as np
 import pandas as pd
 
-from pandas_lsq.errors import LsqError, warn
-from pandas_lsq.intake.factorize import code_type
-from pandas_lsq.intake.keys import Groups, from_column, from_keys, is_integer
+from pandas_lsq.errors import LsqError, holding_warnings, warn
+from pandas_lsq.intake.arrangement import Arrangement, own_slots
+from pandas_lsq.intake.keys import Groups, from_column, from_key, from_keys, is_integer, refusing
 from pandas_lsq.intake.messages import in_rows, listing, plain, show
 
 
 def read_groups(frame: pd.DataFrame, by: Any, missing: str) -> Groups:
     if isinstance(by, Groups):  # the caller has read them already
         return by
-    given = from_keys(frame, by)
+    return _reviewed(frame, from_keys(frame, by), missing)
+
+
+def _reviewed(frame: pd.DataFrame, given: Groups, missing: str) -> Groups:
     groups = _without_blanks(given)
-    if groups.offset == 0 and not is_integer(groups.source) and groups.codes.min(initial=0) < 0:
+    if _lacks_keys(groups):
         if given.keeps_missing:
             return _with_missing(groups)
         name = (
@@ -32,10 +36,29 @@ def read_groups(frame: pd.DataFrame, by: Any, missing: str) -> Groups:
     return groups
 
 
+def read_arranged(frame: pd.DataFrame, by: Arrangement, missing: str) -> Groups:
+    """The groups of a pandas groupby, ready to be given as `by`."""
+    parts = []
+    for key in by.keys:
+        with refusing(key):
+            part = key if isinstance(key, Groups) else from_key(frame, key, len(by.keys) == 1)
+        if not by.dropna:
+            with holding_warnings():  # of look-alikes, which `_reviewed` will name
+                part = _without_blanks(part)
+            part = _with_missing(part) if _lacks_keys(part) else part
+        parts.append(part)
+    return replace(_reviewed(frame, by.join(parts), missing), keys=by.keys)
+
+
+def _lacks_keys(groups: Groups) -> bool:
+    coded = groups.offset == 0 and not is_integer(groups.source)
+    return bool(coded and groups.codes.min(initial=0) < 0)
+
+
 def _with_missing(groups: Groups) -> Groups:
     """Make a last group, labelled as missing, of the rows that have no key."""
     last = len(groups.labels)
-    codes = groups.codes.astype(code_type(last + 1))
+    codes = own_slots(groups)
     codes[codes < 0] = last
     labels = pd.Series(groups.labels).reindex(range(last + 1))  # finds each type's own NaN
     return Groups(codes, pd.Index(labels, tupleize_cols=False), spare=groups.spare)

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -10,6 +12,7 @@ import pandas as pd
 
 from pandas_lsq.errors import LsqError
 from pandas_lsq.intake.columns import find, is_label, native
+from pandas_lsq.intake.computed import is_expression
 from pandas_lsq.intake.factorize import code_type, cross, extremes, factorize, recode
 from pandas_lsq.intake.messages import listing, missing_column, show
 from pandas_lsq.intake.periods import periods
@@ -30,6 +33,7 @@ class Groups:
     spare: bool = False  # whether some labels are mere slots, to be left out if no row has them
     source: pd.Series | None = None  # the column, where `codes` is a view of it
     keeps_missing: bool = False  # whether the rows with no key are to form a group
+    keys: list[Any] | None = None  # of a groupby, by which new rows can find their groups
 
 
 def is_integer(keys: pd.Series | None) -> bool:
@@ -88,24 +92,31 @@ def _own_codes(keys: pd.Series, low: int, high: int) -> Groups:
     return Groups(codes=keys.to_numpy(), labels=labels, offset=low, spare=True, source=keys)
 
 
-def from_keys(frame: pd.DataFrame, by: Any) -> Groups:
+@contextmanager
+def refusing(by: Any) -> Iterator[None]:
+    """Turn what pandas raises for a key into our error."""
     try:
-        if not _are_several(frame, by):
-            groups = _from_key(frame, by, alone=True)
-            # As in pandas, which heeds dropna= neither in a list of keys nor beside freq=.
-            keeps = isinstance(by, pd.Grouper) and not by.dropna and by.freq is None
-            return replace(groups, keeps_missing=True) if keeps else groups
-        first, *others = (_from_key(frame, key, alone=len(by) == 1) for key in by)
+        yield
     except LsqError:
         raise
     except (TypeError, ValueError, LookupError, AssertionError) as error:
         raise LsqError(f"by={show(by)} cannot group this frame: {error}") from None
+
+
+def from_keys(frame: pd.DataFrame, by: Any) -> Groups:
+    with refusing(by):
+        if not _are_several(frame, by):
+            groups = from_key(frame, by, alone=True)
+            # As in pandas, which heeds dropna= neither in a list of keys nor beside freq=.
+            keeps = isinstance(by, pd.Grouper) and not by.dropna and by.freq is None
+            return replace(groups, keeps_missing=True) if keeps else groups
+        first, *others = (from_key(frame, key, alone=len(by) == 1) for key in by)
     for other in others:
-        first = _crossed(first, other)
+        first = crossed(first, other)
     return first
 
 
-def _is_name(frame: pd.DataFrame, key: Any) -> bool:
+def is_name(frame: pd.DataFrame, key: Any) -> bool:
     return is_label(frame, key) or (isinstance(key, str | int | tuple) and key in frame.index.names)
 
 
@@ -116,19 +127,20 @@ def _are_several(frame: pd.DataFrame, by: Any) -> bool:
     """
     if not isinstance(by, list) or not by:
         return False
-    named = (_is_name(frame, key) for key in by)
+    named = (is_name(frame, key) for key in by)
     if len(by) == 1 or len(by) != len(frame) or (any if len(by) < 10 else all)(named):
         return True
     groupers = pd.Grouper | pd.Series | pd.Index | np.ndarray | list | dict
     return any(isinstance(key, groupers) or callable(key) for key in by)
 
 
-def _from_key(frame: pd.DataFrame, key: Any, alone: bool) -> Groups:
+def from_key(frame: pd.DataFrame, key: Any, alone: bool) -> Groups:
     if isinstance(key, pd.Grouper):
         return _from_grouper(frame, key, alone)
-    if is_label(frame, key) or (isinstance(key, pd.Series) and key.index.equals(frame.index)):
+    aligned = isinstance(key, pd.Series) and key.index.equals(frame.index)
+    if aligned or is_label(frame, key) or is_expression(key):
         return from_column(find(frame, key, "by")[0])
-    if _is_name(frame, key):
+    if is_name(frame, key):
         return _from_level(frame.index, key)
     if pd.api.types.is_scalar(key) or isinstance(key, tuple):
         raise missing_column(frame, key, "by")
@@ -180,7 +192,7 @@ def _decoded(labels: pd.Index) -> pd.Index:
     return pd.Index(pd.arrays.ArrowExtensionArray(values), name=labels.name)
 
 
-def _crossed(outer: Groups, inner: Groups) -> Groups:
+def crossed(outer: Groups, inner: Groups) -> Groups:
     """The pairs of two keys that occur in some row."""
     rows, width = len(outer.codes), len(inner.labels)
     slots = len(outer.labels) * width

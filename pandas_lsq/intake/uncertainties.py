@@ -22,6 +22,8 @@ def read_errors(frame: pd.DataFrame, errors: Any, role: str) -> dict[Hashable, F
         raise LsqError(f"{role} must map columns to their errors, as in {role}={{'x': 'ux'}}")
     found = {}
     for name, given in errors.items():
+        if callable(name):
+            raise LsqError(f"the keys of {role} must be column labels, as in {role}={{'x': 'ux'}}")
         find(frame, name, "input")
         if is_constant(frame, given):
             values = np.broadcast_to(number(f"the {role} of {show(name)}", given, 0), len(frame))

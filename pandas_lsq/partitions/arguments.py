@@ -9,6 +9,7 @@ import pandas as pd
 
 from pandas_lsq.errors import LsqError
 from pandas_lsq.intake.columns import find, is_label
+from pandas_lsq.intake.computed import is_expression
 from pandas_lsq.intake.messages import show
 from pandas_lsq.intake.misread import is_suspect
 from pandas_lsq.intake.rows import is_constant
@@ -20,8 +21,11 @@ def flat(given: Any) -> list[Any]:
     return list(given) if isinstance(given, list | pd.Index | range) else [given]
 
 
-def _refuse_series(given: Any, role: str) -> None:
-    if hasattr(given, "dask") or (hasattr(given, "__array__") and pd.api.types.is_list_like(given)):
+def _need_label(given: Any, role: str) -> None:
+    # A function would see one partition at a time. As a key it maps the index, which is sound.
+    computed = is_expression(given) or (callable(given) and role != "by")
+    is_array = hasattr(given, "__array__") and not computed and pd.api.types.is_list_like(given)
+    if computed or is_array or hasattr(given, "dask"):
         raise LsqError(
             f"on a Dask frame, {role} must be a column label; assign it as a column first"
         )
@@ -31,7 +35,7 @@ def numeric(meta: pd.DataFrame, columns: Iterable[Any], role: str) -> list[Hasha
     """These labels, checked. Only the whole column can tell what "1,234" means."""
     labels = []
     for label in columns:
-        _refuse_series(label, role)
+        _need_label(label, role)
         series, what = find(meta, label, role)
         if series.dtype.kind in "OUT" and not str(series.dtype).startswith("decimal"):
             raise LsqError(
@@ -50,7 +54,7 @@ def common(meta: pd.DataFrame, options: dict[str, Any]) -> list[Hashable]:
         if given is not None and not (role == "sigma" and is_constant(meta, given)):
             labels += numeric(meta, [given], role)
     for key in flat(options.get("by")):
-        _refuse_series(key, "by")
+        _need_label(key, "by")
         if isinstance(key, pd.Grouper):
             if key.freq is not None:
                 raise LsqError(

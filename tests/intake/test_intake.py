@@ -45,7 +45,7 @@ def test_a_series_is_aligned_by_label():
     with pytest.raises(LsqError, match="aligned by label"):
         df.lsq.mean("y", weight=df.p.set_axis(df.index + 1000))
     with pytest.raises(LsqError, match="wrap values"):
-        df.lsq.mean("y", weight=df.p.to_numpy())
+        df.lsq.mean("y", weight=df.p.tolist())
 
 
 @pytest.mark.parametrize(
