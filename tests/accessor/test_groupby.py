@@ -134,6 +134,20 @@ def test_results_are_those_of_by(df):
         df.groupby("gap", sort=False).lsq.mean("y", missing="raise")
 
 
+@pytest.mark.parametrize("shared", [None, ["b"]])
+@pytest.mark.parametrize("key", ["gap", "c"])
+def test_curves_and_shared_unknowns(df, key, shared):
+    grouped = df.groupby(key, sort=False, dropna=False, observed=False)
+    line = grouped.lsq.fit("y", lambda d: np.log(d["x"]).rename("b"), shared=shared)
+    curve = grouped.lsq.fit_nonlinear(
+        df["y"].to_numpy(), "a + b * log(x)", start={"a": 0, "b": 1}, shared=shared
+    )
+    assert curve.params.index.equals(grouped.size().index)
+    np.testing.assert_allclose(curve.params, line.params, rtol=1e-6)
+    for fits in (line, curve):
+        np.testing.assert_allclose(fits.predict(df[5:20])["value"], line.fitted[5:20], rtol=1e-6)
+
+
 def test_selected_columns(df):
     grouped, same = df.groupby("g"), pd.testing.assert_frame_equal
     wanted = df.lsq.mean(["y", "z"], by="g", sigma="u")

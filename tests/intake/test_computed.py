@@ -37,6 +37,13 @@ CALLS = [
     lambda df, c: df.lsq.fit_nonlinear(
         c("y"), "p * x**q", start={"p": 1, "q": 1}, sigma=c("u"), x_sigma={"x": c("u")}
     ).to_frame(),
+    lambda df, c: (
+        df.lsq.fit_nonlinear(
+            c("y"), "p * x**q", start={"p": 1, "q": 1}, by="a", sigma=c("u"), x_sigma={"x": c("u")}
+        ).params
+    ),
+    lambda df, c: df.lsq.mean(c("y"), count=c("k"), scatter=c("u")),
+    lambda df, c: df.lsq.plus_minus(c("y"), c("u")),
     lambda df, c: df.lsq.adjust(c("y"), "r0 + r1 = 3", sigma=c("u")).to_frame(),
     lambda df, c: df.lsq.propagate("2 * x", sigma={"x": c("u")}),
     lambda df, c: df.lsq.differences(
