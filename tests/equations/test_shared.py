@@ -175,3 +175,17 @@ def test_more_groups_than_a_formula_may_have():
     fits = df.lsq.fit("y ~ x", by="g", shared=["x"])
     close(fits.params["Intercept"], (df["y"] - slope * x).groupby(g).mean(), atol=1e-13)
     close(fits.sigma0, np.linalg.norm(within["y"] - slope * within["x"]) / np.sqrt(7_999))
+
+
+def test_many_shared_categories(engine, monkeypatch):
+    monkeypatch.setattr("pandas_lsq.numerics.pieces.CELLS", 4_000)  # so they are summed in runs
+    df = observations(rows=600, groups=5).assign(m=np.arange(600) % 24)
+    df.loc[::50, "a"] = np.nan
+    fits = df.lsq.fit("y ~ a + C(m)", by="g", shared=["m"], weight="p")
+    df = df.dropna()
+    columns = {"Intercept": 1 + 0 * df["a"], "a": df["a"]} | {m: df["m"] == m for m in range(1, 24)}
+    design, places = dummies(df, columns, range(1, 24))
+    theirs = sm.WLS(df["y"].to_numpy(), design, df["p"].to_numpy()).fit()
+    close(fits.params, theirs.params[places], atol=1e-12)
+    close(fits.se, theirs.bse[places])
+    close(fits.predict(df)["se"], theirs.get_prediction().se_mean)

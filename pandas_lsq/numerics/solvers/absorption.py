@@ -108,6 +108,7 @@ def absorb(sums: Doubled, shifts: Floats, layout: Layout, constraints: Floats) -
     work, own = Work(sums, shifts.T, layout.degree), len(layout.own)
     given = work.normal.copy()
     work.mix[:], work.triangular = layout.columns(work.shift), False
+    work.depth = layout.size + int(layout.varying.max()) + 1
     work.spent[0] = not layout.intercept
     if layout.is_plain:
         work.normal[:] = given[layout.order][:, layout.order]

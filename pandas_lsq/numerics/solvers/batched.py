@@ -79,6 +79,7 @@ class Work:
         self.mix[range(size), range(size)] = 1.0
         self.spent = np.zeros((size, len(sums)), dtype=bool)
         self.triangular = True  # whether `mix` is, so that each column ends at its diagonal
+        self.depth = 2 * size  # else, the row of `both` at which the columns taken out end
 
         # Each term's length, and how far the rounding of its float64 input may have moved it.
         self.norms = norms = self.lengths()
@@ -132,6 +133,6 @@ class Work:
             wanted = sound[j] & ~self.spent[later]
             factors = np.where(wanted, doubled.div(normal[j, later], normal[j, j]), 0.0)
             normal[later, j] = normal[j, later]  # the two halves may have been rounded apart
-            rows = slice(j + 1, size + j + 1 if self.triangular else None)
+            rows = slice(j + 1, size + j + 1 if self.triangular else self.depth)
             _take_out(self.both[rows, later], self.both[rows, j], factors)
         return pivots, magnitudes, sound

@@ -7,6 +7,7 @@ The own unknowns then follow from the shared ones. The cost is linear in the gro
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -26,6 +27,12 @@ from pandas_lsq.numerics.solvers.dense import CANCELLED, SUMS_FLOOR
 from pandas_lsq.numerics.solvers.roots import RootedSolution, Roots
 from pandas_lsq.numerics.sums.brackets import Gram, pairs
 
+_FEWEST, _ROOM = 256, 1 << 20  # groups in a batch, if so many entries allow: NumPy likes long loops
+_MANY, _MILD = (
+    16,
+    1e3,
+)  # shared unknowns, and the cancellation that float64 may then be left to bear
+
 
 class Undetermined(ArithmeticError):
     """The shared unknowns that are `involved` cannot be found from the `groups` that are sound."""
@@ -43,6 +50,13 @@ class _Common:
     inverse: Floats  # what brings each column but the last to length 1, or 0
     involved: Bools  # the unknowns that are not determined
     cancelled: bool
+    mild: bool  # whether the errors, which would take long in 32 digits, do without
+
+    @cached_property
+    def products(self) -> Doubled:
+        """What each stored sum is multiplied by in [pvv]."""
+        solution, (first, second) = self.mix[:, -1], pairs(len(self.mix))
+        return doubled.mul(solution[first], solution[second]) * np.where(first == second, 1, 2)
 
 
 def solve(sums: Gram, shared: Ints, intercept: bool, constraints: Floats) -> RootedSolution:
@@ -55,7 +69,7 @@ def solve(sums: Gram, shared: Ints, intercept: bool, constraints: Floats) -> Roo
     layout = Layout.of(basis, sums.sums[:, 0].real, shared, intercept)
     exponents = basis.term_exponents()
     scaled, of_own = np.ldexp(constraints, -exponents), constraints[:, layout.own].any(axis=1)
-    step = max(1, BATCH // basis.size**2)
+    step = max(BATCH // basis.size**2, min(_FEWEST, _ROOM // basis.size**2), 1)
     batches = [slice(at, at + step) for at in range(0, max(groups, 1), step)]
     keep_freed_memory()
     with np.errstate(all="ignore"):
@@ -144,6 +158,7 @@ def _solve_common(parts: list[Absorbed], layout: Layout, constraints: Floats) ->
         inverse=np.where(sound, 1 / np.sqrt(pivots), 0.0)[layout.shared],
         involved=involved,
         cancelled=bool(pivots[-1] < CANCELLED * magnitudes[-1] ** 2),
+        mild=sound.sum() > _MANY and (magnitudes**2 < _MILD**2 * pivots)[sound].all(),
     )
 
 
@@ -160,15 +175,25 @@ def _substituted(part: Absorbed, common: _Common) -> tuple[Doubled, Floats, Floa
     rows = np.concatenate([part.terms, part.unknowns])
     out = np.zeros_like(rows)
     out[:, :own] = rows.real[:, :own] * part.inverse
-    for column, factors in zip(rows[:, own:].swapaxes(0, 1), common.mix, strict=True):
-        (at,) = np.nonzero(factors)
-        moved = doubled.mul(column[:, None], factors[at, None])
-        out[:, own + at] = doubled.add(out[:, own + at], moved)
+    columns = rows[:, own:].swapaxes(0, 1)
+    if common.mild:
+        out[:, own:] = np.ascontiguousarray(common.mix.real.T) @ rows.real[:, own:].copy()
+        out[:, -1] = doubled.total(doubled.mul(columns, solution[:, None, None]))
+    else:
+        for column, factors in zip(columns, common.mix, strict=True):
+            (at,) = np.nonzero(factors)
+            moved = doubled.mul(column[:, None], factors[at, None])
+            out[:, own + at] = doubled.add(out[:, own + at], moved)
     out[:, own:-1] *= common.inverse[:, None]
-    first, second = pairs(len(solution))
-    products = doubled.mul(solution[first], solution[second]) * np.where(first == second, 1, 2)
-    rss = doubled.total(doubled.mul(part.reduced, products[:, None])).real
-    return out[: len(part.terms)], out[len(part.terms) :].real, rss
+    return out[: len(part.terms)], out[len(part.terms) :].real, _squares(part.reduced, common)
+
+
+def _squares(reduced: Doubled, common: _Common) -> Floats:
+    """Each group's [pvv] at the solution."""
+    step = max(BATCH // max(reduced.shape[1], 1), 1)
+    runs = (slice(at, at + step) for at in range(0, len(reduced), step))
+    parts = [doubled.total(doubled.mul(reduced[run], common.products[run, None])) for run in runs]
+    return doubled.total(np.array(parts)).real
 
 
 def _roots(layout: Layout, rows: Floats, common: _Common, places: Ints, own: Floats) -> Roots:

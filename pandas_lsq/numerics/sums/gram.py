@@ -189,7 +189,8 @@ def _gram_in_pieces(table: Table) -> Gram:
     sample, slots = table.sample(), table.slots()
     basis = Basis.around(sample)
     if table.codes is not None:
-        basis = basis.on_heaviest_rows(table)
+        table, basis = _grouped_pieces(table, basis)
+        slots = table.slots()
 
     place = np.zeros((basis.size, basis.size), dtype=np.intp)
     place[pairs(basis.size)] = np.arange(len(pairs(basis.size)[0]))
@@ -197,7 +198,7 @@ def _gram_in_pieces(table: Table) -> Gram:
     n = np.zeros(table.groups, dtype=np.int64)
     assert isinstance(table.columns, Pieces)
     for run in table.columns.runs():
-        part, first, beyond = table.take(run), int(slots[run][0]), int(slots[run][-1]) + 1
+        part, first, beyond = table.take(run), int(slots[run].min()), int(slots[run].max()) + 1
         assert isinstance(part.columns, Pieces)
         shifts = basis.shift[first:beyond]
         live = np.flatnonzero(part.columns.may_be_nonzero() | shifts.any(axis=0))
@@ -210,6 +211,21 @@ def _gram_in_pieces(table: Table) -> Gram:
         sums[first:beyond, at] = doubled.add(sums[first:beyond, at], found.sums)
         n[first:beyond] += found.n
     return Gram(sums=sums, basis=basis, unit=sample.unit(), n=n, dropped=dropped)
+
+
+def _grouped_pieces(table: Table, basis: Basis) -> tuple[Table, Basis]:
+    """Each group's shifts, and the rows in the order that leaves most columns of a run 0.
+
+    Where every group has many categories, that is by category first. A column that one group
+    shifts could then not be skipped, but those made of categories alone have no offset to lose.
+    """
+    pieces, basis = table.columns, basis.on_heaviest_rows(table)
+    assert isinstance(pieces, Pieces)
+    coded = [all(pieces.blocks[i].codes is not None for i, _ in p.parts) for p in pieces.products]
+    shift = np.where(coded, 0.0, basis.shift)
+    if 2 * shift.any(axis=0).sum() >= len(pieces):
+        return table, basis
+    return table.take(np.lexsort(pieces.keys())), replace(basis, shift=shift)
 
 
 def whitened_gram(table: Table, degree: int, whiteners: list[tuple[Ints, Floats]]) -> Gram:
