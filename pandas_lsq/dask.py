@@ -19,6 +19,7 @@ except ImportError as error:
 
 from pandas_lsq.direct.constant_error import ConstantError, Method, Settings
 from pandas_lsq.direct.frequency import Frequency, Request
+from pandas_lsq.direct.values import PerValue
 from pandas_lsq.equations.grouped import GroupedFit
 from pandas_lsq.equations.normal import NormalEquations
 from pandas_lsq.equations.result import Fit
@@ -44,9 +45,10 @@ class _Accessor:
         value: Hashable | list[Hashable],
         *,
         by: Any = None,
-        weight: Hashable = None,
-        sigma: Hashable = None,
-        count: Hashable = None,
+        weight: Hashable | PerValue = None,
+        sigma: Hashable | PerValue = None,
+        count: Hashable | PerValue = None,
+        scatter: Hashable | PerValue = None,
         scale: Scale | None = None,
         missing: Missing = "drop",
         progress: bool = False,
@@ -61,6 +63,7 @@ class _Accessor:
             weight=weight,
             sigma=sigma,
             count=count,
+            scatter=scatter,
             missing=missing,
         )
 
@@ -72,6 +75,7 @@ class _Accessor:
         weight: Hashable = None,
         sigma: Hashable = None,
         count: Hashable = None,
+        scatter: Hashable = None,
         method: Method = "reml",
         alpha: float = 0.05,
         between: float | None = None,
@@ -92,6 +96,7 @@ class _Accessor:
             weight=weight,
             sigma=sigma,
             count=count,
+            scatter=scatter,
             missing=missing,
         )
 

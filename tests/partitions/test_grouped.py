@@ -37,3 +37,14 @@ def test_what_needs_no_rows(model, options):
         ours.diagnostics()
     with pytest.raises(LsqError, match="only their sums"):
         ours.crosscheck()
+
+
+def test_summaries_of_readings():
+    cells = DF.groupby(["g", "k"], as_index=False)["y"].agg(["mean", "std", "size"])
+    lsq, options = dd.from_pandas(cells, 2).lsq, {"by": "g", "scatter": "std", "count": "size"}
+    close(lsq.mean("mean", **options)["se"], DF.groupby("g")["y"].sem())
+    close(
+        lsq.constant_error("mean", **options).within,
+        DF.lsq.constant_error("y", by="g").within,
+        1e-9,
+    )

@@ -34,6 +34,9 @@ class _OfErrors:
     def is_linear(self, _: Sequence[Hashable]) -> bool:
         return self.expression.is_linear(self.expression.names)
 
+    def switches(self, _: Sequence[Hashable]) -> bool:
+        return self.expression.switches(self.expression.names)
+
     def evaluate(self, errors: Mapping[int, Any], _: Any) -> tuple[Any, Floats]:
         names, moved = self.expression.names, self.params.copy()
         for which, size in errors.items():

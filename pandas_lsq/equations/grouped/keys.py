@@ -76,7 +76,7 @@ class Keys:
     def __init__(self, frame: pd.DataFrame, by: Any) -> None:
         """`frame` is the fit's own, of which nothing is kept. `by` must have been read already."""
         if isinstance(by, Groups):
-            by = getattr(by, "keys", None)
+            by = by.keys
         self._keys = [_kept(frame, key) for key in (by if _are_several(frame, by) else [by])]
 
     def __getstate__(self) -> dict[str, Any]:

@@ -88,6 +88,10 @@ class GroupedModel:
     rounded = True
     own: OwnRows | None = None
 
+    def own_rows(self, group: int) -> OwnRows | None:
+        """`own`, for a model in which it differs from group to group."""
+        return self.own
+
     def roots(self, groups: Ints, positions: Ints) -> Floats:
         """Groups × positions × any: for each group, R with R Rᵀ = these unknowns' cofactors.
 

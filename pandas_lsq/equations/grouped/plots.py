@@ -77,7 +77,7 @@ def _curves(fits: GroupedFit, rows: GroupedRows, groups: list[int], ax: Axes | N
         status, curve = Status(estimates.status[group]), None
         if x is not None and status == Status.OK and len(used):
             fit = fits[label]
-            if (curve := trace(fit.predict, name, x[used], model.own)) is not None:
+            if (curve := trace(fit.predict, name, x[used], model.own_rows(group))) is not None:
                 dof = np.inf if estimates.apriori else fit.dof
                 curve["half"] = curve["se"] * coverage_factor(0.05, dof)
         own = table.iloc[used]

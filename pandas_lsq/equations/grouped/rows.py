@@ -151,7 +151,7 @@ class Member(Model):
         self._rows, self._group = rows, group
         model, label = rows.model, label_text(rows.estimates.labels[group])
         self.title = f"{model.method} in group {label}: {model.title}"
-        self.response, self.own = model.response, model.own
+        self.response, self.own = model.response, model.own_rows(group)
         self.independent, self.rounded = model.independent, model.rounded
 
     def observed(self) -> Observed:

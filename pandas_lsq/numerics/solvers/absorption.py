@@ -111,7 +111,7 @@ def absorb(sums: Doubled, shifts: Floats, layout: Layout, constraints: Floats) -
     work.depth = layout.size + int(layout.varying.max()) + 1
     work.spent[0] = not layout.intercept
     if layout.is_plain:
-        work.normal[:] = given[layout.order][:, layout.order]
+        work.normal[:] = given[layout.order[:, None], layout.order]
     else:
         work.normal[:] = _of_columns(given, work.mix, layout)
     if len(constraints):
@@ -132,9 +132,19 @@ def absorb(sums: Doubled, shifts: Floats, layout: Layout, constraints: Floats) -
         noise=np.where(undetermined, 0.0, noise),
         undetermined=undetermined,
         terms=work.mix[layout.varying],
-        unknowns=unshifted(work.mix, work.shift, layout.degree)[layout.own],
+        unknowns=_own_unknowns(work, layout),
         inverse=np.where(sound, 1 / np.sqrt(pivots), 0.0)[:own],
     )
+
+
+def _own_unknowns(work: Work, layout: Layout) -> Doubled:
+    """The own rows of `unshifted`, sparing it the rows of `mix` that hold a single 1."""
+    degree = layout.degree
+    rows = np.union1d(layout.varying, [degree])
+    found = unshifted(work.mix[rows], work.shift[rows[degree:] - degree], degree)
+    (columns,) = np.nonzero(~np.isin(layout.order, rows))
+    found[0, columns] = doubled.sub(found[0, columns], work.shift[layout.order[columns] - degree])
+    return found[np.searchsorted(rows, layout.own)]
 
 
 def _of_columns(normal: Doubled, mix: Doubled, layout: Layout) -> Doubled:

@@ -6,9 +6,6 @@ The own unknowns then follow from the shared ones. The cost is linear in the gro
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-from functools import cached_property
-
 import numpy as np
 
 from pandas_lsq.numerics import doubled
@@ -22,10 +19,11 @@ from pandas_lsq.numerics.arrays import (
     norm,
 )
 from pandas_lsq.numerics.solvers.absorption import Absorbed, Layout, absorb
-from pandas_lsq.numerics.solvers.batched import BATCH, Work, unshifted
-from pandas_lsq.numerics.solvers.dense import CANCELLED, SUMS_FLOOR
+from pandas_lsq.numerics.solvers.batched import BATCH
+from pandas_lsq.numerics.solvers.common import Common, solve_common
+from pandas_lsq.numerics.solvers.dense import CANCELLED
 from pandas_lsq.numerics.solvers.roots import RootedSolution, Roots
-from pandas_lsq.numerics.sums.brackets import Gram, pairs
+from pandas_lsq.numerics.sums.brackets import Gram
 
 _FEWEST, _ROOM = 256, 1 << 20  # groups in a batch, if so many entries allow: NumPy likes long loops
 _MANY, _MILD = (
@@ -39,24 +37,6 @@ class Undetermined(ArithmeticError):
 
     def __init__(self, involved: Bools, groups: int, dof: int) -> None:
         self.involved, self.groups, self.dof = involved, groups, dof
-
-
-@dataclass(frozen=True, kw_only=True)
-class _Common:
-    """The solved equations of the shared unknowns. Each last column is the solution."""
-
-    mix: Doubled  # of the common columns
-    unknowns: Floats  # the same for the user's columns
-    inverse: Floats  # what brings each column but the last to length 1, or 0
-    involved: Bools  # the unknowns that are not determined
-    cancelled: bool
-    mild: bool  # whether the errors, which would take long in 32 digits, do without
-
-    @cached_property
-    def products(self) -> Doubled:
-        """What each stored sum is multiplied by in [pvv]."""
-        solution, (first, second) = self.mix[:, -1], pairs(len(self.mix))
-        return doubled.mul(solution[first], solution[second]) * np.where(first == second, 1, 2)
 
 
 def solve(sums: Gram, shared: Ints, intercept: bool, constraints: Floats) -> RootedSolution:
@@ -79,7 +59,7 @@ def solve(sums: Gram, shared: Ints, intercept: bool, constraints: Floats) -> Roo
         undetermined |= own_dof < 0
         dof = np.where(undetermined, 0, own_dof)
         joint_dof = int(dof.sum()) - len(shared) + int((~of_own).sum())
-        common = _solve_common(parts, layout, scaled[~of_own])
+        common = solve_common(parts, layout, scaled[~of_own])
         sound = int((~undetermined & (sums.n > 0)).sum())
         if len(shared) and (common.involved.any() or joint_dof < 0 or not sound):
             raise Undetermined(common.involved, sound, joint_dof)
@@ -131,42 +111,7 @@ def solve(sums: Gram, shared: Ints, intercept: bool, constraints: Floats) -> Roo
     )
 
 
-def _solve_common(parts: list[Absorbed], layout: Layout, constraints: Floats) -> _Common:
-    """As one group that has all the terms, of which the own ones are spent."""
-    size, common = layout.size, layout.common
-    normal = np.zeros((size, size), dtype=complex)
-    first, second = (common[side] for side in pairs(len(common)))
-    normal[first, second] = doubled.total(np.array([_total(part.reduced.T) for part in parts]))
-    work = Work(normal[pairs(size)][None], layout.centre[:, None], layout.degree)
-    work.spent[layout.own] = True
-    # The rank is judged by the columns as they were given, and not by the little that remains.
-    work.norms, work.noise = np.zeros((2, size, 1))
-    work.norms[common, 0] = norm(np.concatenate([part.norms for part in parts], axis=1))
-    work.noise[common, 0] = norm(np.concatenate([part.noise for part in parts], axis=1))
-    if len(constraints):
-        work.constrain(constraints)
-    pivots, magnitudes, sound = (each[:, 0] for each in work.orthogonalise(SUMS_FLOOR))
-    unknowns = unshifted(work.mix, work.shift, layout.degree).real[:-1, :, 0]
-    unseen = np.flatnonzero(~(sound | work.spent[:, 0])[:-1])
-    sizes = np.where(work.norms[:-1] > 0, work.norms[:-1], 1.0)[layout.shared]
-    shares = np.abs(unknowns[layout.shared][:, unseen]) * sizes
-    involved = np.zeros(size - 1, dtype=bool)
-    involved[layout.shared] = (shares > 1e-9 * shares.max(axis=0, initial=0.0)).any(axis=1)
-    return _Common(
-        mix=work.mix[common][:, common, 0],
-        unknowns=unknowns[:, common],
-        inverse=np.where(sound, 1 / np.sqrt(pivots), 0.0)[layout.shared],
-        involved=involved,
-        cancelled=bool(pivots[-1] < CANCELLED * magnitudes[-1] ** 2),
-        mild=sound.sum() > _MANY and (magnitudes**2 < _MILD**2 * pivots)[sound].all(),
-    )
-
-
-def _total(values: Doubled) -> Doubled:
-    return doubled.total(values) if len(values) else np.zeros(values.shape[1:], dtype=complex)
-
-
-def _substituted(part: Absorbed, common: _Common) -> tuple[Doubled, Floats, Floats]:
+def _substituted(part: Absorbed, common: Common) -> tuple[Doubled, Floats, Floats]:
     """For the varying terms and the own unknowns: a root of the cofactors, and last the solution.
 
     With them comes each group's [pvv].
@@ -188,7 +133,7 @@ def _substituted(part: Absorbed, common: _Common) -> tuple[Doubled, Floats, Floa
     return out[: len(part.terms)], out[len(part.terms) :].real, _squares(part.reduced, common)
 
 
-def _squares(reduced: Doubled, common: _Common) -> Floats:
+def _squares(reduced: Doubled, common: Common) -> Floats:
     """Each group's [pvv] at the solution."""
     step = max(BATCH // max(reduced.shape[1], 1), 1)
     runs = (slice(at, at + step) for at in range(0, len(reduced), step))
@@ -196,7 +141,7 @@ def _squares(reduced: Doubled, common: _Common) -> Floats:
     return doubled.total(np.array(parts)).real
 
 
-def _roots(layout: Layout, rows: Floats, common: _Common, places: Ints, own: Floats) -> Roots:
+def _roots(layout: Layout, rows: Floats, common: Common, places: Ints, own: Floats) -> Roots:
     """From the `rows` of the shared terms, and the groups' `own` rows at `places`."""
     alike = np.zeros((layout.size - 1, layout.size - 1))
     alike[layout.shared, len(layout.own) :] = rows[:, :-1] * common.inverse
