@@ -19,7 +19,7 @@ except ImportError as error:
 
 from pandas_lsq.direct.constant_error import ConstantError, Method, Settings
 from pandas_lsq.direct.frequency import Frequency, Request
-from pandas_lsq.direct.values import PerValue
+from pandas_lsq.direct.mean import PerValue
 from pandas_lsq.equations.grouped import GroupedFit
 from pandas_lsq.equations.normal import NormalEquations
 from pandas_lsq.equations.result import Fit
