@@ -70,7 +70,7 @@ def summary(result: Any, method: str, title: str) -> Summary:
     if len(shared) > _SHARED:
         report.say(f"Only the first {_SHARED} shared unknowns are shown; shared has them all.")
     if failed := int(result.params.iloc[:, 0].isna().sum()):
-        apart = ", and take no part in the shared unknowns" * joint
+        apart = ", and took no part in the shared unknowns" * joint
         report.say(
             f"{failed:,} of the groups could not be fitted{apart}; see stats['status'].", alarm=True
         )

@@ -131,6 +131,8 @@ def fit(
     stated = options["sigma"] is not None
     apriori = is_apriori(scale, stated)
     parts, recipe = _open(frame, spec, options, progress=progress, all_levels=False)
+    if shared is not None and (early := recipe.read(frame._meta).design).formula is None:
+        Problem.read(early, shared, constraints)  # a wrong name fails before the data are summed
     formed = parts.total(partial(_form, recipe=recipe, with_checks=False))
     design, total = formed.design, formed.total.sorted()
 
@@ -144,6 +146,7 @@ def fit(
         solution = refined(solve_single(design, total.sums, constraints)[0])
         return as_fit(LinearModel(design, solution), total.sums, stated=stated, apriori=apriori)
     problem = Problem.read(design, shared, constraints)
+    problem.need_few_sums(len(total.labels))
     kept = Kept.empty(problem, len(total.labels))
     kept.put(0, total.sums, refined(problem.solve(total.sums)))
     return GroupedFit(

@@ -23,7 +23,7 @@ def test_against_statsmodels():
         close(fits.residuals[part.index], theirs.resid, 1e-11)
         close(fits.fitted[part.index], theirs.fittedvalues, 1e-11)
         close(fits.predict(DF)["se"][part.index], theirs.get_prediction().se_mean)
-        close(fits.conf_int(0.2).loc[g], theirs.conf_int(0.2), 1e-9)
+        close(fits.conf_int(0.2).loc[g], theirs.conf_int(0.2), atol=1e-8)  # as good as old SciPy
         close(fits.derive(d="a - 2 * b").loc[(g, "d"), "se"], theirs.t_test("a - 2 * b").sd.item())
         close(fits[g].cov, theirs.cov_params(), 1e-11)
 
@@ -130,12 +130,29 @@ def test_new_times_fall_in_the_periods_of_the_fit():
 def test_keys_given_as_values_say_nothing_of_other_rows():
     fits = DF.lsq.fit("y ~ a", by=DF["g"] // 8)
     for rows in (DF.assign(a=0.5), {"g": 8, "a": 0.5}):
-        with pytest.raises(LsqError, match=r"given as values .* fits\[label\].predict"):
+        with pytest.raises(LsqError, match=r"own rows alone.* fits\[label\].predict"):
             fits.predict(rows)
     named = DF.lsq.fit("y ~ a", by=(DF["g"] // 8).rename("half"))
     assert named.predict({"half": 1, "a": 0.5}).equals(fits[1].predict({"a": 0.5}))
     with pytest.raises(LsqError, match="by column 'g' is not in the frame"):
         DF.lsq.fit("y ~ a", by="g").predict({"a": 0.5})
+
+
+@pytest.mark.parametrize("options", [{}, {"sort": False, "dropna": False}])
+def test_the_keys_of_a_groupby(options):
+    df = DF.assign(h=DF["h"].where(DF["b"] < 0.5))[DF["b"] < (9 if options else 0.5)]
+    fits = df.groupby(["h", "g"], **options).lsq.fit("y ~ 1")
+    new = df[::-1].reset_index(drop=True)
+    means = new.groupby(["h", "g"], dropna=False)["y"].transform("mean")
+    close(fits.predict(new)["value"], means)
+
+
+@pytest.mark.skipif(not hasattr(pd, "col"), reason="pandas 3 has pd.col")
+def test_a_key_that_is_an_expression():
+    fits = DF.lsq.fit("y ~ 1", by=pd.col("a") > 0)
+    close(fits.predict({"a": [9, 8]})["value"], DF["y"][DF["a"] > 0].mean())
+    with pytest.raises(LsqError, match="own rows alone"):
+        DF.lsq.fit("y ~ a", by=pd.col("a") > pd.col("a").mean()).predict({"a": [9, 8]})
 
 
 def test_an_edit_of_the_array_under_the_frame_is_noticed():

@@ -127,7 +127,7 @@ def test_bad_groups_take_no_part_and_one_row_is_enough():
         "no usable rows",
     ]
     close(fits.se[:4], DF.lsq.fit("y ~ a + b", by="g", shared="a").se, 1e-14)
-    assert fits.params[4:].isna().all(axis=None) and "take no part" in fits.summary()
+    assert fits.params[4:].isna().all(axis=None) and "took no part" in fits.summary()
 
     df = pd.concat([DF, odd[:1]])
     single, theirs = (

@@ -13,11 +13,14 @@ import pandas as pd
 
 from pandas_lsq.errors import LsqError, holding_warnings
 from pandas_lsq.intake.columns import find, is_label
+from pandas_lsq.intake.computed import is_expression
 from pandas_lsq.intake.groups import read_groups
 from pandas_lsq.intake.keys import Groups, _are_several
 from pandas_lsq.intake.messages import listing
 from pandas_lsq.intake.periods import periods
 from pandas_lsq.numerics.arrays import Ints
+
+_SPREAD, _TRIED = 10_000, 4  # rows looked through, and labels tried among them
 
 
 @dataclass(frozen=True)
@@ -76,8 +79,10 @@ class Keys:
     def __init__(self, frame: pd.DataFrame, by: Any) -> None:
         """`frame` is the fit's own, of which nothing is kept. `by` must have been read already."""
         if isinstance(by, Groups):
-            by = by.keys
-        self._keys = [_kept(frame, key) for key in (by if _are_several(frame, by) else [by])]
+            keys = by.keys or [by]
+        else:
+            keys = by if _are_several(frame, by) else [by]
+        self._keys = [_kept(frame, key) for key in keys]
 
     def __getstate__(self) -> dict[str, Any]:
         """A lambda among the keys must not keep the result from being pickled."""
@@ -119,11 +124,26 @@ def _kept(frame: pd.DataFrame, key: Any) -> Any:
         # `df["t"] // 10` is still named t, and is not that column.
         other = is_label(frame, key.name) and not key.equals(frame[key.name])
         return _Values(None if other else key.name)
+    if is_expression(key):
+        return key if _goes_row_by_row(frame, key) else _Values()
     if isinstance(key, dict):
         return dict(key)
-    if key is None or not (callable(key) or pd.api.types.is_hashable(key)):
+    if not (callable(key) or pd.api.types.is_hashable(key)):
         return _Values()
     return key
+
+
+def _goes_row_by_row(frame: pd.DataFrame, key: Any) -> bool:
+    """Whether rows of several groups get the same label alone. Beside x.mean() they would not."""
+    whole = find(frame, key, "by")[0].reset_index(drop=True)
+    spread = whole.iloc[:: len(whole) // _SPREAD + 1].dropna()
+    try:
+        return all(
+            find(frame.iloc[[row]], key, "by")[0].iloc[0] == label
+            for row, label in pd.concat([spread.drop_duplicates()[:_TRIED], spread[-1:]]).items()
+        )
+    except (TypeError, ValueError):
+        return False
 
 
 def _bare(grouper: pd.Grouper) -> pd.Grouper:

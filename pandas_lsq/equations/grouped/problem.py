@@ -13,7 +13,7 @@ from pandas_lsq.equations.grouped.sharing import read_shared
 from pandas_lsq.equations.linear import Source, solve_design
 from pandas_lsq.errors import LsqError
 from pandas_lsq.formulas.design import Design
-from pandas_lsq.intake.messages import listing, plural
+from pandas_lsq.intake.messages import listing
 from pandas_lsq.intake.rows import out_of_range
 from pandas_lsq.numerics.arrays import Floats, Ints, UnfitRows, balanced, norm
 from pandas_lsq.numerics.solvers import shared as solver
@@ -88,8 +88,8 @@ class Problem:
         problem = f"the data cannot determine the shared {listing(involved)}"
         if error.dof < 0:
             return LsqError(
-                f"{problem}: there are {plural(-error.dof, 'more unknown')} than usable "
-                "observations; add observations, or share more unknowns"
+                f"{problem}: all the unknowns outnumber the usable observations by "
+                f"{-error.dof:,}; add observations, or share more unknowns"
             )
         others = f"each group's own {listing(own)} and " if own else ""
         return LsqError(

@@ -85,8 +85,8 @@ class GroupedRows:
             return groups
         names = [name for name in labels.names if name is not None]
         raise LsqError(
-            f"the groups{f' of {listing(names)}' * bool(names)} were given as values for the fit's "
-            "own rows, and these are other rows; fit with the key as a column, which the new rows "
+            f"the groups{f' of {listing(names)}' * bool(names)} are known for the fit's own rows "
+            "alone, and these are other rows; fit with the key as a column, which the new rows "
             "have too, or use fits[label].predict(rows)"
         )
 
