@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -11,12 +12,15 @@ from pandas_lsq.crosscheck.comparison import refuse_large
 from pandas_lsq.crosscheck.regression import Regression, beside
 from pandas_lsq.equations.grouped.model import GroupedModel, GroupEstimates, Status
 from pandas_lsq.errors import LsqError
-from pandas_lsq.numerics.arrays import Floats, Ints
+from pandas_lsq.numerics.arrays import Ints
+
+if TYPE_CHECKING:
+    from pandas_lsq.equations.grouped.result import GroupedFit
 
 
-def crosscheck(
-    estimates: GroupEstimates, model: GroupedModel, se: pd.DataFrame, sigma0: Floats, dof: Ints
-) -> pd.DataFrame:
+def crosscheck(fits: GroupedFit, estimates: GroupEstimates, model: GroupedModel) -> pd.DataFrame:
+    """What is checked is what the user sees: the tables of `fits`."""
+    sigma0, dof = fits.stats["sigma0"].to_numpy(), fits.stats["dof"].to_numpy()
     fitted = np.flatnonzero((estimates.status == Status.OK) & (estimates.n > 0))
     if not len(fitted):
         raise LsqError("no cross-check: no group could be fitted")
@@ -29,7 +33,7 @@ def crosscheck(
             for own in _dummy_places(len(fitted), len(estimates.names), estimates.joint.shared)
         ]
     checks = [
-        beside(pd.Series(estimates.params[g], estimates.names), se.iloc[g], sigma0[g], dof[g], fit)
+        beside(fits.params.iloc[g], fits.se.iloc[g], sigma0[g], dof[g], fit)
         for g, fit in zip(fitted, theirs, strict=True)
     ]
     return pd.concat(checks, keys=estimates.labels[fitted])

@@ -253,7 +253,7 @@ class GroupedFit(Shown):
         """
         from pandas_lsq.equations.grouped.checks import crosscheck
 
-        return crosscheck(self._estimates, self._model, self.se, self._sigma0, self._dof)
+        return crosscheck(self, self._estimates, self._model)
 
 
 def _scaled(errors: Floats, unit: Floats) -> Floats:
