@@ -167,6 +167,9 @@ class _Accessor:
         count: Hashable = None,
         scale: Scale | None = None,
         constraints: str | Sequence[str] | None = None,
+        constant_error: Any = None,
+        jitter: Any = None,
+        rescale: Any = None,
         missing: Missing = "drop",
         progress: bool = False,
     ) -> Fit | GroupedFit:

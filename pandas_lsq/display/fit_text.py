@@ -21,10 +21,23 @@ def _estimate(value: float, se: float, pe: float, weight: float) -> list[str]:
     return [*beside(value, se, pe), figure(weight)]
 
 
+def unknowns(result: Any, degrees: pd.Series | None = None) -> list[list[str]]:
+    """The table of a fit; with `degrees`, those of each error stand in the place of the weight."""
+    columns = [result.params, result.se, result.pe, result.param_weights]
+    if degrees is None:
+        return table_of(pd.concat(columns, axis=1), ["value", "se", "pe", "weight"], _estimate)
+
+    def cells(value: float, se: float, pe: float, weight: float, dof: float) -> list[str]:
+        known = math.isnan(se) or se == 0
+        text = "" if known else "∞" if dof > 1e9 else f"{dof:,.{1 if dof < 99.95 else 0}f}"
+        return [*_estimate(value, se, pe, weight)[:3], text]
+
+    return table_of(pd.concat([*columns, degrees], axis=1), ["value", "se", "pe", "dof"], cells)
+
+
 def fit(result: Any, title: str, of_parts: Sequence[tuple[str, bool]] = ()) -> Report:
     report = Report(title)
-    unknowns = pd.concat([result.params, result.se, result.pe, result.param_weights], axis=1)
-    report.table = table_of(unknowns, ["value", "se", "pe", "weight"], _estimate)
+    report.table = unknowns(result)
     apriori = result.scale == "apriori"
     report.facts = {
         "sigma0": f"{figure(result.sigma0)} on {result.dof:,} dof",

@@ -57,6 +57,11 @@ def label_text(label: Any) -> str:
     return str(label).replace("\n", " ")
 
 
+def rows_shown(rows: int) -> list[int]:
+    """The positions that `table_of` shows of so many rows."""
+    return list(range(rows)) if rows <= _ROWS else [*range(8), *range(rows - 8, rows)]
+
+
 def table_of(
     frame: pd.DataFrame, header: Sequence[str], cells: Callable[..., Sequence[str]]
 ) -> list[list[str]]:

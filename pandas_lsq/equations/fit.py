@@ -8,6 +8,8 @@ from typing import Any, TypedDict, Unpack, overload
 import numpy as np
 import pandas as pd
 
+from pandas_lsq.equations.components.linear import fit_linear
+from pandas_lsq.equations.components.sources import read_sources
 from pandas_lsq.equations.grouped import GroupedFit
 from pandas_lsq.equations.grouped.keys import Keys
 from pandas_lsq.equations.grouped.linear import fit_groups
@@ -30,6 +32,9 @@ class _Options(TypedDict, total=False):
     cov: pd.DataFrame | np.ndarray | None
     scale: Scale | None
     constraints: str | Sequence[str] | None
+    constant_error: Any
+    jitter: Any
+    rescale: Any
     missing: Missing
 
 
@@ -67,6 +72,9 @@ def fit(
     cov: pd.DataFrame | np.ndarray | None = None,
     scale: Scale | None = None,
     constraints: str | Sequence[str] | None = None,
+    constant_error: Any = None,
+    jitter: Any = None,
+    rescale: Any = None,
     missing: Missing = "drop",
 ) -> Fit | GroupedFit:
     """Fit a linear model: find the unknowns that make [pvv] least.
@@ -103,6 +111,15 @@ def fit(
     constraints : list of str, optional
         Equations in the unknowns that must hold exactly, such as `"a + b = 1"` (Zbrożek 14).
         Each independent one adds a degree of freedom. With `by` they must be linear.
+    constant_error : key or list of levels, optional
+        The rows of each group share an error (Airy §16-17). A level is a key as for `by`, or a
+        list of them: `["lab", ["lab", "day"]]` has days within laboratories, and `["a", "b"]` two
+        crossed levels. A formula may say the same: `(1|lab/day)`, `(1|a) + (1|b)`.
+    jitter : True or key, optional
+        An unknown error adds in quadrature to each row's `sigma`; one for each class of a key.
+    rescale : key, optional
+        Each class has an error of unit weight of its own. These three kinds of component are
+        estimated together by REML; see `Fit.components`.
 
     Returns
     -------
@@ -119,17 +136,19 @@ def fit(
     {'Intercept': [1.0, 0.7], 't': [2.1, 2.1]}
     """
     need_groups(shared, by)
-    apriori = is_apriori(scale, sigma is not None or cov is not None)
-    source = Source.read(
+    spec, sources = read_sources(
         frame,
         Specification(model=model, regressors=regressors, intercept=intercept, degree=degree),
-        by=by,
-        weight=weight,
-        sigma=sigma,
-        count=count,
-        cov=cov,
-        missing=missing,
+        constant_error=constant_error,
+        jitter=jitter,
+        rescale=rescale,
     )
+    options: dict[str, Any] = {"weight": weight, "sigma": sigma, "count": count, "missing": missing}
+    if sources is not None:
+        sources.refuse(by=by, cov=cov)
+        return fit_linear(frame, spec, sources, scale=scale, constraints=constraints, **options)
+    apriori = is_apriori(scale, sigma is not None or cov is not None)
+    source = Source.read(frame, spec, by=by, cov=cov, **options)
     if by is None:
         return fit_rows(source, source.sums(), constraints, apriori=apriori)
     return fit_groups(

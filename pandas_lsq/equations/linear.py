@@ -151,8 +151,12 @@ def _determined(design: Design, sums: Gram, solution: Solution) -> Solution:
 
 
 def as_fit(model: LinearModel, sums: Gram, *, stated: bool, apriori: bool) -> Fit:
+    return Fit(estimate_of(model, sums, stated=stated, apriori=apriori), model)
+
+
+def estimate_of(model: LinearModel, sums: Gram, *, stated: bool, apriori: bool) -> Estimate:
     solution, own = model.solution, model.design.fitted
-    estimate = Estimate(
+    return Estimate(
         names=unknowns_index(model.design),
         values=solution.params[0, own],
         cofactors=Root(solution.root[own], solution.errors[0, own]),
@@ -163,7 +167,6 @@ def as_fit(model: LinearModel, sums: Gram, *, stated: bool, apriori: bool) -> Fi
         stated=stated,
         apriori=apriori,
     )
-    return Fit(estimate, model)
 
 
 def unknowns_index(design: Design) -> pd.Index:

@@ -77,6 +77,10 @@ class Model:
             "subtract fit.predict(batch)['value'] from the values of each batch"
         )
 
+    def remaining(self, observed: Observed) -> Observed:
+        """The rows as they are judged: less any constant errors, and with any revised weights."""
+        return observed
+
     def reliability(self, observed: Observed) -> tuple[Floats, Floats]:
         """Each row's redundancy, and its residual over that residual's error of unit weight."""
         raise NotImplementedError

@@ -17,6 +17,7 @@ from pandas_lsq.display.summary import Shown, Summary
 from pandas_lsq.equations import derived, diagnostics
 from pandas_lsq.equations.model import Cofactors, Model, Observed
 from pandas_lsq.equations.trace import trace
+from pandas_lsq.errors import LsqError
 from pandas_lsq.intake.columns import as_frame
 from pandas_lsq.intake.covariance import refuse_dense
 from pandas_lsq.intake.messages import level
@@ -121,6 +122,10 @@ class Fit(Shown):
         return self._model.observed()
 
     @property
+    def _remaining(self) -> Observed:
+        return self._model.remaining(self._observed)
+
+    @property
     def residuals(self) -> pd.Series:
         """Observed − fitted, on the frame's index; NaN for dropped rows."""
         return self._observed.on_index(self._observed.residuals, "residual")
@@ -154,9 +159,57 @@ class Fit(Shown):
         """`lower` and `upper` limits that cover each unknown with chance 1 − `alpha`.
 
         They use Student's t on the a posteriori scale, and the normal law on the a priori one.
+        With `components`, t has Satterthwaite's degrees of freedom.
         """
-        half = self.se * coverage_factor(level(alpha), self._error_dof)
+        half = self.se * coverage_factor(level(alpha), self._degrees)
         return pd.DataFrame({"lower": self.params - half, "upper": self.params + half})
+
+    @property
+    def _degrees(self) -> float | Floats:
+        """Of the errors of the unknowns."""
+        return self._error_dof
+
+    @property
+    def _band_dof(self) -> float:
+        return self._error_dof
+
+    @property
+    def components(self) -> pd.DataFrame:
+        """The standard deviations found for `constant_error=`, `jitter=` and `rescale=`.
+
+        There is a row for each level, jitter and class, and for `within`, the error of unit weight,
+        where that is estimated. `sigma` has 95% limits `lower, upper` from the profile of the
+        restricted likelihood. `groups` counts the errors drawn with it. For a level or a jitter,
+        `p_value` tests it against 0 by likelihood ratio. Limits and tests are found on first use.
+
+        Examples
+        --------
+        >>> michelson = pandas_lsq.datasets.load("michelson")
+        >>> michelson.lsq.fit("speed ~ 1 + (1|experiment)").components.round(3)
+                     sigma   lower   upper  groups  p_value
+        component
+        experiment  30.098   9.891  82.642       5    0.005
+        within      74.234  64.810  86.184     100      NaN
+        """
+        return self._components()
+
+    def constant_errors(self, level: Any = None) -> pd.DataFrame:
+        """Each group's most probable constant error, as `value, se, pe`.
+
+        A group's mean residual is drawn toward 0, the more so the less it weighs. `se` allows for
+        the errors of the unknowns, and takes the components as exact. `level` is a name in
+        `components`, and may be left out if there is just one.
+        """
+        return self._constant_errors(level)
+
+    def _components(self) -> pd.DataFrame:
+        raise LsqError(
+            "this fit has no components; ask fit or fit_nonlinear for them with constant_error=, "
+            "jitter= or rescale="
+        )
+
+    def _constant_errors(self, level: Any) -> pd.DataFrame:
+        raise LsqError("this fit has no constant errors; ask for them with constant_error=")
 
     def derive(self, /, **functions: str) -> pd.DataFrame:
         """Functions of the unknowns, with errors that allow for their covariance.
@@ -189,7 +242,7 @@ class Fit(Shown):
 
         Nothing is removed: large errors do occur, and only a known cause justifies erasing an
         observation (Airy Art. 34). One gross error can also drag other rows over the limit, so
-        look at the largest first.
+        look at the largest first. With constant errors, what remains after them is judged.
 
         Returns
         -------
@@ -206,7 +259,7 @@ class Fit(Shown):
         [0.9, 0.9, 0.2]
         """
         return diagnostics.table(
-            self._model, self._observed, self._unit, self._error_dof, level(alpha)
+            self._model, self._remaining, self._unit, self._error_dof, level(alpha)
         )
 
     def frequency(
@@ -221,7 +274,7 @@ class Fit(Shown):
             bins=bins, absolute=absolute, stated=self._estimate.apriori, centred=True
         )
         return request.compare(
-            diagnostics.errors(self._model, self._observed), len(self._observed.used)
+            diagnostics.errors(self._model, self._remaining), len(self._observed.used)
         )
 
     def to_frame(self) -> pd.DataFrame:
@@ -240,7 +293,8 @@ class Fit(Shown):
         from pandas_lsq.display import fit_plots
 
         observed, model = self._observed, self._model
-        rows = self.diagnostics()[observed.used].assign(observed=observed.table.columns[-1])
+        rows = self.diagnostics()[observed.used]
+        rows = rows.assign(observed=observed.table.columns[-1], residual=observed.residuals)
         if observed.table.kind == "sigma":
             rows["sigma"] = observed.table.given()
         abscissa = model.abscissa(observed)
@@ -248,7 +302,7 @@ class Fit(Shown):
         if abscissa is None or curve is None:
             return fit_plots.residuals(rows, model.title, ax)
         name, x = abscissa
-        curve["half"] = curve["se"] * coverage_factor(0.05, self._error_dof)
+        curve["half"] = curve["se"] * coverage_factor(0.05, self._band_dof)
         return fit_plots.curve(rows.assign(x=x), curve, (name, model.response, model.title), ax)
 
     def crosscheck(self) -> pd.DataFrame:

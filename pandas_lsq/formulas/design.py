@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from pandas_lsq.errors import LsqError, warn
+from pandas_lsq.formulas.bars import split_levels
 from pandas_lsq.formulas.factors import complete_rows
 from pandas_lsq.formulas.formula import Formula, is_categorical, plain_sum
 from pandas_lsq.formulas.regressors import Recipe, name_regressors
@@ -133,6 +134,11 @@ def read_design(
         raise LsqError(
             "a formula states the whole model (write '- 1' for no constant); regressors, "
             "degree= and intercept= go with a column label, as in fit('y', 'x', degree=2)"
+        )
+    if split_levels(spec.model)[1]:
+        raise LsqError(
+            "constant errors, as in (1|group), change the weights, so there are no normal "
+            "equations to form before they are estimated; use fit()"
         )
     if (plain := plain_sum(spec.model)) is not None:
         response, regressors, intercept = plain

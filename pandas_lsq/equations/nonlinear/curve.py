@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from pandas_lsq.equations.model import Observed
-from pandas_lsq.equations.nonlinear.distances import nearest_points
+from pandas_lsq.equations.nonlinear.distances import Feet, nearest_points
 from pandas_lsq.errors import LsqError
 from pandas_lsq.expressions import dependence
 from pandas_lsq.expressions.callables import Function
@@ -160,12 +160,15 @@ class Curve:
         At a row's nearest point the distance is stationary, so the model's derivatives over the
         row's effective error are the exact derivatives of the distance.
         """
+        feet = self.feet(x)
+        _, slopes = self.evaluate(x, self.unknowns, feet.moves)
+        return feet.distance, slopes / feet.effective[:, None]
+
+    def feet(self, x: Floats) -> Feet:
         table = self.rows.table
-        feet = nearest_points(
+        return nearest_points(
             lambda moves: self.evaluate(x, self.uncertain, moves),
             observed=table.columns[-1],
             sigma=table.given(),
             errors=np.column_stack(table.columns[:-1]),
         )
-        _, slopes = self.evaluate(x, self.unknowns, feet.moves)
-        return feet.distance, slopes / feet.effective[:, None]

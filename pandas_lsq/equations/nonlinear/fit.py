@@ -8,13 +8,15 @@ from typing import Any, TypedDict, Unpack, overload
 import numpy as np
 import pandas as pd
 
+from pandas_lsq.equations.components.nonlinear import fit_curve
+from pandas_lsq.equations.components.sources import Sources
 from pandas_lsq.equations.grouped import GroupedFit
 from pandas_lsq.equations.grouped.sharing import need_groups
 from pandas_lsq.equations.nonlinear.grouped.fit import fit_curves
 from pandas_lsq.equations.nonlinear.single import CurveProblem
 from pandas_lsq.equations.result import Fit
 from pandas_lsq.errors import LsqError
-from pandas_lsq.intake.columns import Column
+from pandas_lsq.intake.columns import Column, need_frame
 from pandas_lsq.intake.rows import Missing, Scale
 
 
@@ -29,6 +31,9 @@ class _Options(TypedDict, total=False):
     bounds: Mapping[str, tuple[float | None, float | None]] | None
     constraints: str | Sequence[str] | None
     x_sigma: Mapping[Hashable, Column | float] | None
+    constant_error: Any
+    jitter: Any
+    rescale: Any
     missing: Missing
 
 
@@ -70,6 +75,9 @@ def fit_nonlinear(
     bounds: Mapping[str, tuple[float | None, float | None]] | None = None,
     constraints: str | Sequence[str] | None = None,
     x_sigma: Mapping[Hashable, Column | float] | None = None,
+    constant_error: Any = None,
+    jitter: Any = None,
+    rescale: Any = None,
     missing: Missing = "drop",
     progress: bool = False,
 ) -> Fit | GroupedFit:
@@ -104,6 +112,8 @@ def fit_nonlinear(
     x_sigma : mapping, optional
         The standard errors of regressors, as columns or numbers; needs `sigma`. [pvv] then sums
         the squared distances from the curve in all variables. `residuals` stay observed − model.
+    constant_error, jitter, rescale : optional
+        As in `fit`. The curve and the components are fitted in turn, until both settle.
     progress : bool
         With `by`, report on the standard error stream how far the work has come.
 
@@ -144,6 +154,11 @@ def fit_nonlinear(
         "x_sigma": x_sigma,
         "missing": missing,
     }
+    need_frame(frame)
+    sources = Sources.read(frame, constant_error=constant_error, jitter=jitter, rescale=rescale)
+    if sources is not None:
+        sources.refuse(by=by, cov=cov)
+        return fit_curve(frame, value, model, sources, **options)
     if by is not None:
         return fit_curves(frame, value, model, by=by, shared=shared, progress=progress, **options)
     return CurveProblem.read(frame, value, model, **options).solve()

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+
 import numpy as np
 import pandas as pd
 
@@ -18,13 +20,19 @@ _DIFFERENCES_FLOOR = 1e-17  # numerical derivatives have some nine digits
 
 
 def find_minimum(
-    curve: Curve, conditions: Conditions, start: Floats, lower: Floats, upper: Floats
+    curve: Curve,
+    conditions: Conditions,
+    start: Floats,
+    lower: Floats,
+    upper: Floats,
+    whiten: Callable[[Floats], Floats] | None = None,
 ) -> Endpoint:
+    """Where rows share errors, `whiten` makes the curve's terms independent."""
     table = curve.rows.table
     repeats = np.sqrt(table.counts()) if table.kind == "count" else None
     observed = table.columns[-1] * curve.root_weights
     problem = DenseProblem(
-        terms=curve.terms,
+        terms=curve.terms if whiten is None else lambda x: whiten(curve.terms(x)),
         size=float(norm(observed if repeats is None else observed * repeats)),
         lower=lower,
         upper=upper,

@@ -25,8 +25,10 @@ def two_tails(t: Any, dof: float) -> Any:
     return 2 * (special().ndtr(-np.abs(t)) if dof == np.inf else special().stdtr(dof, -np.abs(t)))
 
 
-def coverage_factor(alpha: float, dof: float) -> float:
-    """The |t| that is exceeded with chance `alpha`."""
+def coverage_factor(alpha: float, dof: Any) -> Any:
+    """The |t| that is exceeded with chance `alpha`, for a number or an array of `dof`."""
+    if np.ndim(dof):
+        return np.array([coverage_factor(alpha, each) for each in dof])
     if dof == np.inf:
         return -float(special().ndtri(alpha / 2))
     return -float(special().stdtrit(dof, alpha / 2)) if dof > 0 else np.nan

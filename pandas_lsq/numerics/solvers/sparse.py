@@ -55,7 +55,7 @@ class Equations:
 
         lengths = norm(self.slopes)[:, None]
         matrix, _ = self.scaled(self.slopes / np.where(lengths > 0, lengths, 1.0))
-        factor = _factorise(matrix.T @ matrix + SINGULAR * identity(matrix.shape[1]))
+        factor = factorise(matrix.T @ matrix + SINGULAR * identity(matrix.shape[1]))
         least, direction = _weakest(matrix, factor, 8)
         loose = np.zeros(len(self.held), dtype=bool)
         loose[~self.held] = (np.abs(direction) > 1e-5 * np.abs(direction).max()) & (
@@ -64,10 +64,29 @@ class Equations:
         return loose
 
 
-def _factorise(normal: Any) -> Any:
+def factorise(normal: Any) -> Any:
     from scipy.sparse.linalg import splu
 
     return splu(normal.tocsc(), "MMD_AT_PLUS_A", 0.0, options={"SymmetricMode": True})
+
+
+def selected_inverse(factor: Any, links: Any) -> Any:
+    """The lower triangle of the inverse, wherever the factor may have entries.
+
+    It is in the order of elimination, as must be `links`, the pattern of the matrix.
+    """
+    from scipy.sparse import csc_matrix
+
+    lower, pivots = factor.L, factor.U.diagonal()
+    loops: Any = selection
+    multiplications = np.square(np.diff(lower.indptr) + 4.0).sum()
+    if engine.use_kernels(engine.SELECTED_INVERSE, _SELECTION_SECONDS * multiplications):
+        from pandas_lsq.numerics.compiled import selecting
+
+        loops = selecting
+    starts, rows = loops.factor_pattern(links.indptr, links.indices)
+    values = loops.select_inverse(starts, rows, lower.indptr, lower.indices, lower.data, pivots)
+    return csc_matrix((values, rows, starts), shape=lower.shape)
 
 
 def _weakest(matrix: Any, factor: Any, steps: int) -> tuple[float, Floats]:
@@ -99,7 +118,7 @@ class Normal:
 
     @cached_property
     def _factor(self) -> Any:
-        return _factorise(self._matrix.T @ self._matrix)
+        return factorise(self._matrix.T @ self._matrix)
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: item for name, item in vars(self).items() if name != "_factor"}
@@ -121,26 +140,14 @@ class Normal:
     @cached_property
     def _inverse(self) -> tuple[Any, Ints, Floats]:
         """The selected inverse; and each unknown's place and scale in it, 0 for a held one."""
-        from scipy.sparse import csc_matrix
-
-        order, lower = self._factor.perm_c, self._factor.L
+        order = self._factor.perm_c
         links = self.equations.matrix(np.ones(self.equations.slopes.shape))[:, np.argsort(order)]
-        links = links.T @ links
-        loops: Any = selection
-        multiplications = np.square(np.diff(lower.indptr) + 4.0).sum()
-        if engine.use_kernels(engine.SELECTED_INVERSE, _SELECTION_SECONDS * multiplications):
-            from pandas_lsq.numerics.compiled import selecting
-
-            loops = selecting
-        starts, rows = loops.factor_pattern(links.indptr, links.indices)
-        pivots = self._factor.U.diagonal()
-        values = loops.select_inverse(starts, rows, lower.indptr, lower.indices, lower.data, pivots)
         places, scales = (
             np.zeros(len(self.equations.held), np.intp),
             np.zeros(len(self.equations.held)),
         )
         places[self.moving], scales[self.moving] = order, self._factors
-        return csc_matrix((values, rows, starts), shape=lower.shape), places, scales
+        return selected_inverse(self._factor, links.T @ links), places, scales
 
     def cofactors(self, first: Ints, second: Ints) -> Floats:
         """Single entries. The two unknowns of each must meet in some observation."""

@@ -1,0 +1,72 @@
+"""A model whose rows are judged by what remains after the constant errors."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from pandas_lsq.equations.components.found import Found
+from pandas_lsq.equations.model import Model, Observed, standardize
+from pandas_lsq.numerics.arrays import Floats, Table
+from pandas_lsq.numerics.reml.cells import Membership, term_reader
+from pandas_lsq.numerics.reml.rows import remainders, row_variances
+from pandas_lsq.numerics.sums.basis import Basis
+
+if TYPE_CHECKING:
+    from pandas_lsq.crosscheck.regression import Regression
+
+
+@dataclass(frozen=True, kw_only=True)
+class RowTerms:
+    """How the usable rows became the cells of the likelihood."""
+
+    members: Membership
+    basis: Basis
+    mixture: Floats  # turns the terms of `basis` into those of the cells
+    table: Table | None = None  # of linearised equations; else the model's own is read
+
+
+class WithComponents(Model):
+    """`plain` has the model without its constant errors, at the unknowns that allow for them."""
+
+    def __init__(self, plain: Model, found: Found, rows: RowTerms | None) -> None:
+        self.plain, self.found, self.rows = plain, found, rows
+        self.title, self.response, self.own = plain.title, plain.response, plain.own
+        # A table cannot hold both counts and each class's error, so the step would be misjudged.
+        counted = rows is not None and rows.members.counts is not None
+        self.rounded = plain.rounded and not (counted and found.problem.sources.rescale)
+
+    def observed(self) -> Observed:
+        return self.plain.observed()
+
+    def _remainders(self, observed: Observed) -> tuple[Floats, Floats]:
+        assert self.rows is not None
+        table = observed.table if self.rows.table is None else self.rows.table
+        read = term_reader(table, self.rows.basis)
+        return remainders(self.found.peak, self.rows.members, read, self.rows.mixture)
+
+    def remaining(self, observed: Observed) -> Observed:
+        assert self.rows is not None
+        found, table = self.found, observed.table
+        errors = np.sqrt(row_variances(found.peak, self.rows.members)) * found.size
+        if table.kind != "count" and (found.problem.sources.rescale or found.problem.jitter):
+            table = replace(table, kind="sigma", weights=errors / found.sigma0, sigma=1.0)
+        return replace(observed, table=table, residuals=self._remainders(observed)[0] * errors)
+
+    def reliability(self, observed: Observed) -> tuple[Floats, Floats]:
+        self.plain.observed()  # refuses rows that have changed
+        reduced, redundancy = self._remainders(observed)
+        return standardize(reduced * self.found.sigma0, 1 - redundancy)
+
+    def predict(self, frame: pd.DataFrame) -> tuple[Floats, Floats]:
+        return self.plain.predict(frame)
+
+    def abscissa(self, observed: Observed) -> tuple[Hashable, Floats] | None:
+        return self.plain.abscissa(observed)
+
+    def regression(self) -> Regression:
+        return self.plain.regression()

@@ -1,0 +1,113 @@
+"""The `Fit` of a model with components."""
+
+from __future__ import annotations
+
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from pandas_lsq.display import components_text
+from pandas_lsq.display.summary import Summary, rows_shown
+from pandas_lsq.equations.components.model import WithComponents
+from pandas_lsq.equations.result import Estimate, Fit
+from pandas_lsq.numerics.arrays import Floats
+from pandas_lsq.numerics.reml.layout import enclosing
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+class FitWithComponents(Fit):
+    """A `Fit` whose errors allow for its `components`."""
+
+    def __init__(self, estimate: Estimate, model: WithComponents) -> None:
+        super().__init__(estimate, model)
+        self._found, self._rows = model.found, model.rows
+        self._root = np.nan_to_num(estimate.cofactors.root(np.arange(len(estimate.names))))
+
+    def _components(self) -> pd.DataFrame:
+        return self._found.components.copy()
+
+    def _constant_errors(self, level: Any) -> pd.DataFrame:
+        return self._found.constant_errors(level)
+
+    @cached_property
+    def _degrees(self) -> Floats:
+        return self._found.degrees(self._root)
+
+    @property
+    def _band_dof(self) -> float:
+        """The fewest that a point of the curve is likely to have."""
+        axes = np.eye(self._root.shape[1])
+        return float(min(self._degrees.min(), self._found.degrees(axes).min(initial=np.inf)))
+
+    def _shown(self) -> pd.DataFrame:
+        """`components`, without limits and tests if those would keep the user waiting."""
+        return self._found.components if self._found.is_quick else self._found.estimates
+
+    def summary(self) -> Summary:
+        """The unknowns, the components, and which of these limits the result."""
+        found, problem = self._found, self._found.problem
+        names, levels = problem.names, problem.layout.levels
+        shown = rows_shown(len(self._root))
+        limited = [at for at in shown if self._root[at].any()]
+        shares = [found.shares(self._root[at]) for at in limited]
+        degrees = np.full(len(self._root), np.nan)
+        degrees[shown] = found.degrees(self._root[shown])
+        return components_text.fit(
+            self,
+            components_text.Findings(
+                title=self._model.title,
+                components=self._shown(),
+                levels=names[: len(levels)],
+                classes=names[found.likelihood.scales] if problem.sources.rescale else [],
+                classes_alike=found.classes_alike if len(found.likelihood.within_dof) > 1 else None,
+                crossed=[
+                    (names[a], names[b])
+                    for a, b in zip(*np.triu_indices(len(levels), 1), strict=True)
+                    if enclosing(levels[a], levels[b]) is None
+                    and enclosing(levels[b], levels[a]) is None
+                ],
+                degrees=pd.Series(degrees, self.params.index),
+                shares=pd.DataFrame(
+                    np.reshape(shares, (len(limited), len(names))),
+                    self.params.index[limited],
+                    pd.Index(names, tupleize_cols=False),
+                ),
+                jittered=problem.jitter is not None,
+            ),
+        )
+
+    def plot(self, ax: Axes | None = None) -> Axes:
+        """Draw the rows as any fit does, beside the components and each level's constant errors.
+
+        Returns the first Axes. A given `ax` has its place divided among the panels.
+        """
+        from pandas_lsq.display import components_plots
+
+        names = self._found.problem.names[: len(self._found.problem.labels)]
+        errors = {name: self._found.constant_errors(name) for name in names}
+        rows = None if self._rows is None else super().plot
+        return components_plots.fit(self._shown(), errors, rows, ax)
+
+    def crosscheck(self) -> pd.DataFrame:
+        """The unknowns, their errors and the components beside statsmodels' `MixedLM`.
+
+        Where that cannot state the model, the restricted likelihood is worked from its `GLS`, and
+        searched by SciPy.
+        """
+        from pandas_lsq.crosscheck.components import Mixed, check_components
+
+        plain = self._model.regression()
+        assert self._rows is not None
+        problem, cells = self._found.problem, self._rows.members.codes
+        of_rows = slice(None) if cells is None else cells
+        mixed = Mixed(
+            plain=plain,
+            levels=[level.codes[of_rows] for level in problem.layout.levels],
+            jitter=None if problem.jitter is None else problem.jitter.codes[of_rows],
+            classes=None if problem.apriori else self._rows.members.classes[of_rows],
+        )
+        return check_components(self.params, self.se, self._found.estimates["sigma"], mixed)

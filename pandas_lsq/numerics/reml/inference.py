@@ -1,0 +1,113 @@
+"""How well the variances are known: tests, profile limits, and Satterthwaite's degrees."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from pandas_lsq.numerics.arrays import Floats
+from pandas_lsq.numerics.laws.distributions import chi2_tail
+from pandas_lsq.numerics.reml.likelihood import Trial
+from pandas_lsq.numerics.reml.search import Unsettled, at_zero, climb
+
+_REACH = 1.959963984540054  # the root of the rise of the deviance at a 95% limit
+_SETTLED = 1e-9  # see `search`; here only the height of the peak matters
+_STRIDE = 4.0  # the longest step in the logarithm of a variance
+_STEPS = 100
+
+
+def _profiled(near: Trial, which: int, variance: float) -> Trial:
+    """The peak of the other variances, with one held."""
+    start, held = near.variances.copy(), np.arange(len(near.variances)) == which
+    start[which] = variance
+    return climb(near.likelihood, start, held, _SETTLED)
+
+
+def rise_at_zero(peak: Trial, which: int) -> float:
+    """The likelihood ratio statistic against a level or a jitter of 0."""
+    if peak.variances[which] == 0:
+        return 0.0
+    return max(_profiled(peak, which, 0.0).deviance - peak.deviance, 0.0)
+
+
+def chance_at_boundary(rise: float) -> float:
+    """Were the variance 0, so would its estimate be half the time (Self and Liang)."""
+    return float(chi2_tail(rise, 1)) / 2 if rise > 0 else 1.0
+
+
+def limits(peak: Trial, which: int, rise: float) -> tuple[float, float]:
+    """The 95% limits of a variance, given its `rise_at_zero`; infinite for a scale."""
+    variance, zero = float(peak.variances[which]), at_zero(peak)[which]
+    error = math.sqrt(2 / peak.information()[which, which])
+    upper = _limit(peak, which, variance + 2.5 * error, side=1)
+    if zero or rise <= _REACH**2:
+        return 0.0, upper
+    return _limit(peak, which, variance * math.exp(-min(2 * error / variance, 3)), side=-1), upper
+
+
+def _limit(peak: Trial, which: int, guess: float, side: int) -> float:
+    """Newton's method on the root of the rise, which is nearly straight in the logarithm."""
+    variance = peak.variances[which]
+    inside, outside = side * math.log(variance) if variance else -math.inf, math.inf
+    place, near = side * math.log(guess), peak  # `place` grows away from the peak
+    for _ in range(_STEPS):
+        variance = math.exp(side * place)
+        if side < 0 and peak.likelihood.is_scale[which] and variance < peak.likelihood.resolution:
+            return 0.0
+        near = _profiled(near, which, variance)
+        reach = math.sqrt(max(near.deviance - peak.deviance, 1e-300))
+        if reach > _REACH:
+            outside = place
+        elif (
+            side < 0 and peak.likelihood.is_scale[which] and variance * near.expected[which] < 1e-6
+        ):
+            return 0.0  # the class has no say any more, and the deviance rises no further
+        else:
+            inside = place
+        slope = side * variance * near.gradient[which] / (2 * reach)
+        step = math.copysign(_STRIDE / 2, _REACH - reach)
+        if slope > 0 and reach > 1e-3:
+            step = (_REACH - reach) / slope
+        if abs(step) < 1e-4 and abs(_REACH - reach) < 1e-3:  # the next would be about its square
+            return math.exp(side * (place + step))
+        place += min(max(step, -_STRIDE), _STRIDE)
+        if not inside < place < outside:
+            place = (inside + outside) / 2
+        if outside - inside < 1e-9:  # the profile jumps here, from one peak to another
+            return variance
+    raise Unsettled
+
+
+def covariance(peak: Trial) -> Floats:
+    """Of the variances, from the true curvature of the deviance. One at 0 counts as known."""
+    likelihood, information = peak.likelihood, peak.information()
+    free = np.flatnonzero(~likelihood.known & ~at_zero(peak))
+    sizes = np.sqrt(information.diagonal()[free])
+    curvature = np.empty((len(free), len(free)))
+    for row, which in enumerate(free):
+        # The deviance bends over a change of about `expected`/`information`.
+        step = 1e-4 * peak.expected[which] / information[which, which]
+        above, below = peak.variances.copy(), peak.variances.copy()
+        above[which] += step
+        below[which] -= min(step, below[which] / 2)
+        change = Trial(likelihood, above).gradient - Trial(likelihood, below).gradient
+        curvature[row] = change[free] / (above[which] - below[which]) / sizes / sizes[row]
+    curvature = (curvature + curvature.T) / 2
+    if len(free) and not np.linalg.eigvalsh(curvature)[0] > 0:  # a flat top, and rounding
+        curvature = information[np.ix_(free, free)] / sizes / sizes[:, None]
+    out = np.zeros(information.shape)
+    out[np.ix_(free, free)] = 2 * np.linalg.inv(curvature) / sizes / sizes[:, None]
+    return out
+
+
+def satterthwaite(peak: Trial, covariance: Floats, functions: Floats) -> Floats:
+    """The degrees of freedom of the errors of functions, each as for `Trial.variance_slopes`."""
+    dof = np.full(len(functions), np.inf)
+    for row, function in enumerate(functions):
+        if (largest := np.abs(function).max(initial=0.0)) > 0:
+            function = function / largest
+            slopes = peak.variance_slopes(function / np.linalg.norm(function))
+            if (spread := slopes @ covariance @ slopes) > 0:
+                dof[row] = 2 / spread
+    return dof
