@@ -20,17 +20,21 @@ except ImportError as error:
 from pandas_lsq.direct.constant_error import ConstantError, Method, Settings
 from pandas_lsq.direct.frequency import Frequency, Request
 from pandas_lsq.direct.mean import PerValue
+from pandas_lsq.equations.components.sources import read_sources
 from pandas_lsq.equations.grouped import GroupedFit
+from pandas_lsq.equations.grouped.sharing import need_groups
 from pandas_lsq.equations.normal import NormalEquations
 from pandas_lsq.equations.result import Fit
 from pandas_lsq.formulas.design import Specification
+from pandas_lsq.intake.peers import suggesting_methods
 from pandas_lsq.intake.rows import Missing, Scale
-from pandas_lsq.partitions import direct, equations
+from pandas_lsq.partitions import components, direct, equations
 
 __all__: list[str] = []
 
 
 @register_dataframe_accessor("lsq")
+@suggesting_methods
 class _Accessor:
     """The theory of errors on a Dask frame. Columns are given by label.
 
@@ -174,16 +178,24 @@ class _Accessor:
         progress: bool = False,
     ) -> Fit | GroupedFit:
         """As `pandas_lsq.fit`, in one pass; categories or a near-exact fit need another."""
-        return equations.fit(
-            self._frame,
+        spec, sources = read_sources(
+            self._frame._meta,
             Specification(model=model, regressors=regressors, intercept=intercept, degree=degree),
-            scale=scale,
-            constraints=constraints,
-            progress=progress,
-            by=by,
-            shared=shared,
-            weight=weight,
-            sigma=sigma,
-            count=count,
-            missing=missing,
+            constant_error=constant_error,
+            jitter=jitter,
+            rescale=rescale,
         )
+        options: dict[str, Any] = {
+            "scale": scale,
+            "constraints": constraints,
+            "progress": progress,
+            "weight": weight,
+            "sigma": sigma,
+            "count": count,
+            "missing": missing,
+        }
+        if sources is None:
+            return equations.fit(self._frame, spec, by=by, shared=shared, **options)
+        need_groups(shared, by)
+        sources.refuse(by=by)
+        return components.fit(self._frame, spec, sources, **options)

@@ -80,15 +80,17 @@ class Dense:
         return self.deviance(self.peak(start, which)) - self.deviance(peak)
 
     def satterthwaite(self, variances):
+        """From the observed curvature, or with a variance at 0 from the expected one."""
         _, cov, p, _ = self.at(variances)
-        parts = self.parts[variances > 0]
-        turned, py = p @ parts, p @ self.observed
-        curvature = 2 * (parts @ py) @ p @ (parts @ py).T - np.einsum("aij,bji->ab", turned, turned)
+        parts, py = self.parts, p @ self.observed
+        curvature = np.einsum("aij,bji->ab", p @ parts, p @ parts)
+        if variances.all():
+            curvature = 2 * (parts @ py) @ p @ (parts @ py).T - curvature
         v = self.known + np.tensordot(variances, self.parts, 1)
         factors = np.linalg.solve(v, self.design) @ cov
         slopes = np.einsum("ij,aik,kj->aj", factors, parts, factors)
         spread = np.einsum("aj,ab,bj->j", slopes, np.linalg.inv(curvature), slopes)
-        return cov.diagonal() ** 2 / spread
+        return np.maximum(cov.diagonal() ** 2 / spread, 1)
 
 
 def trials(rows=90, seed=0, *, sizes=(1.5, 1.0, 0.8)):

@@ -97,3 +97,26 @@ def grouped_diagnostics_alarm(rng, count, kind):
 def average(trial, trials, *arguments):
     rng = np.random.default_rng(1875)
     return np.mean([trial(rng, *arguments) for _ in range(trials)], axis=0)
+
+
+def components_trial(rng, count, between, kind="weight", design="one"):
+    """A line with a regressor that is nearly constant in a group.
+
+    Returns whether `conf_int` covers the constant and the slope, whether the first component's
+    limits cover it, and whether its test raises an alarm.
+    """
+    df, options = groups(rng, count, between, kind)
+    if design == "jitter":  # or meta-regression: a single row in each group
+        df, options = df.drop_duplicates("g"), options | {"jitter": True}
+    else:
+        options = options | {
+            "constant_error": {"nested": ["g", ["g", "h"]], "crossed": ["g", "h"]}.get(design, "g")
+        }
+    df = df.assign(h=df.groupby("g").cumcount() % 4)
+    df["x"] = rng.normal(size=count)[df["g"]] + 0.3 * rng.normal(size=len(df))
+    if design in ("nested", "crossed"):
+        df["y"] += 0.7 * rng.normal(size=4 * count)[df["h"] + 4 * df["g"] * (design == "nested")]
+    fit = df.lsq.fit("y", "x", **options)
+    limits, first = fit.conf_int(), fit.components.iloc[0]
+    covered = (limits["lower"] <= 0) & (limits["upper"] >= 0)
+    return *covered, first["lower"] <= between <= first["upper"], first["p_value"] < 0.05

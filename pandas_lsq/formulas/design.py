@@ -205,7 +205,7 @@ def _from_formula(
     if not (used.any() or all_levels):
         raise LsqError(f"no row has a positive weight and all of {listing(data.columns)}")
     names, pieces = formula.learn(data, used, frame.index, all_levels)
-    if not formula.row_by_row and any(options.get(name) is not None for name in ("by", "count")):
+    if not formula.row_by_row and (rows.table.groups > 1 or rows.table.kind == "count"):
         warn(
             f"terms of {show(text)} that depend on all the rows, such as center() or x.mean(), see "
             "the whole frame and each row once, whatever by= or count= say; "

@@ -11,7 +11,6 @@ from pandas_lsq.equations.components.classified import Keys, classify
 from pandas_lsq.equations.components.linear import fit_cells, plain_sums, usable_rows
 from pandas_lsq.equations.components.problem import Problem
 from pandas_lsq.equations.components.sources import Sources
-from pandas_lsq.equations.linear import solve_single
 from pandas_lsq.equations.result import Fit
 from pandas_lsq.errors import LsqError
 from pandas_lsq.formulas.design import Design, Specification
@@ -86,7 +85,7 @@ def fit(
     parts, recipe = _open(frame, spec, keyed, progress=progress, all_levels=False)
     total = parts.total(_reduce, recipe, sources)
     if total.cells is None:
-        solve_single(total.design, total.sums, None)  # says that no row is usable
+        raise LsqError("no row is usable: each has a missing entry or a weight of 0")
     keys = Keys.of_frame(total.keys)
     for labels in keys.labels:
         review_labels(labels)

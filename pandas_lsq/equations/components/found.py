@@ -79,7 +79,7 @@ class Found:
         wanted = np.flatnonzero(~likelihood.known)
         limits, p_values = np.empty((len(wanted), 2)), np.full(len(wanted), np.nan)
         with self.problem.explained():
-            for row, which in enumerate(wanted):
+            for row, which in enumerate(wanted.tolist()):
                 rise = math.inf
                 if not likelihood.is_scale[which]:
                     rise = inference.rise_at_zero(peak, which)

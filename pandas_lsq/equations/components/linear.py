@@ -122,7 +122,7 @@ def _adjust(
         end = _generalised(problem, cells, solve_design(design, sums, rows))
         step = end.solution.params[0, design.fitted] - x
         errors = end.solution.errors[0, design.fitted] * end.found.sigma0
-        move = norm(step / (errors + 1e-6 * np.abs(x) + 1e-300))
+        move = float(norm(step / (errors + 1e-6 * np.abs(x) + 1e-300)))
         if move < _SETTLED or before <= move < 1e-5:
             return end
         stride = stride / 2 if move > 0.9 * before else stride  # whole steps may swing about

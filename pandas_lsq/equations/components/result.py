@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from functools import cached_property
+from itertools import combinations
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -66,7 +67,7 @@ class FitWithComponents(Fit):
                 classes_alike=found.classes_alike if len(found.likelihood.within_dof) > 1 else None,
                 crossed=[
                     (names[a], names[b])
-                    for a, b in zip(*np.triu_indices(len(levels), 1), strict=True)
+                    for a, b in combinations(range(len(levels)), 2)
                     if enclosing(levels[a], levels[b]) is None
                     and enclosing(levels[b], levels[a]) is None
                 ],

@@ -80,8 +80,6 @@ class Sources:
         reasons = {
             "by": "the components are estimated from all the rows together; fit each group in a "
             "loop, or give the groups unknowns of their own in a formula, as in 'y ~ C(g)/x'",
-            "shared": "that gives each group unknowns of its own, which would take up its constant "
-            "error; use one or the other",
             "cov": "that states the whole covariance of the rows; add the shared part to it, or "
             "state the rows' own errors with sigma=",
         }

@@ -27,7 +27,7 @@ def group_sums(codes: Ints, columns: Floats, groups: int) -> Floats:
 
 def triangle(columns: Floats) -> Floats:
     """At most as many rows as there are columns, with the same sums of products."""
-    return np.linalg.qr(columns.T, mode="r").T if columns.shape[1] > len(columns) else columns
+    return np.asarray(np.linalg.qr(columns.T, mode="r")).T if columns.size else columns[:, :0]
 
 
 def term_reader(table: Table, basis: Basis) -> Reader:
@@ -42,9 +42,8 @@ def term_reader(table: Table, basis: Basis) -> Reader:
         ):
             np.multiply(column, scale, out=out)
             out -= shift
-        first = terms[basis.degree].copy() if basis.degree > 1 else None
-        for power in range(1, basis.degree + 1) if first is not None else ():
-            np.multiply(terms[power - 1], first, out=terms[power])
+        if basis.degree > 1:
+            terms[1 : basis.degree + 1] = np.cumprod([terms[basis.degree]] * basis.degree, axis=0)
         return terms
 
     return read
@@ -173,7 +172,7 @@ class Cells:
     @property
     def within_dof(self) -> Floats:
         """Of each class."""
-        return np.bincount(self.classes, self.counts - 1)
+        return np.bincount(self.classes, self.counts - 1).astype(float)
 
     def mixed(self, mixture: Floats) -> Cells:
         """The cells of new terms, one for each row of `mixture`."""

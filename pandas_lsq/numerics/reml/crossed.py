@@ -186,7 +186,7 @@ class Crossed:
         faint = _FAINT / nested.weights[0].max()
         self.deviations = np.repeat(np.sqrt(np.maximum(variances, faint)), core.sizes)
         # The mean of each column of Z in each group of the chain, where it is not 0.
-        self.means: list[Floats] = []
+        self.means: list[np.ndarray] = []
         shares = np.tile(nested.shares[0], len(core.codes))
         self.normal = self._of_cells()
         for depth, met in enumerate(core.meetings):

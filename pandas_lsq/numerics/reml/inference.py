@@ -80,24 +80,32 @@ def _limit(peak: Trial, which: int, guess: float, side: int) -> float:
 
 
 def covariance(peak: Trial) -> Floats:
-    """Of the variances, from the true curvature of the deviance. One at 0 counts as known."""
+    """Of the variances, from the curvature of the deviance.
+
+    A variance estimated at 0 is no better known for that. Were it taken as exact, 95% intervals
+    from four groups would cover as little as 90%. The deviance need not curve upward at such a
+    peak, so there the expected curvature serves.
+    """
     likelihood, information = peak.likelihood, peak.information()
-    free = np.flatnonzero(~likelihood.known & ~at_zero(peak))
+    free = np.flatnonzero(~likelihood.known)
     sizes = np.sqrt(information.diagonal()[free])
-    curvature = np.empty((len(free), len(free)))
+    observed, expected = np.empty((2, len(free), len(free)))
     for row, which in enumerate(free):
         # The deviance bends over a change of about `expected`/`information`.
         step = 1e-4 * peak.expected[which] / information[which, which]
         above, below = peak.variances.copy(), peak.variances.copy()
         above[which] += step
         below[which] -= min(step, below[which] / 2)
-        change = Trial(likelihood, above).gradient - Trial(likelihood, below).gradient
-        curvature[row] = change[free] / (above[which] - below[which]) / sizes / sizes[row]
-    curvature = (curvature + curvature.T) / 2
-    if len(free) and not np.linalg.eigvalsh(curvature)[0] > 0:  # a flat top, and rounding
-        curvature = information[np.ix_(free, free)] / sizes / sizes[:, None]
+        high, low = Trial(likelihood, above), Trial(likelihood, below)
+        divisor = (above[which] - below[which]) * sizes * sizes[row]
+        observed[row] = (high.gradient - low.gradient)[free] / divisor
+        expected[row] = (low.expected - high.expected)[free] / divisor
+    values, axes = np.linalg.eigh((observed + observed.T) / 2)
+    if at_zero(peak).any() or not values[0] > 0:
+        values, axes = np.linalg.eigh((expected + expected.T) / 2)
+    root = axes / np.sqrt(np.maximum(values, 1e-9)) / sizes[:, None]
     out = np.zeros(information.shape)
-    out[np.ix_(free, free)] = 2 * np.linalg.inv(curvature) / sizes / sizes[:, None]
+    out[np.ix_(free, free)] = 2 * root @ root.T
     return out
 
 
@@ -109,5 +117,5 @@ def satterthwaite(peak: Trial, covariance: Floats, functions: Floats) -> Floats:
             function = function / largest
             slopes = peak.variance_slopes(function / np.linalg.norm(function))
             if (spread := slopes @ covariance @ slopes) > 0:
-                dof[row] = 2 / spread
+                dof[row] = max(2 / spread, 1.0)  # no estimate of a variance has fewer
     return dof

@@ -6,13 +6,15 @@ unit weight. A cell's own variance is that square over its weight, plus its jitt
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from pandas_lsq.numerics.arrays import EPS, Bools, Floats
-from pandas_lsq.numerics.reml.cells import Cells
+from pandas_lsq.numerics.reml.cells import Cells, triangle
 from pandas_lsq.numerics.reml.layout import Layout
 from pandas_lsq.numerics.reml.nested import Grouping, Inverse
 
@@ -55,7 +57,7 @@ class Likelihood:
     def members(self) -> Floats:
         """How many errors are drawn with each variance."""
         levels = [level.groups for level in self.layout.levels]
-        jitters = [] if self.jitter is None else np.bincount(self.jitter.codes)
+        jitters: Any = [] if self.jitter is None else np.bincount(self.jitter.codes)
         return np.concatenate([levels, jitters, np.bincount(self.cells.classes, self.cells.counts)])
 
     def own_variances(self, variances: Floats) -> Floats:
@@ -69,14 +71,14 @@ class Likelihood:
         """xᵀ(∂V/∂variance)x for each variance, from the squares of x's scores."""
         cells, classes = self.cells, len(self.within_dof)
         levels = [squares[place].sum() for place in self.layout.places]
-        jitters = [] if self.jitter is None else np.bincount(self.jitter.codes, squares[0])
+        jitters: Any = [] if self.jitter is None else np.bincount(self.jitter.codes, squares[0])
         own = squares[0] / cells.weights
         scales = np.bincount(cells.classes, own, classes) if classes > 1 else own.sum()
         scales = scales + np.bincount(cells.within_classes, within, classes)
         return np.concatenate([levels, jitters, scales])
 
     def products(
-        self, at_cells: Floats, levels: list[Floats], within: Floats
+        self, at_cells: Floats, levels: Sequence[np.ndarray], within: Floats
     ) -> tuple[Floats, Floats]:
         """(∂V/∂variance)x for each variance, in the cells and in the rows of scatter.
 
@@ -105,10 +107,10 @@ class Trial:
         self._units = np.sqrt(scales)[cells.within_classes]
         self._whitened = self._whiten(cells.means, cells.within)
         self._split = self._whitened.shape[1] - len(self._units)
-        upper = np.linalg.qr(self._whitened.T, mode="r")
+        upper = triangle(self._whitened).T
         self._upper, pivots = upper, np.abs(upper.diagonal())
         self.misfit = float(pivots[-1] ** 2) if len(pivots) == upper.shape[1] else 0.0  # yᵀPy
-        logarithms = [
+        logarithms: list[Any] = [
             self.inverse.log_determinant,
             likelihood.within_dof @ np.log(scales),
             2 * np.log(pivots[: upper.shape[1] - 1]).sum(),

@@ -17,7 +17,7 @@ _NEAR = 0.5  # within so much of the top, the curvature is learnt from the steps
 _SHRINK = 1e-2  # an error of unit weight may not be 0, so its square falls by at most this a step
 _IDLE = 1e-8  # and it counts as 0 once its class has so few degrees of freedom left
 _FEW_CELLS, _MOST_RIVALS = 10, 12  # for each variance; and the variances that may take turns
-_SURVEY_CELLS = 400_000  # looked at for each variance, in the search for other peaks
+_SURVEY_CELLS = 60_000  # looked at for each variance, in the search for other peaks
 
 
 class NoScatter(ArithmeticError):
@@ -42,7 +42,7 @@ def highest(likelihood: Likelihood, start: Floats | None = None) -> Trial:
     best = _higher(
         climb(likelihood, guess if start is None else start), _corners(likelihood, guess)
     )
-    for which in np.flatnonzero(~likelihood.is_scale):
+    for which in range(likelihood.scales.start):
         best = _higher(best, _other_slopes(best, which))
     return best
 
@@ -89,13 +89,15 @@ def _first_guess(likelihood: Likelihood) -> Floats:
 def _other_slopes(peak: Trial, which: int) -> list[Floats]:
     """Points where the likelihood, along one variance, rises to a top other than `peak`."""
     likelihood, cells = peak.likelihood, peak.likelihood.cells
-    weights = 1 / likelihood.own_variances(peak.variances)
+    weights: np.ndarray = 1 / likelihood.own_variances(peak.variances)
     if which < likelihood.jitters.start:
         weights = np.bincount(likelihood.layout.levels[which].codes, weights)
     low = 1 / weights.max() / 16
     high = 16 * max(np.ptp(cells.means[-1]) ** 2, peak.variances[which], 16 * low)
     cost = len(cells.weights) + likelihood.layout.crossed_groups**2 // 8
-    points = min(int(np.log2(high / low) / 1.5) + 2, 40, max(_SURVEY_CELLS // cost - 2, 2))
+    # A point for each factor of 3; or, where the cells are too many for that, of 100.
+    decades = np.log10(high / low)
+    points = int(min(np.clip(_SURVEY_CELLS / cost, decades / 2, 2 * decades) + 1, 40))
     grid = np.unique([0.0, peak.variances[which], *np.geomspace(low, high, points)])
     starts, heights = np.tile(peak.variances, (len(grid), 1)), np.full(len(grid) + 2, np.inf)
     starts[:, which] = grid

@@ -9,6 +9,7 @@ from __future__ import annotations
 import numpy as np
 
 from pandas_lsq.numerics.arrays import Bools, norm
+from pandas_lsq.numerics.reml.cells import triangle
 from pandas_lsq.numerics.reml.likelihood import Likelihood
 
 _PROBES = 4  # one nearly always suffices
@@ -38,7 +39,7 @@ def inseparable(likelihood: Likelihood) -> Bools:
         images = np.hstack(likelihood.products(probe[:split], levels, probe[split:] * unit))
         images -= images @ axes @ axes.T
         seen = np.hstack([seen, np.hstack([images / lengths, alone])[wanted]])
-        seen = np.linalg.qr(seen.T, mode="r").T
+        seen = triangle(seen)
         directions, sizes, _ = np.linalg.svd(seen)
         if len(sizes) == len(seen) and sizes.min(initial=1.0) > _NOTHING:
             return np.zeros(len(wanted), dtype=bool)
