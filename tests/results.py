@@ -42,6 +42,10 @@ RESULTS = {
     "curve": lambda s: _rows(s).lsq.fit(f"y{s}", f"a{s}", degree=2, sigma="u"),
     "plane": lambda s: _rows(s).lsq.fit(f"y{s}", [f"a{s}", "b"]),
     "formula": lambda s: _rows(s).assign(y=lambda d: d[f"y{s}"]).lsq.fit("y ~ np.exp(b) + C(g)"),
+    "constant_errors": lambda s: (
+        _rows(s).rename(columns={"g": f"g{s}"}).lsq.fit(f"y{s}", f"a{s}", constant_error=f"g{s}")
+    ),
+    "jitter": lambda s: _rows(s).lsq.fit(f"y{s}", [f"a{s}", "b"], sigma="u", jitter="g"),
     "grouped": lambda s: _rows(s).lsq.fit(f"y{s}", f"a{s}", by="g"),
     "normal_equations": lambda s: _rows(s).lsq.normal_equations(f"y{s}", [f"a{s}", "b"]),
     "determinants": lambda s: RESULTS["normal_equations"](s).determinants(),

@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 
 from pandas_lsq.direct.summaries import scatter_in
-from pandas_lsq.direct.values import keys_of, read_values
+from pandas_lsq.direct.values import read_values
 from pandas_lsq.errors import LsqError
-from pandas_lsq.intake.columns import Column
+from pandas_lsq.intake.columns import Column, labels_of
 from pandas_lsq.intake.rows import Missing, Scale, is_apriori
 from pandas_lsq.numerics.arrays import ratio
 from pandas_lsq.numerics.laws.distributions import PROBABLE, chi2_tail
@@ -87,7 +87,12 @@ def mean(
 def side_by_side(tables: list[Any], value: Any) -> pd.DataFrame | pd.Series:
     if not isinstance(value, list):
         return tables[0]
-    return pd.concat(tables, axis=1, keys=pd.Index(keys_of(value), tupleize_cols=False))
+    names = pd.Index(labels_of(value), tupleize_cols=False)
+    if isinstance(tables[0], pd.Series):
+        return pd.concat(tables, axis=1).set_axis(names, axis=1)
+    # As `keys` of `concat`, labels that are tuples would be taken for several levels.
+    columns = pd.MultiIndex.from_product([names, tables[0].columns])
+    return pd.concat(tables, axis=1).set_axis(columns, axis=1)
 
 
 def mean_table(
@@ -163,7 +168,7 @@ def crosscheck_mean(
         if not found:
             raise LsqError("no cross-check: there are no groups")
         checks.append(found[0] if by is None else pd.concat(found, keys=ours.index))
-    return pd.concat(checks, keys=keys_of(value)) if isinstance(value, list) else checks[0]
+    return pd.concat(checks, keys=labels_of(value)) if isinstance(value, list) else checks[0]
 
 
 def plot_mean(
@@ -194,4 +199,4 @@ def plot_mean(
     result = mean(frame, values, by=by, scale=scale, missing=missing, **weights)
     if by is None:
         return direct_plots.means({"mean": result.T}, ax)
-    return direct_plots.means({key: result[key] for key in keys_of(values)}, ax)
+    return direct_plots.means({key: result[key] for key in labels_of(values)}, ax)

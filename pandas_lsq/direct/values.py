@@ -11,15 +11,11 @@ import pandas as pd
 
 from pandas_lsq.direct.summaries import read_value
 from pandas_lsq.errors import LsqError, warn
-from pandas_lsq.intake.columns import label_of, need_frame
+from pandas_lsq.intake.columns import labels_of, need_frame
 from pandas_lsq.intake.messages import listing, number, plural, show, suggestion
 from pandas_lsq.intake.rows import Rows, is_constant, read_rows
 
 PER_VALUE = ("weight", "sigma", "count", "scatter")  # the arguments that may be mappings
-
-
-def keys_of(values: list[Any]) -> list[Hashable]:
-    return [label_of(value) for value in values]
 
 
 def read_values(
@@ -55,7 +51,7 @@ def read_one(frame: pd.DataFrame, value: Any, **options: Any) -> Rows:
 
 def _warn_of_partial_rows(count: int, values: list[Any]) -> None:
     warn(
-        f"{plural(count, 'row')} with only some of {listing(keys_of(values))} left out of all "
+        f"{plural(count, 'row')} with only some of {listing(labels_of(values))} left out of all "
         "their means; take the columns one at a time to use every value"
     )
 
@@ -63,7 +59,7 @@ def _warn_of_partial_rows(count: int, values: list[Any]) -> None:
 def _read_apart(frame: pd.DataFrame, values: list[Any], options: dict[str, Any]) -> list[Rows]:
     """Each value with its own weights. The groups are read once, with the first."""
     need_frame(frame)
-    own = {role: _for_each(frame, role, options.get(role), keys_of(values)) for role in PER_VALUE}
+    own = {role: _for_each(frame, role, options.get(role), labels_of(values)) for role in PER_VALUE}
     parts: list[Rows] = []
     for place, value in enumerate(values):
         given = {**options, **{role: own[role][place] for role in PER_VALUE}, "may_guess": False}

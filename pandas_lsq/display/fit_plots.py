@@ -17,13 +17,15 @@ if TYPE_CHECKING:
 _NAMED = 6  # discordant rows that get their label; of more, only the worst
 
 
-def _points(ax: Axes, x: Any, y: Any, rows: pd.DataFrame, bars: bool) -> Any:
+def draw_points(ax: Axes, x: Any, y: Any, rows: pd.DataFrame, bars: bool) -> Any:
     errors = rows["sigma"].to_numpy() if bars and "sigma" in rows and len(rows) <= 300 else None
     style = canvas.dots(len(rows))
     return ax.errorbar(np.asarray(x), np.asarray(y), errors, color=DATA, elinewidth=0.8, **style)
 
 
-def _discordant(ax: Axes, x: Any, y: Any, rows: pd.DataFrame, named: bool) -> list[tuple[Any, str]]:
+def mark_discordant(
+    ax: Axes, x: Any, y: Any, rows: pd.DataFrame, named: bool
+) -> list[tuple[Any, str]]:
     x, y, marked = np.asarray(x), np.asarray(y), np.flatnonzero(rows["discordant"])
     if not len(marked):
         return []
@@ -48,12 +50,12 @@ def residuals(rows: pd.DataFrame, title: str, ax: Axes | None) -> Axes:
     column = "standardized" if rows["standardized"].notna().any() else "residual"
     fitted = rows["observed"] - rows["residual"]
     ax.axhline(0, color=MODEL)
-    points = _points(ax, fitted, rows[column], rows, bars=False)
+    points = draw_points(ax, fitted, rows[column], rows, bars=False)
     ax.set(xlabel="fitted value", ylabel="residual" + " / its se" * (column != "residual"))
     ax.margins(y=0.1)
     canvas.plain_numbers(ax.xaxis)
     canvas.legend(
-        ax, [(points, "observed"), *_discordant(ax, fitted, rows[column], rows, named=True)]
+        ax, [(points, "observed"), *mark_discordant(ax, fitted, rows[column], rows, named=True)]
     )
     canvas.title(ax, literal(title, 72))
     return ax
@@ -80,17 +82,17 @@ def curve(
     upper, lower = _two_panels(ax)
     x, value, half = fitted.index.to_numpy(), fitted["value"].to_numpy(), fitted["half"].to_numpy()
     entries = [
-        (_points(upper, rows["x"], rows["observed"], rows, bars=True), "observed"),
+        (draw_points(upper, rows["x"], rows["observed"], rows, bars=True), "observed"),
         (upper.plot(x, value, color=MODEL, zorder=3)[0], "fitted"),
     ]
     if np.isfinite(half).any():
         style: dict[str, Any] = {"color": MODEL, "alpha": 0.18, "lw": 0}
         entries.append((upper.fill_between(x, value - half, value + half, **style), "95% band"))
         lower.fill_between(x, -half, half, **style)
-    entries += _discordant(upper, rows["x"], rows["observed"], rows, named=False)
+    entries += mark_discordant(upper, rows["x"], rows["observed"], rows, named=False)
     lower.axhline(0, color=MODEL, zorder=3)
-    _points(lower, rows["x"], rows["residual"], rows, bars=True)
-    _discordant(lower, rows["x"], rows["residual"], rows, named=True)
+    draw_points(lower, rows["x"], rows["residual"], rows, bars=True)
+    mark_discordant(lower, rows["x"], rows["residual"], rows, named=True)
     upper.set_ylabel(literal(names[1], 36))
     lower.set(xlabel=literal(names[0]), ylabel="residual")
     lower.margins(y=0.15)
@@ -106,7 +108,7 @@ def corrections(rows: pd.DataFrame, ax: Axes | None) -> Axes:
     forest.line(0, color=GUIDE, lw=0.8)
     entries = [(forest.draw(-rows["residual"], rows["se"]), "correction ± its se")]
     x, y = (forest.places, -rows["residual"])[:: 1 if forest.along else -1]
-    canvas.legend(forest.ax, entries + _discordant(forest.ax, x, y, rows, named=False))
+    canvas.legend(forest.ax, entries + mark_discordant(forest.ax, x, y, rows, named=False))
     return forest.ax
 
 

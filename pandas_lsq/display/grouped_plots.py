@@ -11,7 +11,7 @@ import pandas as pd
 
 from pandas_lsq.display import canvas
 from pandas_lsq.display.canvas import ALARM, MODEL, literal
-from pandas_lsq.display.fit_plots import _discordant, _points
+from pandas_lsq.display.fit_plots import draw_points, mark_discordant
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -104,9 +104,9 @@ def _draw(ax: Axes, panel: Panel, y: str) -> None:
     if y == "residual":
         ax.axhline(0, color=MODEL)
     if rows[y].notna().any():
-        points = _points(ax, rows["x"], rows[y], rows, bars=True)
+        points = draw_points(ax, rows["x"], rows[y], rows, bars=True)
         points[0].set_markersize(min(points[0].get_markersize(), 3))
-        _discordant(ax, rows["x"], rows[y], rows, named=False)
+        mark_discordant(ax, rows["x"], rows[y], rows, named=False)
     if panel.curve is not None:
         ax.plot(panel.curve.index, panel.curve["value"].to_numpy(), color=MODEL, zorder=3)
     for axis in (ax.xaxis, ax.yaxis):

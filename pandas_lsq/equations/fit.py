@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Sequence
+from dataclasses import replace
 from typing import Any, TypedDict, Unpack, overload
 
 import numpy as np
@@ -148,7 +149,7 @@ def fit(
         sources.refuse(by=by, cov=cov)
         return fit_linear(frame, spec, sources, scale=scale, constraints=constraints, **options)
     apriori = is_apriori(scale, sigma is not None or cov is not None)
-    source = Source.read(frame, spec, by=by, cov=cov, **options)
+    source = Source.read(frame, replace(spec, joint=shared is not None), by=by, cov=cov, **options)
     if by is None:
         return fit_rows(source, source.sums(), constraints, apriori=apriori)
     return fit_groups(

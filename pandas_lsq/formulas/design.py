@@ -35,6 +35,7 @@ class Specification:
     regressors: Any
     intercept: bool
     degree: int | None
+    joint: bool = False  # whether groups share unknowns
 
     def is_formula(self, frame: pd.DataFrame) -> bool:
         """A column may have a ~ in its label, and is then meant."""
@@ -145,7 +146,7 @@ def read_design(
         if not any(is_categorical(find(frame, label, "regressor")[0]) for label in regressors):
             labels = replace(spec, model=response, regressors=regressors, intercept=intercept)
             return _from_labels(frame, labels, options, title=_tidy(spec.model))
-    return _from_formula(frame, spec.model, all_levels, options)
+    return _from_formula(frame, spec, all_levels, options)
 
 
 def _from_labels(
@@ -197,8 +198,9 @@ def formula_rows(
 
 
 def _from_formula(
-    frame: pd.DataFrame, text: str, all_levels: bool, options: dict[str, Any]
+    frame: pd.DataFrame, spec: Specification, all_levels: bool, options: dict[str, Any]
 ) -> tuple[Design, Rows]:
+    text = spec.model
     formula = Formula.scan(text, frame)
     data, rows = formula_rows(frame, formula, options)
     used = rows.usable()
@@ -211,8 +213,9 @@ def _from_formula(
             "the whole frame and each row once, whatever by= or count= say; "
             "compute such terms as columns first"
         )
-    # Very many groups are summed a run at a time, from whole columns.
-    columns = pieces.made_if_small() if rows.table.groups <= SHORTEST_RUN else list(pieces)
+    # Very many groups that are fitted apart are summed a run at a time, from whole columns.
+    in_runs = rows.table.groups > SHORTEST_RUN and not spec.joint
+    columns = list(pieces) if in_runs else pieces.made_if_small()
     intercept = formula.intercept
     _need_size(len(names) - 1 + intercept)
     design = Design(

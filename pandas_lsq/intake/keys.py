@@ -105,7 +105,7 @@ def refusing(by: Any) -> Iterator[None]:
 
 def from_keys(frame: pd.DataFrame, by: Any) -> Groups:
     with refusing(by):
-        if not _are_several(frame, by):
+        if not are_several(frame, by):
             groups = from_key(frame, by, alone=True)
             # As in pandas, which heeds dropna= neither in a list of keys nor beside freq=.
             keeps = isinstance(by, pd.Grouper) and not by.dropna and by.freq is None
@@ -120,7 +120,7 @@ def is_name(frame: pd.DataFrame, key: Any) -> bool:
     return is_label(frame, key) or (isinstance(key, str | int | tuple) and key in frame.index.names)
 
 
-def _are_several(frame: pd.DataFrame, by: Any) -> bool:
+def are_several(frame: pd.DataFrame, by: Any) -> bool:
     """As in pandas, a list of keys unless it has a plain value for every row.
 
     A short one that names any column is taken for keys, so that a misspelt one is noticed.

@@ -17,7 +17,7 @@ from pandas_lsq.formulas.design import Design, Specification
 from pandas_lsq.intake.groups import review_labels
 from pandas_lsq.numerics.reml.cells import Cells, change_of_basis, term_reader
 from pandas_lsq.numerics.sums.gram import Gram
-from pandas_lsq.partitions.equations import _open, _Recipe
+from pandas_lsq.partitions.equations import Recipe, open_model
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -49,7 +49,7 @@ class _Reduced:
         return replace(cells, weights=cells.weights * factor**2, within=cells.within * factor)
 
 
-def _reduce(part: pd.DataFrame, recipe: _Recipe, sources: Sources) -> _Reduced:
+def _reduce(part: pd.DataFrame, recipe: Recipe, sources: Sources) -> _Reduced:
     keys = Keys.read(part, sources, recipe.options["missing"])
     source = replace(recipe, options=recipe.options | {"by": keys.complete()}).read(part)
     sums, cells = plain_sums(source), None
@@ -82,7 +82,7 @@ def fit(
     Keys.read(frame._meta, sources, options["missing"])  # a wrong key is named as what it is
     # As `by`, the keys are checked and kept, and a row that lacks one brings no category.
     keyed = options | {"by": sources.keys}
-    parts, recipe = _open(frame, spec, keyed, progress=progress, all_levels=False)
+    parts, recipe = open_model(frame, spec, keyed, progress=progress, all_levels=False)
     total = parts.total(_reduce, recipe, sources)
     if total.cells is None:
         raise LsqError("no row is usable: each has a missing entry or a weight of 0")

@@ -32,7 +32,7 @@ from pandas_lsq.partitions.tree import Labelled, Partitions, recoded
 
 
 @dataclass(frozen=True)
-class _Recipe:
+class Recipe:
     """How every partition reads the model."""
 
     spec: Specification
@@ -69,9 +69,9 @@ class _Scatter:
         return _Scatter(np.hypot(self.roots, other.roots))
 
 
-def _open(
+def open_model(
     frame: Any, spec: Specification, options: dict[str, Any], *, progress: bool, all_levels: bool
-) -> tuple[Partitions, _Recipe]:
+) -> tuple[Partitions, Recipe]:
     """`all_levels` keeps the categories that no row uses."""
     meta = frame._meta
     labels, coded = arguments.common(meta, options), []
@@ -89,25 +89,25 @@ def _open(
         categories = parts.total(levels.levels_in, formula, options).categories(meta, all_levels)
         if empty := [name for name, found in categories.items() if not len(found)]:
             raise LsqError(f"no usable row has a value of {listing(empty)}")
-    recipe = _Recipe(spec=spec, options=options, categories=categories)
+    recipe = Recipe(spec=spec, options=options, categories=categories)
     recipe.read(meta)  # a wrong argument fails here, before the data are summed
     return parts, recipe
 
 
-def _form(part: pd.DataFrame, recipe: _Recipe, with_checks: bool) -> _Formed:
+def _form(part: pd.DataFrame, recipe: Recipe, with_checks: bool) -> _Formed:
     source = recipe.read(part)
     total = Labelled(*source.rows.occupied(source.sums()))
     return _Formed(source.design, total, working.check_sums(source) if with_checks else 0)
 
 
-def _scatter(part: pd.DataFrame, recipe: _Recipe, solution: Solution, labels: Any) -> _Scatter:
+def _scatter(part: pd.DataFrame, recipe: Recipe, solution: Solution, labels: Any) -> _Scatter:
     return _Scatter(solution.residual_scatter(recoded(recipe.read(part).rows, labels)))
 
 
 def normal_equations(
     frame: Any, spec: Specification, *, progress: bool, **options: Any
 ) -> NormalEquations:
-    parts, recipe = _open(frame, spec, options, progress=progress, all_levels=True)
+    parts, recipe = open_model(frame, spec, options, progress=progress, all_levels=True)
     formed = parts.total(partial(_form, recipe=recipe, with_checks=True))
     return NormalEquations(
         design=formed.design,
@@ -130,7 +130,7 @@ def fit(
     need_groups(shared, options["by"])
     stated = options["sigma"] is not None
     apriori = is_apriori(scale, stated)
-    parts, recipe = _open(frame, spec, options, progress=progress, all_levels=False)
+    parts, recipe = open_model(frame, spec, options, progress=progress, all_levels=False)
     if shared is not None and (early := recipe.read(frame._meta).design).formula is None:
         Problem.read(early, shared, constraints)  # a wrong name fails before the data are summed
     formed = parts.total(partial(_form, recipe=recipe, with_checks=False))

@@ -18,6 +18,7 @@ from tests.surveys import points_of, triangulation
 FITS = ["curve", "plane", "formula", "adjust", "differences", "network"]
 NO_COUNTERPART = ["law", "expression", "function"]
 OTHERS = ["constant_error", "combine", "frequency", "grouped", "normal_equations", "determinants"]
+COMPONENTS = ["constant_errors", "jitter"]
 
 
 def disagreeing(result):
@@ -26,7 +27,7 @@ def disagreeing(result):
 
 
 def test_every_kind_of_result_is_tried_here():
-    assert {*FITS, *NO_COUNTERPART, *OTHERS} == set(RESULTS)
+    assert {*FITS, *NO_COUNTERPART, *OTHERS, *COMPONENTS} == set(RESULTS)
 
 
 @pytest.mark.parametrize("kind", NO_COUNTERPART)
@@ -47,6 +48,17 @@ def test_fits(kind, quantity):
         name = ""
         setattr(fit, quantity, getattr(fit, quantity) * 1.001)
     assert (quantity, name) in disagreeing(fit)
+
+
+@pytest.mark.parametrize("kind", COMPONENTS)
+def test_fits_with_components(kind):
+    fit = RESULTS[kind]("x")
+    assert not disagreeing(fit)
+    fit.params["ax"] += 0.01 * fit.se["ax"]
+    fit.se["ax"] *= 1.01
+    first = fit._found.estimates.index[0]
+    fit._found.estimates.loc[first, "sigma"] *= 1.01
+    assert disagreeing(fit) == [("params", "ax"), ("se", "ax"), ("sigma", first)]
 
 
 @pytest.mark.parametrize("quantity", ["params", "se"])

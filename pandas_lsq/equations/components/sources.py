@@ -12,7 +12,7 @@ from pandas_lsq.errors import LsqError
 from pandas_lsq.formulas.bars import split_levels
 from pandas_lsq.formulas.design import Specification
 from pandas_lsq.intake.columns import is_label, need_frame
-from pandas_lsq.intake.keys import _are_several
+from pandas_lsq.intake.keys import are_several
 from pandas_lsq.intake.rows import is_apriori
 
 Places: TypeAlias = tuple[int, ...]  # of some keys in `Sources.keys`; together they form groups
@@ -128,5 +128,5 @@ def _listed(frame: pd.DataFrame, given: Any) -> list[Any]:
     if isinstance(given, tuple) and not is_label(frame, given):
         return list(given)
     return (
-        given if isinstance(given, list) and (not given or _are_several(frame, given)) else [given]
+        given if isinstance(given, list) and (not given or are_several(frame, given)) else [given]
     )

@@ -15,7 +15,7 @@ from pandas_lsq.errors import LsqError, holding_warnings
 from pandas_lsq.intake.columns import find, is_label
 from pandas_lsq.intake.computed import is_expression
 from pandas_lsq.intake.groups import read_groups
-from pandas_lsq.intake.keys import Groups, _are_several
+from pandas_lsq.intake.keys import Groups, are_several
 from pandas_lsq.intake.messages import listing
 from pandas_lsq.intake.periods import periods
 from pandas_lsq.numerics.arrays import Ints
@@ -78,10 +78,9 @@ class Keys:
 
     def __init__(self, frame: pd.DataFrame, by: Any) -> None:
         """`frame` is the fit's own, of which nothing is kept. `by` must have been read already."""
-        if isinstance(by, Groups):
-            keys = by.keys or [by]
-        else:
-            keys = by if _are_several(frame, by) else [by]
+        keys = by if are_several(frame, by) else [by]
+        if isinstance(by, Groups) and by.keys:
+            keys = by.keys
         self._keys = [_kept(frame, key) for key in keys]
 
     def __getstate__(self) -> dict[str, Any]:
