@@ -30,9 +30,13 @@ plugins:
 nav:
   - index.md
   - weights.md
+  - pandas.md
   - files.md
   - direct.md
   - equations.md
+  - components.md
+  - groups.md
+  - curves.md
   - networks.md
   - large-data.md
   - migrating.md

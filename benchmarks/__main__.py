@@ -6,14 +6,14 @@ import os
 
 PARTS = (
     *("ladder", "peers", "startup", "scaling", "networks", "limits", "cluster"),
-    *("digits", "calibration"),
+    *("digits", "calibration", "coverage"),
 )
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
     parser.add_argument("parts", nargs="*", metavar="part", help=f"of {PARTS}; by default all")
-    parser.add_argument("--only", default="", help="of ladder and peers, the work so named")
+    parser.add_argument("--only", default="", help="of ladder, peers and scaling, the work so named")
     options = parser.parse_args()
     if unknown := set(options.parts) - set(PARTS):
         parser.error(f"no such part: {', '.join(unknown)}")
@@ -25,7 +25,7 @@ def main() -> None:
     for part in options.parts or PARTS:
         print(f"\n## {part}\n", flush=True)
         run = importlib.import_module(f"benchmarks.{part}").run
-        run(options.only) if part in ("ladder", "peers") else run()
+        run(options.only) if part in ("ladder", "peers", "scaling") else run()
 
 
 if __name__ == "__main__":

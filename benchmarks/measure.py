@@ -19,7 +19,10 @@ import pyarrow
 from pandas_lsq.numerics.threads import thread_count
 
 Call = Callable[[], Any]
-_PACKAGES = "pandas numpy scipy statsmodels numba polars polars-ols duckdb uncertainties dask"
+_PACKAGES = (
+    "pandas numpy scipy statsmodels numba polars polars-ols duckdb uncertainties dask mixedlm "
+    "pyfixest"
+)
 
 
 def machine() -> str:

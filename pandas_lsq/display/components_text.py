@@ -36,8 +36,7 @@ def fit(result: Any, findings: Findings) -> Summary:
     report.table = fit_text.unknowns(result, findings.degrees)
     _list_components(report, findings)
     apriori = result.scale == "apriori"
-    basis = "the stated errors and the components" if apriori else "the components"
-    report.facts["errors"] = f"from {basis}, estimated by REML"
+    report.facts["errors"] = f"{phrases.scale_used(apriori)}, with the components by REML"
     report.facts["observations"] = phrases.usage(result.n, result.dropped)
     _say_what_limits(report, findings)
     for a, b in findings.crossed[:_NAMED]:

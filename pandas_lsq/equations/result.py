@@ -296,7 +296,7 @@ class Fit(Shown):
         rows = self.diagnostics()[observed.used]
         rows = rows.assign(observed=observed.table.columns[-1], residual=observed.residuals)
         if observed.table.kind == "sigma":
-            rows["sigma"] = observed.table.given()
+            rows["sigma"] = self._remaining.table.given()  # with any jitter or rescaling
         abscissa = model.abscissa(observed)
         curve = None if abscissa is None else trace(self.predict, *abscissa, model.own)
         if abscissa is None or curve is None:

@@ -89,7 +89,8 @@ def _first_guess(likelihood: Likelihood) -> Floats:
 def _other_slopes(peak: Trial, which: int) -> list[Floats]:
     """Points where the likelihood, along one variance, rises to a top other than `peak`."""
     likelihood, cells = peak.likelihood, peak.likelihood.cells
-    weights: np.ndarray = 1 / likelihood.own_variances(peak.variances)
+    without = np.where(np.arange(len(peak.variances)) == which, 0.0, peak.variances)
+    weights: np.ndarray = 1 / likelihood.own_variances(without)
     if which < likelihood.jitters.start:
         weights = np.bincount(likelihood.layout.levels[which].codes, weights)
     low = 1 / weights.max() / 16
