@@ -13,7 +13,9 @@ PARTS = (
 def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
     parser.add_argument("parts", nargs="*", metavar="part", help=f"of {PARTS}; by default all")
-    parser.add_argument("--only", default="", help="of ladder, peers and scaling, the work so named")
+    parser.add_argument(
+        "--only", default="", help="of ladder, peers and scaling, the work so named"
+    )
     options = parser.parse_args()
     if unknown := set(options.parts) - set(PARTS):
         parser.error(f"no such part: {', '.join(unknown)}")

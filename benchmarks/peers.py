@@ -3,7 +3,7 @@
 import numpy as np
 
 from benchmarks import measure
-from benchmarks.contests import CONTESTS
+from benchmarks.programme import CONTESTS
 
 
 def peak(work: str, contender: str, share: float = 1) -> float:

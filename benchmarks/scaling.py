@@ -3,9 +3,10 @@
 import tracemalloc
 
 from benchmarks import measure
-from benchmarks.contests import CONTESTS
+from benchmarks.programme import CONTESTS
 
 _WORKS = ("integer groups", "2M rows", "shuffled", "300 regressors", "constant_error", "propagate")
+_WORKS += ("laboratories", "crossed", "shared=", "curves")
 
 
 def _one(work: str, share: float) -> tuple[float, float]:
@@ -20,9 +21,11 @@ def _one(work: str, share: float) -> tuple[float, float]:
     return measure.race({"": call})[""], peak / contest.frame.memory_usage(index=False).sum()
 
 
-def run() -> None:
+def run(only: str = "") -> None:
     measure.header("work", "time", "at 10× the rows", "growth", "allocated / input", "at 10×")
-    for work in (name for name in CONTESTS if any(part in name for part in _WORKS)):
+    for work in (
+        name for name in CONTESTS if only in name and any(part in name for part in _WORKS)
+    ):
         (small, first), (large, second) = (measure.apart(_one, work, share) for share in (1, 10))
         times = map(measure.seconds, (small, large))
         measure.row(work, *times, f"{large / small:.1f}×", f"{first:.1%}", f"{second:.1%}")
