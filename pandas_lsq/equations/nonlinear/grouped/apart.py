@@ -14,6 +14,7 @@ from pandas_lsq.equations.nonlinear.single import CurveProblem
 from pandas_lsq.errors import ConvergenceError, LsqError
 from pandas_lsq.expressions.expression import Expression
 from pandas_lsq.numerics.arrays import Floats, Ints
+from pandas_lsq.numerics.iteration.many import witnesses
 from pandas_lsq.numerics.iteration.many.batch import like_sized
 from pandas_lsq.numerics.iteration.many.descent import Descent, Ends
 from pandas_lsq.numerics.iteration.many.restricted import Restriction
@@ -60,8 +61,7 @@ class Apart:
         def work(*_: int) -> None:
             for own in waiting:
                 descent = Descent(batch=batches.of_expression(curves, own), bounds=curves.bounds)
-                start = curves.start.take(own, axis=1)
-                ends = restriction.minima(descent, start, np.arange(len(own)))
+                ends = witnesses.minima(restriction, descent, curves.start.take(own, axis=1))
                 self.outcome.ends.put(own, ends)
                 self.progress.advance(int(ends.settled.sum()))
 

@@ -88,8 +88,8 @@ def _empty(terms: int, rows: int, groups: int) -> Floats:
 
 
 def _picker(which: Ints, rows: int) -> Callable[[Floats], Floats]:
-    """What takes these groups, given in rising order, from a column; in the same layout."""
-    if which[-1] - which[0] == len(which) - 1:
+    """What takes these groups from a column, in the same layout."""
+    if (np.diff(which) == 1).all():
         return lambda column: column[:, which[0] : which[-1] + 1]
     if rows > _LONG:
         return lambda column: column.T.take(which, axis=0).T

@@ -67,7 +67,9 @@ class Ends(PerGroup):
 class Descent:
     batch: Batch
     bounds: Bounds
-    setbacks: int = _SETBACKS  # with more, a group's end may not be that of its single fit
+    # Whether to go on past setbacks, bounds and poor conditioning, where `descend` gives up.
+    patient: bool = False
+    stretch: Floats | float = 1.0  # of each first trust region
     slack: float = _SHARP_END
 
     def minima(self, start: Floats, which: Ints, *, proved: bool = True) -> Ends:
@@ -93,13 +95,17 @@ class Descent:
         """The last step of each group. In a round, every group that goes on tries one point."""
         steps = self._steps(start, which)
         last, places = steps.take(np.arange(len(which))), np.arange(len(which))
-        regions = Regions.around(steps, self.batch.size[which], self.bounds)
+        regions = Regions.around(steps, self.batch.size[which], self.bounds, self.stretch)
+        allowed = _ROUNDS if self.patient else _SETBACKS
         before = np.full(len(which), np.inf)  # the move of the step that led here
         for _ in range(_ROUNDS):
             slack = steps.slack
             judged = (slack >= _FLAT) & (steps.move**2 >= 64 * steps.rounding * steps.scatter)
-            going = np.where(judged, regions.setbacks <= self.setbacks, steps.move < before)
+            going = np.where(judged, regions.setbacks <= allowed, steps.move < before)
             going &= steps.sound & ~steps.is_negligible
+            if self.patient:
+                lost = ~steps.sound & is_finite(steps.sums) & (regions.radius > 0)
+                going, judged = going | lost, judged | lost
             if not going.all():
                 ended, on = np.flatnonzero(~going), np.flatnonzero(going)
                 last.put(places[ended], steps.take(ended))
@@ -110,12 +116,12 @@ class Descent:
             if not judged.any():  # the sums can no longer judge these steps
                 before, steps = steps.move, self._steps(steps.target, which[places])
                 continue
-            trials = regions.trials(steps, judged, self.bounds)
+            trials = regions.trials(steps, judged, self.bounds, self.patient)
             there = self._steps(trials.x, which[places])
             gain = (steps.scatter - there.scatter) * (steps.scatter + there.scatter)
             regions.learn(trials, gain, judged)
-            regions.setbacks[trials.cut] += _SETBACKS + 1
-            refused = judged & (~(gain > 0) | (trials.cut & (regions.setbacks > self.setbacks)))
+            regions.setbacks[trials.cut] = allowed + 1
+            refused = judged & (~(gain > 0) | trials.cut)
             back = np.flatnonzero(refused)
             there.put(back, steps.take(back))
             before, steps = np.where(refused, before, steps.move), there

@@ -20,7 +20,6 @@ from pandas_lsq.numerics.solvers.dense import SUMS_FLOOR
 from pandas_lsq.numerics.threads import split
 
 T = TypeVar("T")
-_SETBACKS = 12  # no single fit has to be matched, so a rough way is no harm
 _THREADED_FROM = 100_000  # rows
 
 
@@ -78,7 +77,7 @@ class Flock:
         def task(batch: Batch, which: Ints, groups: Ints) -> None:
             inner = self._given(batch, shared)
             if self.own:
-                descent = Descent(batch=inner, bounds=self.own_bounds, setbacks=_SETBACKS, **slack)
+                descent = Descent(batch=inner, bounds=self.own_bounds, patient=True, **slack)
                 ends.put(groups, descent.minima(start[:, groups], which, proved=proved))
                 return
             for part, terms in inner.parts(start[:, groups], which):

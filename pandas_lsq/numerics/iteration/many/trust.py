@@ -11,13 +11,18 @@ from pandas_lsq.numerics.iteration.many.batch import (
     diagonal,
     dot,
     inverse_root,
+    is_finite,
     length,
     plus_diagonal,
+    solved,
     times,
     transposed,
 )
+from pandas_lsq.numerics.iteration.many.reflection import reflected
 from pandas_lsq.numerics.iteration.many.steps import Bounds, PerGroup, Steps
 from pandas_lsq.numerics.iteration.trust import _GOOD, _INSIDE, _NEAR, _POOR
+
+_RIDGE = 1e-14  # of the diagonal: enough to make singular equations positive
 
 
 def reach(lengths: Floats, scatter: Floats, size: Floats) -> Floats:
@@ -62,13 +67,13 @@ class Regions(PerGroup):
     setbacks: Ints
 
     @classmethod
-    def around(cls, start: Steps, size: Floats, bounds: Bounds) -> Regions:
+    def around(cls, start: Steps, size: Floats, bounds: Bounds, stretch: Floats | float) -> Regions:
         units = units_of(start.x, reach(np.sqrt(diagonal(start.normal)), start.scatter, size))
         radius = length(start.x / shape_of(start.x, start.downhill, units, bounds)[0])
-        setbacks = np.zeros(len(radius), dtype=np.intp)
-        return cls(units=units, radius=np.where(radius > 0, radius, 1.0), setbacks=setbacks)
+        radius = stretch * np.where(radius > 0, radius, 1.0)
+        return cls(units=units, radius=radius, setbacks=np.zeros(len(radius), dtype=np.intp))
 
-    def trials(self, steps: Steps, judged: Bools, bounds: Bounds) -> Trials:
+    def trials(self, steps: Steps, judged: Bools, bounds: Bounds, patient: bool) -> Trials:
         """The points to try. Steps that are not to be `judged` are whole."""
         x, trial, cut = steps.x, steps.target.copy(), np.zeros(len(judged), dtype=bool)
         scales, barrier = shape_of(x, steps.downhill, self.units, bounds)
@@ -77,10 +82,18 @@ class Regions(PerGroup):
         if bounds:
             whole &= steps.move < _NEAR * steps.scatter
         if len(short := np.flatnonzero(judged & ~whole)):
-            scaled = (normal * scales * scales[:, None]).take(short, axis=-1)
-            downhill = (steps.downhill * scales).take(short, axis=-1)
-            change = scales[:, short] * _within(scaled, downhill, self.radius[short])
-            trial[:, short], cut[short] = _inside(x[:, short], change, bounds)
+            origin, scale, radius = x.take(short, -1), scales.take(short, -1), self.radius[short]
+            scaled = normal.take(short, -1) * scale * scale[:, None]
+            downhill = steps.downhill.take(short, -1) * scale
+            step = _within(scaled, downhill, radius)
+            end = origin + scale * step
+            if bounds and patient:
+                room = (bounds.lower - origin) / scale, (bounds.upper - origin) / scale
+                turned = origin + scale * reflected(step, scaled, downhill, radius, room)
+                end = np.where(bounds.contain(end), end, bounds.clip(turned))
+            elif bounds:
+                end, cut[short] = _inside(origin, scale * step, bounds)
+            trial[:, short] = end
         change = trial - x
         promised = dot(change, 2 * steps.downhill - times(normal, change))
         return Trials(x=trial, promised=promised, stride=length(change / scales), cut=cut)
@@ -101,13 +114,16 @@ def _inside(x: Floats, change: Floats, bounds: Bounds) -> tuple[Floats, Bools]:
 
 def _within(normal: Floats, downhill: Floats, radius: Floats) -> Floats:
     """The best steps no longer than `radius`, by Levenberg's addition to the diagonal."""
-    addition = np.zeros(len(radius))
-    for _ in range(20):
-        root = inverse_root(plus_diagonal(normal, addition))
-        step = times(root, times(transposed(root), downhill))
+    root = inverse_root(normal)
+    singular = ~is_finite(root)  # there, as in SciPy, the step always goes to the rim
+    addition = singular * _RIDGE * diagonal(normal).max(axis=0)
+    for turn in range(20):
+        if turn or singular.any():
+            root = inverse_root(plus_diagonal(normal, addition))
+        step = solved(root, downhill)
         stride = length(step)
         if not (long := stride >= 1.001 * radius).any():
             break
         bend = length(times(transposed(root), step))
         addition += np.where(long, (stride / radius - 1) * np.square(stride / bend), 0.0)
-    return step * (radius / np.maximum(stride, radius))
+    return step * (radius / np.where(singular, stride, np.maximum(stride, radius)))
