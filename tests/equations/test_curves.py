@@ -119,12 +119,22 @@ def test_sizes_far_apart(alone, monkeypatch):
 
 
 def test_each_group_finds_the_minimum_of_its_single_fit():
+    """A width may have either sign, and the way down decides which."""
     rng, t = np.random.default_rng(1), np.linspace(0, 10, 25)
-    rates = np.linspace(0.6, 2.2, 12).repeat(25)
-    df = pd.DataFrame({"g": rates, "t": np.tile(t, 12)})
-    df["y"] = 2 * np.sin(rates * df["t"] + 0.5) + rng.normal(0, 0.2, len(df))
-    fits = same_as_single_fits(df, "a * sin(w * t + p)", {"a": 1, "w": 1.3, "p": 0}, rows=False)
-    assert 2 < (fits.stats["sigma0"] < 0.4).sum() < 10  # some are false minima
+    a, m, s = rng.uniform([2, 3.5, 0.4], [9, 6.5, 1.5], (12, 3)).T[..., None]
+    y = a * np.exp(-(((t - m) / s) ** 2)) + rng.normal(0, 0.05, (12, 25))
+    df = pd.DataFrame({"g": np.arange(12).repeat(25), "t": np.tile(t, 12), "y": y.ravel()})
+    start = {"a": 10, "m": 5, "s": 10}
+    fits = same_as_single_fits(df, "a * exp(-((t - m) / s)**2)", start, rows=False)
+    assert 0 < (fits.params["s"] < 0).sum() < 12
+
+
+@pytest.mark.parametrize(
+    "options", [{"start": START | {"a": 0}}, {"bounds": {"k": (0, 0.52), "c": (0, None)}}], ids=str
+)
+def test_rough_ways_are_taken_together(options, alone):
+    same_as_single_fits(decays(), rows=False, **options)
+    assert not alone
 
 
 def test_a_maximum_is_not_taken_for_a_minimum():
@@ -140,7 +150,8 @@ def test_bad_groups_leave_the_others_untouched():
         "empty": (t, np.nan),
         "flat": (t, 0),
         "outside": (t - 1, 5 - t),
-        "straight": (t**2, 5 - t),
+        "constant": (t, 5),
+        "sudden": (t**2, [9, -1, 0, 0, 0, 1]),
         "exact": (t[:3], [5, 3, 2.5]),
     }
     model = "a * exp(-k * sqrt(t)) + c"
@@ -153,14 +164,29 @@ def test_bad_groups_leave_the_others_untouched():
         "outside the domain",
         "no redundancy",
     ]
-    assert status["flat"] == "undetermined"
-    assert status["straight"] in ("not converged", "undetermined")
+    assert status[["flat", "constant", "sudden"]].tolist() == ["undetermined"] * 3
     assert fits.params.loc[list(bad)[:-1]].isna().all(axis=None)
     assert fits.se.loc[list(bad)].isna().all(axis=None)
     clean = df.lsq.fit_nonlinear("y", model, start=START, by="g")
     close(fits.params[:4], clean.params, 1e-14)
     close(fits.se[:4], clean.se, 1e-14)
     assert fits.residuals.notna().sum() == clean.residuals.notna().sum() + 3
+
+
+def test_a_group_that_does_not_converge():
+    """A square cannot go below 0, and at 0 the equations know nothing of its root."""
+    df = pd.DataFrame({"g": [0, 0, 0, 1, 1, 1], "t": [0, 1, 2] * 2, "y": [4, 5, 6.1, -9, -8, -11]})
+    fits = df.lsq.fit_nonlinear("y", "a * a + k * k * t", start={"a": 1, "k": 1}, by="g")
+    assert fits.stats["status"].tolist() == ["ok", "not converged"]
+
+
+@pytest.mark.parametrize("model", [MODEL, opaque])
+def test_exact_data_are_not_taken_for_flat(model):
+    t = np.arange(6.0)
+    df = joined(decays((9,)), exact=(t, decay(t, 3, 0.7, 0)), level=(t, 0.1))
+    fits = df.lsq.fit_nonlinear("y", model, start=START, by="g")
+    assert fits.stats["status"].tolist() == ["ok", "ok", "undetermined"]
+    close(fits.params.loc["exact"], [3, 0.7, 0], 1e-12, 1e-12)
 
 
 def test_starts_by_group():

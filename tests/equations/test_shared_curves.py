@@ -141,3 +141,16 @@ def test_refusals(options, error, message):
     given = {"model": MODEL, "start": START, "by": "g", "shared": ["k"]}
     with pytest.raises(error, match=message):
         decays().lsq.fit_nonlinear("y", **given | options)
+
+
+def test_an_own_minimum_on_a_kink():
+    t = np.arange(12.0)
+    y = 1 + np.maximum(t - [[5], [6.5]], 0) + np.cos(7 * np.arange(24)).reshape(2, 12) / 10
+    y[0, 5] -= 1
+    df = pd.DataFrame({"g": np.repeat([0, 1], 12), "t": np.tile(t, 2), "y": y.ravel()})
+    model, start = "a + b * maximum(t - m, 0)", {"a": 1, "b": 1, "m": 5.5}
+    with pytest.warns(LsqWarning, match="kink"):
+        fits = df.lsq.fit_nonlinear("y", model, start=start, by="g", shared="b")
+        whole = with_dummies(df, model, start, ["b"])[0]
+    close(fits.params.loc[0], whole.params[["a_0", "b", "m_0"]], 1e-6)
+    close(fits.se.loc[0], whole.se[["a_0", "b", "m_0"]], 0.1)  # they are rough in both

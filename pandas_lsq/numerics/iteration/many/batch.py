@@ -13,7 +13,7 @@ import numpy as np
 
 from pandas_lsq.numerics.arrays import Bools, Floats, Ints
 
-_CHUNK = 32_000  # rows whose temporaries stay in cache
+_CHUNK = 60_000  # rows; their temporaries stay in cache, and threads seldom wait for each other
 _MOST_ROWS, _MOST_GROUPS = 1 << 19, 1 << 13  # of a batch; enough to repay the calls of one step
 _PADDING, _FREE_PADDING = 1.3, 20_000  # a further batch costs about as much as so many rows
 
@@ -44,6 +44,13 @@ class Batch:
             sums[..., part] = products(terms)
         return sums
 
+    def downhill(self, x: Floats, which: Ints) -> Floats:
+        """The right-hand sides alone."""
+        found = np.empty(x.shape)
+        for part, terms in self.parts(x, which):
+            found[:, part] = [np.einsum("ng,ng->g", term, terms[-1]) for term in terms[:-1]]
+        return found
+
 
 def like_sized(sizes: Ints, groups: Ints, shares: int = 1) -> list[Ints]:
     """`groups` in batches that need little padding; large ones come in multiples of `shares`."""
@@ -55,7 +62,7 @@ def like_sized(sizes: Ints, groups: Ints, shares: int = 1) -> list[Ints]:
         wasteful = padded > _PADDING * np.cumsum(own) + _FREE_PADDING
         end = int(wasteful.argmax()) or len(own)
         pieces = max(-(-padded[end - 1] // _MOST_ROWS), -(-end // _MOST_GROUPS))
-        if padded[end - 1] > 2 * _CHUNK * shares:
+        if padded[end - 1] > _CHUNK * shares:
             pieces += -pieces % shares
         batches += np.array_split(groups[:end], min(pieces, end))
         groups = groups[end:]

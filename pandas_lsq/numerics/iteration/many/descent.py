@@ -21,6 +21,7 @@ from pandas_lsq.numerics.iteration.many.batch import (
     times,
     transposed,
 )
+from pandas_lsq.numerics.iteration.many.flat import are_flat
 from pandas_lsq.numerics.iteration.many.steps import Bounds, PerGroup, Steps, steps_at
 from pandas_lsq.numerics.iteration.many.trust import Regions
 from pandas_lsq.numerics.iteration.trust import _FLAT, _SETBACKS
@@ -80,12 +81,15 @@ class Descent:
         steps, which = self._last_digits(steps.take(near), which[near]), which[near]
         root = self._root(steps, which)
         settled = is_finite(root)
+        if proved:
+            settled &= self._curves_up(steps, root, which)
+            settled &= ~are_flat(self.batch, steps.x, root, steps.scatter, which)
         found = Ends(
             x=np.where(steps.held, steps.target, steps.x),
             scatter=steps.scatter,
             root=root,
             held=steps.held,
-            settled=settled & self._curves_up(steps, root, which) if proved else settled,
+            settled=settled,
             kink=np.zeros(len(near), dtype=bool),
         )
         ends.put(near, found)
@@ -157,8 +161,8 @@ class Descent:
         bends: Floats = np.empty(root.shape)
         for j in range(len(root)):
             signed = np.where(self.bounds.contain(steps.x + stride * root[:, j]), stride, -stride)
-            there = self.batch.sums(self.bounds.clip(steps.x + signed * root[:, j]), which)
-            bends[j] = times(transposed(root), steps.downhill - there[:-1, -1]) / signed
+            there = self.batch.downhill(self.bounds.clip(steps.x + signed * root[:, j]), which)
+            bends[j] = times(transposed(root), steps.downhill - there) / signed
         bends = plus_diagonal((bends + transposed(bends)) / 2, 1.0 * steps.held)
         # With a margin, so that whatever a single fit would look into is left to it.
         least, most = 2 * minimum._FLAT, 0.9 * minimum._SHARP

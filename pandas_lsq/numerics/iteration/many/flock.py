@@ -10,10 +10,13 @@ from typing import TypeVar
 import numpy as np
 
 from pandas_lsq.numerics.arrays import Bools, Floats, Ints, norm
+from pandas_lsq.numerics.iteration.chart import Chart
 from pandas_lsq.numerics.iteration.dense import DenseProblem
 from pandas_lsq.numerics.iteration.descent import Endpoint
+from pandas_lsq.numerics.iteration.kinks import follow_kink
 from pandas_lsq.numerics.iteration.many.batch import Batch
 from pandas_lsq.numerics.iteration.many.descent import Descent, Ends
+from pandas_lsq.numerics.iteration.many.flat import is_flat
 from pandas_lsq.numerics.iteration.many.steps import Bounds
 from pandas_lsq.numerics.iteration.minimum import Search
 from pandas_lsq.numerics.solvers.dense import SUMS_FLOOR
@@ -86,8 +89,8 @@ class Flock:
 
         self.each(task, members)
 
-    def search(self, shared: Floats, start: Floats, group: int) -> Endpoint | Fault:
-        """One group's own minimum, by all the means of a single fit."""
+    def search(self, shared: Floats, start: Floats, group: int, kink: bool) -> Endpoint | Fault:
+        """One group's own minimum, by all the means of a single fit. It may start on a `kink`."""
         groups, batch = next(pair for pair in self.batches if group in pair[0])
         inner, which, bounds = (
             self._given(batch, shared),
@@ -103,9 +106,11 @@ class Flock:
         )
         if not np.isfinite(problem.terms(start)).all():
             return Fault.OUTSIDE
+        if kink and (end := _along_kink(problem, start)) is not None:
+            return end
         end = Search(problem=problem, independent=lambda x: []).minimum(start)
         if end.converged:
-            return end
+            return Fault.UNDETERMINED if is_flat(inner, end, int(which[0])) else end
         return Fault.NOT_CONVERGED if end.inseparable is None else Fault.UNDETERMINED
 
     def _given(self, batch: Batch, shared: Floats) -> Batch:
@@ -118,6 +123,15 @@ class Flock:
             return found[: self.own + 1]
 
         return replace(batch, terms=terms)
+
+
+def _along_kink(problem: DenseProblem, start: Floats) -> Endpoint | None:
+    """A short cut: a search would try every smooth way first."""
+    step = problem.step(problem.linearise(start), [])
+    if step is None or step.inseparable is not None:
+        return None
+    end = follow_kink(Chart(problem, start, [], step.root, step.held))
+    return end if end.converged and end.kink else None
 
 
 def joined(own: Floats, shared: Floats) -> Floats:

@@ -33,7 +33,7 @@ def approach(flock: Flock, start: Floats, members: Bools) -> Floats:
     """`start` and the result have a column for each group, alike in the shared unknowns."""
     own, bounds, sums = flock.own, flock.bounds, flock.sums(start, members)
     members = members & is_finite(sums)
-    if not members.any():
+    if not members.any() or not len(start):
         return start
     x, sums, found = start[:, members], sums[..., members], start.copy()
     total = sums[-1, -1].sum()

@@ -86,7 +86,7 @@ class Regions(PerGroup):
             scaled = normal.take(short, -1) * scale * scale[:, None]
             downhill = steps.downhill.take(short, -1) * scale
             step = _within(scaled, downhill, radius)
-            end = origin + scale * step
+            end: Floats = origin + scale * step
             if bounds and patient:
                 room = (bounds.lower - origin) / scale, (bounds.upper - origin) / scale
                 turned = origin + scale * reflected(step, scaled, downhill, radius, room)
