@@ -18,7 +18,7 @@ def _decay(t: Any, a: float, k: float, c: float) -> Any:
 
 def decays(groups: int, one_rate: bool = False) -> pd.DataFrame:
     rng, t = np.random.default_rng(0), np.linspace(0, 10, _POINTS)
-    a, k, c = (rng.uniform(*ends, (groups, 1)) for ends in ((3, 10), (0.3, 1), (0, 1)))
+    a, k, c = (rng.uniform(*ends, (groups, 1)) for ends in ((3, 10), (0.3, 1), (0.3, 1)))
     y = _decay(t, a, 0.7 if one_rate else k, c) + rng.normal(0, 0.05, (groups, _POINTS))
     keys = np.arange(groups).repeat(_POINTS)
     return pd.DataFrame({"g": keys, "t": np.tile(t, groups), "y": y.ravel()})

@@ -27,6 +27,10 @@ from pandas_lsq.numerics.iteration.many.trust import Regions
 from pandas_lsq.numerics.iteration.trust import _FLAT, _SETBACKS
 
 _ROUNDS = 120  # a plain descent takes about ten; large residuals make each gain only a little
+_PATIENCE = 40  # setbacks; with more, the way is stuck on a kink or crawls down a valley
+# A step of this share of the scatter, and a tenth of the one before, is taken without a look at
+# where it leads. That spares a pass in eight, and leaves nine digits in the errors.
+_TRUSTED, _QUICK = 1e-9, 0.1
 _SHARP_END = 1e-10  # with more slack than this, a search of its own would find more digits
 _ONE_PASS = 1e3  # up to this inflation, the sums give cofactors to 12 digits
 
@@ -100,15 +104,16 @@ class Descent:
         steps = self._steps(start, which)
         last, places = steps.take(np.arange(len(which))), np.arange(len(which))
         regions = Regions.around(steps, self.batch.size[which], self.bounds, self.stretch)
-        allowed = _ROUNDS if self.patient else _SETBACKS
+        allowed = _PATIENCE if self.patient else _SETBACKS
         before = np.full(len(which), np.inf)  # the move of the step that led here
         for _ in range(_ROUNDS):
-            slack = steps.slack
-            judged = (slack >= _FLAT) & (steps.move**2 >= 64 * steps.rounding * steps.scatter)
+            if not self.patient:
+                _trust_last(steps, before)
+            judged = (steps.slack >= _FLAT) & (steps.move**2 >= 64 * steps.rounding * steps.scatter)
             going = np.where(judged, regions.setbacks <= allowed, steps.move < before)
             going &= steps.sound & ~steps.is_negligible
             if self.patient:
-                lost = ~steps.sound & is_finite(steps.sums) & (regions.radius > 0)
+                lost = ~steps.sound & is_finite(steps.sums) & (regions.setbacks <= allowed)
                 going, judged = going | lost, judged | lost
             if not going.all():
                 ended, on = np.flatnonzero(~going), np.flatnonzero(going)
@@ -168,3 +173,10 @@ class Descent:
         least, most = 2 * minimum._FLAT, 0.9 * minimum._SHARP
         plain = is_positive(plus_diagonal(bends, -least)) & is_positive(plus_diagonal(-bends, most))
         return plain | (steps.scatter <= 1e4 * steps.rounding)  # a perfect fit needs no proof
+
+
+def _trust_last(steps: Steps, before: Floats) -> None:
+    """Enter as taken the steps that need no check. Their sums stay those of the point before."""
+    last = (steps.move < _TRUSTED * steps.scatter) & (steps.move < _QUICK * before)
+    if last.any():
+        steps.x, steps.move = np.where(last, steps.target, steps.x), np.where(last, 0.0, steps.move)

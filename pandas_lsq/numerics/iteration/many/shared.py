@@ -178,8 +178,8 @@ class Adjustment:
         members, ends = known.settled, Ends.unsettled(*known.x.shape)
         moved = known.x + np.einsum("isg,s->ig", self.best.drift, shared - self.best.shared)
         for start in (flock.own_bounds.clip(moved), known.x):
-            if (members & ~ends.settled).any():
-                flock.descend(shared, start, members & ~ends.settled, ends, proved=False)
+            if (smooth := members & ~ends.settled & ~known.kink).any():
+                flock.descend(shared, start, smooth, ends, proved=False)
         rough, failures = np.flatnonzero(members & ~ends.settled), 0
         for group in rough.tolist():
             if not self._settle(shared, known.x[:, group], group, ends):
