@@ -32,6 +32,10 @@ class ConvergenceError(LsqError):
         self.estimate = estimate
 
 
+class UndeterminedError(ConvergenceError):
+    """The data do not determine some unknown at the last estimate. For the package's own use."""
+
+
 class LsqWarning(UserWarning):
     """The result stands, but something about it needs a look."""
 

@@ -9,14 +9,14 @@ import pandas as pd
 
 from pandas_lsq.equations.conditions import Conditions
 from pandas_lsq.equations.nonlinear.curve import Curve
-from pandas_lsq.errors import ConvergenceError
+from pandas_lsq.errors import ConvergenceError, UndeterminedError
 from pandas_lsq.intake.messages import listing, refuse_rows
 from pandas_lsq.numerics.arrays import Floats, norm
 from pandas_lsq.numerics.iteration.dense import DenseProblem
 from pandas_lsq.numerics.iteration.descent import Endpoint
 from pandas_lsq.numerics.iteration.minimum import Search
 
-_DIFFERENCES_FLOOR = 1e-17  # numerical derivatives have some nine digits
+DIFFERENCES_FLOOR = 1e-17  # numerical derivatives have some nine digits
 
 
 def find_minimum(
@@ -48,7 +48,7 @@ def find_minimum(
                 conditions.linear_rows()  # names any that contradict
             conditions.finite_at(start)
         if not getattr(curve.function, "exact", True):  # known only once it has been called
-            problem.floor = _DIFFERENCES_FLOOR
+            problem.floor = DIFFERENCES_FLOOR
         end = Search(problem=problem, independent=conditions.independent_near).minimum(start)
         if not end.converged:
             raise _failure(curve, end, constrained=bool(len(conditions)))
@@ -70,7 +70,7 @@ def _failure(curve: Curve, end: Endpoint, constrained: bool) -> ConvergenceError
         fault = "has no effect on the model" if len(involved) == 1 else "act on the model alike"
         if len(involved) > 1 and not curve.terms(end.x)[:-1][end.inseparable].any():
             fault = "have no effect on the model (is it flat there, or rounded?)"
-        return ConvergenceError(
+        return UndeterminedError(
             f"the data cannot determine {listing(involved)}, which {fault} at the last estimate; "
             "remove or constrain an unknown, or try another start=",
             estimate,

@@ -15,8 +15,8 @@ from pandas_lsq.numerics.arrays import Bools, Floats, norm
 
 # The most that float64 is trusted with of the unknowns' variance inflation, added up. A step then
 # has eight right digits, and the gradient's rounding shifts the end by 1e-12 of the scatter.
-_WELL_CONDITIONED = 1e8
-_SAFE = 1e200  # no term that matters to a sum between this and its inverse has left float64
+MOST_INFLATION = 1e8
+SAFE_SUM = 1e200  # no term that matters to a sum between this and its inverse has left float64
 # Observations summed at a time. BLAS keeps such a run on one thread, where a longer one would
 # wait for any busy core. Short runs also gather less rounding.
 _RUN = 8192
@@ -33,14 +33,14 @@ class Linearised:
         self.misfit, self.slopes = terms[-1], terms[:-1].T
         self._runs = [terms[:, at : at + _RUN] for at in range(0, terms.shape[1], _RUN)]
         total = np.add.reduce(self.misfit * self.misfit)  # in pairs, which keeps the last digits
-        in_range = 1 / _SAFE < total < _SAFE
+        in_range = 1 / SAFE_SUM < total < SAFE_SUM
         self.scatter = math.sqrt(total) if in_range else float(norm(self.misfit))  # √[pvv]
         sums = reduce(np.add, map(_sums, self._runs))
         self.normal, self.downhill = sums[:, :-1], sums[:, -1]  # the gradient of −[pvv]/2
         squares = sums.diagonal()
         # Whether every term is finite, and the sums are neither too large nor too small to trust.
         self.sound = (in_range or self.scatter == 0) and all(
-            1 / _SAFE < square < _SAFE for square in squares.tolist()
+            1 / SAFE_SUM < square < SAFE_SUM for square in squares.tolist()
         )
         self.lengths = np.sqrt(squares) if self.sound else norm(self.slopes, axis=0)
 
@@ -91,4 +91,4 @@ def _inverse(normal: Floats, lengths: Floats) -> Floats | None:
     except np.linalg.LinAlgError:
         return None
     inflation = inverse.diagonal().tolist()
-    return inverse / scales if min(inflation) > 0 and sum(inflation) < _WELL_CONDITIONED else None
+    return inverse / scales if min(inflation) > 0 and sum(inflation) < MOST_INFLATION else None

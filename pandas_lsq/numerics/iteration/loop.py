@@ -15,8 +15,8 @@ from pandas_lsq.numerics.arrays import Floats
 
 # A step is measured against a share of the scatter plus a multiple of the rounding. The second
 # term serves a perfect fit, which has no scatter.
-_NEGLIGIBLE, _NEGLIGIBLE_ROUNDINGS = 1e-12, 8  # the cofactors too are then right to 12 digits
-_CLOSE, _CLOSE_ROUNDINGS = 1e-6, 64  # numerical derivatives may allow no better
+NEGLIGIBLE_MOVE, NEGLIGIBLE_ROUNDINGS = 1e-12, 8  # the cofactors too then have 12 digits
+CLOSE_MOVE, CLOSE_ROUNDINGS = 1e-6, 64  # numerical derivatives may allow no better
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -34,18 +34,18 @@ class Step:
     @property
     def is_negligible(self) -> bool:
         """Whether nothing is to be gained after this step."""
-        limit = _NEGLIGIBLE * self.scatter + _NEGLIGIBLE_ROUNDINGS * self.rounding
+        limit = NEGLIGIBLE_MOVE * self.scatter + NEGLIGIBLE_ROUNDINGS * self.rounding
         return self.move <= limit and not self.misclosure
 
     @property
     def slack(self) -> float:
         """The move beyond rounding, as a share of the scatter."""
-        return max(self.move - _CLOSE_ROUNDINGS * self.rounding, 0.0) / (self.scatter or 1e-300)
+        return max(self.move - CLOSE_ROUNDINGS * self.rounding, 0.0) / (self.scatter or 1e-300)
 
     @property
     def converged(self) -> bool:
         """Whether `x` will do, should later steps get no smaller."""
-        return self.slack <= _CLOSE and not self.misclosure
+        return self.slack <= CLOSE_MOVE and not self.misclosure
 
 
 AnyStep = TypeVar("AnyStep", bound=Step)

@@ -21,8 +21,8 @@ from pandas_lsq.numerics.iteration.kinks import across_kink, follow_kink
 _NEWTON_STEPS = 40  # a handful, once the curvatures are a guide
 _RESTARTS = 8  # from saddles, each lower than the last
 _LOWER = 1 - 1e-9  # a scatter must fall below this share of another to be a different one
-_FLAT = 0.01  # a curvature below this may be that of an inflection
-_SHARP = 3.0  # and one above this, the jump of the gradient at a kink
+FLAT_CURVATURE = 0.01  # a curvature below this may be that of an inflection
+SHARP_CURVATURE = 3.0  # and one above this, the jump of the gradient at a kink
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -42,7 +42,7 @@ class Search:
             assert end.root is not None and end.held is not None
             chart = Chart(self.problem, end.x, end.active, end.root, end.held)
             values, axes = chart.principal
-            if values.max(initial=0.0) > _SHARP:
+            if values.max(initial=0.0) > SHARP_CURVATURE:
                 end = across_kink(chart, axes[:, -1]) or end
             ends = (self._stationary(x) for x in ways_down(chart))
             level = end.scatter * _LOWER - 64 * chart.rounding
@@ -152,7 +152,7 @@ def ways_down(chart: Chart) -> list[Floats]:
     """Starts on both sides of a stationary point, unless the sum curves up in every direction."""
     origin = chart.origin
     values, axes = chart.principal
-    if not len(values) or values[0] > _FLAT:
+    if not len(values) or values[0] > FLAT_CURVATURE:
         return []
     moves = chart.axes @ axes[:, 0]
     way = axes[:, 0] * np.sign(moves[np.abs(moves).argmax()])

@@ -14,11 +14,11 @@ from pandas_lsq.numerics.arrays import Floats
 from pandas_lsq.numerics.iteration.dense import DenseProblem, DenseStep
 from pandas_lsq.numerics.iteration.linearised import Linearised
 
-_POOR, _GOOD = 0.25, 0.75  # shares of the promised gain, at which the region shrinks and grows
-_SETBACKS = 3  # poor steps; after more, a slight change of the way might change its end
-_FLAT = 1e-5  # a move of this share of the scatter changes [pvv] in its tenth digit
-_NEAR = 1e-2  # from a move of this share, steps may land on a bound instead of nearing it
-_INSIDE = 0.995  # the share of the way to a bound that a longer step may go
+POOR_GAIN, GOOD_GAIN = 0.25, 0.75  # shares of that promised, at which the region shrinks and grows
+MOST_SETBACKS = 3  # poor steps; after more, a slight change of the way might change its end
+UNSEEN_MOVE = 1e-5  # a move of this share of the scatter changes [pvv] in its tenth digit
+LANDING_MOVE = 1e-2  # from a move of this share, steps may land on a bound instead of nearing it
+WAY_TO_BOUND = 0.995  # the share of the way to a bound that a longer step may go
 
 
 def units(problem: DenseProblem, start: Linearised) -> Floats:
@@ -43,11 +43,11 @@ class TrustRegion:
 
     def __call__(self, step: DenseStep) -> Floats | None:
         shrinking, self.move = step.move < self.move, step.move
-        if step.slack < _FLAT or step.move * step.move < 64 * step.rounding * step.scatter:
+        if step.slack < UNSEEN_MOVE or step.move * step.move < 64 * step.rounding * step.scatter:
             return step.target if shrinking else None  # the sum can no longer judge a step
         here, (scales, barrier) = step.here, self._scales(step.here)
         normal = here.normal if barrier is None else here.normal + np.diag(barrier)
-        while self.setbacks <= _SETBACKS:
+        while self.setbacks <= MOST_SETBACKS:
             if (trial := self._trial(step, normal, scales)) is None:
                 return None
             change = trial - step.x
@@ -55,9 +55,9 @@ class TrustRegion:
             there = self.problem.linearise(trial)
             gain = (here.scatter - there.scatter) * (here.scatter + there.scatter)
             length = _length(change / scales)
-            if not gain >= _POOR * promised:
+            if not gain >= POOR_GAIN * promised:
                 self.radius, self.setbacks = length / 4, self.setbacks + 1
-            elif gain > _GOOD * promised and length > 0.95 * self.radius:
+            elif gain > GOOD_GAIN * promised and length > 0.95 * self.radius:
                 self.radius *= 2
             if gain > 0:
                 return trial
@@ -75,7 +75,7 @@ class TrustRegion:
     def _trial(self, step: DenseStep, normal: Floats, scales: Floats) -> Floats | None:
         """The point to try; None if a bound cuts off much of the way there."""
         problem, x = self.problem, step.x
-        whole = not problem.bounded or step.move < _NEAR * step.scatter
+        whole = not problem.bounded or step.move < LANDING_MOVE * step.scatter
         if whole and _length(step.correction / scales) <= self.radius:
             return step.target
         scaled = normal * scales * scales[:, None]
@@ -86,7 +86,7 @@ class TrustRegion:
         if not (cut := inside != x + change).any():
             return inside
         share = ((inside - x)[cut] / change[cut]).min()
-        return x + _INSIDE * share * change if share > 0.9 else None
+        return x + WAY_TO_BOUND * share * change if share > 0.9 else None
 
 
 def _within(normal: Floats, downhill: Floats, radius: float) -> Floats:

@@ -11,7 +11,7 @@ from pandas_lsq.equations.nonlinear.grouped.outcome import Outcome
 from pandas_lsq.equations.nonlinear.grouped.remarks import Progress, Remarks
 from pandas_lsq.equations.nonlinear.search import find_minimum
 from pandas_lsq.equations.nonlinear.single import CurveProblem
-from pandas_lsq.errors import ConvergenceError, LsqError
+from pandas_lsq.errors import ConvergenceError, LsqError, UndeterminedError
 from pandas_lsq.expressions.expression import Expression
 from pandas_lsq.numerics.arrays import Floats, Ints
 from pandas_lsq.numerics.iteration.many import witnesses
@@ -90,8 +90,10 @@ class Apart:
                 return Status.UNDETERMINED
             if not self.curves.statement.has_plain_rows:
                 self.outcome.models[group] = problem.model_at(end.x, end.root)
-        except ConvergenceError as error:
-            return Status.UNDETERMINED if "cannot determine" in str(error) else status
+        except UndeterminedError:
+            return Status.UNDETERMINED
+        except ConvergenceError:
+            return status
         except LsqError as error:
             if problem is None:  # its covariance, say, which is the user's to mend
                 raise

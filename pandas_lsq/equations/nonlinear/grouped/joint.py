@@ -14,10 +14,10 @@ from pandas_lsq.equations.nonlinear.grouped import batches
 from pandas_lsq.equations.nonlinear.grouped.curves import Curves
 from pandas_lsq.equations.nonlinear.grouped.outcome import Outcome
 from pandas_lsq.equations.nonlinear.grouped.remarks import Progress, Remarks
-from pandas_lsq.equations.nonlinear.search import _DIFFERENCES_FLOOR
+from pandas_lsq.equations.nonlinear.search import DIFFERENCES_FLOOR
 from pandas_lsq.equations.nonlinear.single import CurveProblem, doubts
 from pandas_lsq.equations.nonlinear.statement import Statement
-from pandas_lsq.errors import ConvergenceError, LsqError, warn
+from pandas_lsq.errors import ConvergenceError, LsqError, UndeterminedError, warn
 from pandas_lsq.intake.messages import listing, show
 from pandas_lsq.numerics.arrays import EPS, Bools, Floats, Ints, norm
 from pandas_lsq.numerics.iteration.descent import Endpoint
@@ -106,7 +106,7 @@ class Together:
             tick=self.progress.advance,
         )
         exact = all(getattr(each.curve.function, "exact", True) for each in self.problems.values())
-        return flock if exact else replace(flock, floor=_DIFFERENCES_FLOOR)
+        return flock if exact else replace(flock, floor=DIFFERENCES_FLOOR)
 
     def _note_error(self, groups: Ints, place: int, error: Exception) -> None:
         self.remarks.errors.setdefault(int(groups[place]), error)
@@ -161,7 +161,7 @@ class Together:
         estimate = pd.Series(self._all_shared(end.x), names[self.shared])
         if end.inseparable is not None:
             involved = names[self.restriction.free[self.own :]][end.inseparable]
-            return ConvergenceError(
+            return UndeterminedError(
                 f"the data cannot determine the shared {listing(involved)}: at the last estimate, "
                 "the other unknowns can do the same; remove or constrain an unknown, share more, "
                 "or try another start=",

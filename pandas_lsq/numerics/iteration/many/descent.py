@@ -7,9 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from pandas_lsq.numerics.arrays import Bools, Floats, Ints
-from pandas_lsq.numerics.iteration import minimum
 from pandas_lsq.numerics.iteration.descent import Endpoint
-from pandas_lsq.numerics.iteration.loop import _CLOSE, _NEGLIGIBLE
+from pandas_lsq.numerics.iteration.loop import CLOSE_MOVE, NEGLIGIBLE_MOVE
 from pandas_lsq.numerics.iteration.many.batch import (
     Batch,
     inverse_root,
@@ -24,7 +23,8 @@ from pandas_lsq.numerics.iteration.many.batch import (
 from pandas_lsq.numerics.iteration.many.flat import are_flat
 from pandas_lsq.numerics.iteration.many.steps import Bounds, PerGroup, Steps, steps_at
 from pandas_lsq.numerics.iteration.many.trust import Regions
-from pandas_lsq.numerics.iteration.trust import _FLAT, _SETBACKS
+from pandas_lsq.numerics.iteration.minimum import FLAT_CURVATURE, SHARP_CURVATURE
+from pandas_lsq.numerics.iteration.trust import MOST_SETBACKS, UNSEEN_MOVE
 
 _ROUNDS = 120  # a plain descent takes about ten; large residuals make each gain only a little
 _PATIENCE = 40  # setbacks; with more, the way is stuck on a kink or crawls down a valley
@@ -104,12 +104,14 @@ class Descent:
         steps = self._steps(start, which)
         last, places = steps.take(np.arange(len(which))), np.arange(len(which))
         regions = Regions.around(steps, self.batch.size[which], self.bounds, self.stretch)
-        allowed = _PATIENCE if self.patient else _SETBACKS
+        allowed = _PATIENCE if self.patient else MOST_SETBACKS
         before = np.full(len(which), np.inf)  # the move of the step that led here
         for _ in range(_ROUNDS):
             if not self.patient:
                 _trust_last(steps, before)
-            judged = (steps.slack >= _FLAT) & (steps.move**2 >= 64 * steps.rounding * steps.scatter)
+            judged = (steps.slack >= UNSEEN_MOVE) & (
+                steps.move**2 >= 64 * steps.rounding * steps.scatter
+            )
             going = np.where(judged, regions.setbacks <= allowed, steps.move < before)
             going &= steps.sound & ~steps.is_negligible
             if self.patient:
@@ -142,10 +144,10 @@ class Descent:
 
     def _last_digits(self, steps: Steps, which: Ints) -> Steps:
         """Take a negligible step too, where it matters to a fit that is nearly perfect."""
-        matters = steps.is_negligible & (steps.move > _NEGLIGIBLE * steps.scatter)
+        matters = steps.is_negligible & (steps.move > NEGLIGIBLE_MOVE * steps.scatter)
         if len(again := np.flatnonzero(matters)):
             final = self._steps(steps.target[:, again], which[again])
-            kept = final.sound & (final.slack <= _CLOSE) & (final.move <= steps.move[again])
+            kept = final.sound & (final.slack <= CLOSE_MOVE) & (final.move <= steps.move[again])
             steps.put(again[kept], final.take(np.flatnonzero(kept)))
         return steps
 
@@ -170,7 +172,7 @@ class Descent:
             bends[j] = times(transposed(root), steps.downhill - there) / signed
         bends = plus_diagonal((bends + transposed(bends)) / 2, 1.0 * steps.held)
         # With a margin, so that whatever a single fit would look into is left to it.
-        least, most = 2 * minimum._FLAT, 0.9 * minimum._SHARP
+        least, most = 2 * FLAT_CURVATURE, 0.9 * SHARP_CURVATURE
         plain = is_positive(plus_diagonal(bends, -least)) & is_positive(plus_diagonal(-bends, most))
         return plain | (steps.scatter <= 1e4 * steps.rounding)  # a perfect fit needs no proof
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from pandas_lsq.numerics.arrays import Floats
 from pandas_lsq.numerics.iteration.many.batch import dot, times
-from pandas_lsq.numerics.iteration.trust import _INSIDE
+from pandas_lsq.numerics.iteration.trust import WAY_TO_BOUND
 
 
 def reflected(
@@ -30,7 +30,7 @@ def reflected(
         along, square = dot(origin, way), dot(way, way)
         rim = (np.sqrt(along**2 + square * (radius**2 - dot(origin, origin))) - along) / square
         wall = to_bounds(origin, way).min(axis=0)
-        return np.minimum(rim, wall), np.where(wall < rim, _INSIDE * wall, rim)
+        return np.minimum(rim, wall), np.where(wall < rim, WAY_TO_BOUND * wall, rim)
 
     here = np.zeros(step.shape)
     shares = to_bounds(here, step)
@@ -38,8 +38,8 @@ def reflected(
     corner, rebound = share * step, np.where(shares == share, -step, step)
     limit, safe = farthest(corner, rebound)
     choices = [
-        _INSIDE * corner,
-        best_along(corner, rebound, (1 - _INSIDE) * share / limit, safe),
+        WAY_TO_BOUND * corner,
+        best_along(corner, rebound, (1 - WAY_TO_BOUND) * share / limit, safe),
         best_along(here, downhill, 0.0, farthest(here, downhill)[1]),
     ]
     gains = np.array([dot(each, 2 * downhill - times(normal, each)) for each in choices])

@@ -8,8 +8,12 @@ from typing import Self
 import numpy as np
 
 from pandas_lsq.numerics.arrays import EPS, Bools, Floats, Ints
-from pandas_lsq.numerics.iteration.linearised import _SAFE, _WELL_CONDITIONED
-from pandas_lsq.numerics.iteration.loop import _CLOSE_ROUNDINGS, _NEGLIGIBLE, _NEGLIGIBLE_ROUNDINGS
+from pandas_lsq.numerics.iteration.linearised import MOST_INFLATION, SAFE_SUM
+from pandas_lsq.numerics.iteration.loop import (
+    CLOSE_ROUNDINGS,
+    NEGLIGIBLE_MOVE,
+    NEGLIGIBLE_ROUNDINGS,
+)
 from pandas_lsq.numerics.iteration.many.batch import diagonal, dot, inverse_root, solved, times
 
 
@@ -70,22 +74,22 @@ class Steps(PerGroup):
 
     @property
     def sound(self) -> Bools:
-        return self.inflation < _WELL_CONDITIONED
+        return self.inflation < MOST_INFLATION
 
     @property
     def is_negligible(self) -> Bools:
-        return self.move <= _NEGLIGIBLE * self.scatter + _NEGLIGIBLE_ROUNDINGS * self.rounding
+        return self.move <= NEGLIGIBLE_MOVE * self.scatter + NEGLIGIBLE_ROUNDINGS * self.rounding
 
     @property
     def slack(self) -> Floats:
-        beyond = np.maximum(self.move - _CLOSE_ROUNDINGS * self.rounding, 0.0)
+        beyond = np.maximum(self.move - CLOSE_ROUNDINGS * self.rounding, 0.0)
         return beyond / np.maximum(self.scatter, 1e-300)
 
 
 def steps_at(x: Floats, sums: Floats, size: Floats, bounds: Bounds) -> Steps:
     normal, downhill, squares = sums[:-1, :-1], sums[:-1, -1], diagonal(sums)
-    in_range = (squares > 1 / _SAFE) & (squares < _SAFE)
-    in_range[-1] |= (squares[-1] == 0) & ((size > _SAFE**-0.5) | (size == 0))  # not by underflow
+    in_range = (squares > 1 / SAFE_SUM) & (squares < SAFE_SUM)
+    in_range[-1] |= (squares[-1] == 0) & ((size > SAFE_SUM**-0.5) | (size == 0))  # not by underflow
     root = inverse_root(normal)
     inflation = dot(np.einsum("ijg,ijg->ig", root, root), squares[:-1])
     correction, held = solved(root, downhill), np.zeros(x.shape, dtype=bool)

@@ -22,7 +22,7 @@ from pandas_lsq.numerics.iteration.many.batch import (
 )
 from pandas_lsq.numerics.iteration.many.flock import Flock, joined
 from pandas_lsq.numerics.iteration.many.trust import reach, resized, shape_of, units_of
-from pandas_lsq.numerics.iteration.trust import _INSIDE
+from pandas_lsq.numerics.iteration.trust import WAY_TO_BOUND
 
 _STEPS = 100  # about ten are usual
 _LEVEL = 1e-4  # a gain of this share of [pvv] ends the approach
@@ -47,7 +47,7 @@ def approach(flock: Flock, start: Floats, members: Bools) -> Floats:
         scaled = normal * scales * scales[:, None]
         change = scales * _within(scaled, _pooled(downhill, own) * scales, own, radius)
         inside = bounds.clip(x + change)
-        change = np.where(inside == x + change, change, _INSIDE * (inside - x))
+        change = np.where(inside == x + change, change, WAY_TO_BOUND * (inside - x))
         promised = np.sum(change * (2 * downhill - times(normal, change)))
         if not np.isfinite(promised) or abs(promised) <= EPS * total:
             break

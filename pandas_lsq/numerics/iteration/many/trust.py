@@ -20,7 +20,7 @@ from pandas_lsq.numerics.iteration.many.batch import (
 )
 from pandas_lsq.numerics.iteration.many.reflection import reflected
 from pandas_lsq.numerics.iteration.many.steps import Bounds, PerGroup, Steps
-from pandas_lsq.numerics.iteration.trust import _GOOD, _INSIDE, _NEAR, _POOR
+from pandas_lsq.numerics.iteration.trust import GOOD_GAIN, LANDING_MOVE, POOR_GAIN, WAY_TO_BOUND
 
 _RIDGE = 1e-14  # of the diagonal: enough to make singular equations positive
 
@@ -47,8 +47,8 @@ def shape_of(x: Floats, downhill: Floats, units: Floats, bounds: Bounds) -> tupl
 
 def resized(radius: Floats, stride: Floats, gain: Floats, promised: Floats) -> tuple[Floats, Bools]:
     """The radius after a step of length `stride`, and whether that was a setback."""
-    poor = ~(gain >= _POOR * promised)
-    good = (gain > _GOOD * promised) & (stride > 0.95 * radius)
+    poor = ~(gain >= POOR_GAIN * promised)
+    good = (gain > GOOD_GAIN * promised) & (stride > 0.95 * radius)
     return np.where(poor, stride / 4, np.where(good, 2 * radius, radius)), poor
 
 
@@ -80,7 +80,7 @@ class Regions(PerGroup):
         normal = plus_diagonal(steps.normal, barrier) if bounds else steps.normal
         whole = length((trial - x) / scales) <= self.radius
         if bounds:
-            whole &= steps.move < _NEAR * steps.scatter
+            whole &= steps.move < LANDING_MOVE * steps.scatter
         if len(short := np.flatnonzero(judged & ~whole)):
             origin, scale, radius = x.take(short, -1), scales.take(short, -1), self.radius[short]
             scaled = normal.take(short, -1) * scale * scale[:, None]
@@ -109,7 +109,7 @@ def _inside(x: Floats, change: Floats, bounds: Bounds) -> tuple[Floats, Bools]:
     whole = x + change
     inside = bounds.clip(whole)
     share = np.where(inside != whole, (inside - x) / change, np.inf).min(axis=0)
-    return np.where(share < np.inf, x + _INSIDE * share * change, inside), ~(share > 0.9)
+    return np.where(share < np.inf, x + WAY_TO_BOUND * share * change, inside), ~(share > 0.9)
 
 
 def _within(normal: Floats, downhill: Floats, radius: Floats) -> Floats:
