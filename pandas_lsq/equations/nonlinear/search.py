@@ -3,17 +3,20 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from pandas_lsq.equations.conditions import Conditions
 from pandas_lsq.equations.nonlinear.curve import Curve
-from pandas_lsq.errors import ConvergenceError, UndeterminedError
+from pandas_lsq.equations.nonlinear.jumps import SMOOTH_IT, Switches
+from pandas_lsq.errors import ConvergenceError, UndeterminedError, warn
 from pandas_lsq.intake.messages import listing, refuse_rows
-from pandas_lsq.numerics.arrays import Floats, norm
+from pandas_lsq.numerics.arrays import Bools, Floats, norm
 from pandas_lsq.numerics.iteration.dense import DenseProblem
 from pandas_lsq.numerics.iteration.descent import Endpoint
+from pandas_lsq.numerics.iteration.many.flat import flat_at
 from pandas_lsq.numerics.iteration.minimum import Search
 
 DIFFERENCES_FLOOR = 1e-17  # numerical derivatives have some nine digits
@@ -52,8 +55,20 @@ def find_minimum(
         end = Search(problem=problem, independent=conditions.independent_near).minimum(start)
         if not end.converged:
             raise _failure(curve, end, constrained=bool(len(conditions)))
+        flat = flat_at(problem, end)
     conditions.need_consistent(end.x, end.active)
-    return end
+    return end if flat is None else replace(end, flat=flat)
+
+
+def review_flat(estimate: pd.Series, flat: Bools, apriori: bool) -> None:
+    """Refuse unknowns that rest on rounding, unless stated errors give them a vast `se`."""
+    message = (
+        f"the data cannot determine {listing(estimate.index[flat])}: other values fit them as "
+        "perfectly (are the data constant?); remove or constrain an unknown"
+    )
+    if not apriori:
+        raise UndeterminedError(message, estimate)
+    warn(message)
 
 
 def _need_finite(curve: Curve, start: Floats) -> None:
@@ -70,9 +85,12 @@ def _failure(curve: Curve, end: Endpoint, constrained: bool) -> ConvergenceError
         fault = "has no effect on the model" if len(involved) == 1 else "act on the model alike"
         if len(involved) > 1 and not curve.terms(end.x)[:-1][end.inseparable].any():
             fault = "have no effect on the model (is it flat there, or rounded?)"
+        remedy = "remove or constrain an unknown, or try another start="
+        if Switches(curve.function, curve.unknowns).read(end.inseparable):
+            remedy += f". No derivative sees a condition change: {SMOOTH_IT}"
         return UndeterminedError(
             f"the data cannot determine {listing(involved)}, which {fault} at the last estimate; "
-            "remove or constrain an unknown, or try another start=",
+            f"{remedy}",
             estimate,
         )
     remedy = "check that the constraints can hold within any bounds" if constrained else "bounds="

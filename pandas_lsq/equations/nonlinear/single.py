@@ -13,8 +13,9 @@ import pandas as pd
 from pandas_lsq.equations.conditions import Conditions
 from pandas_lsq.equations.model import Root
 from pandas_lsq.equations.nonlinear.curve import Curve, Inputs
+from pandas_lsq.equations.nonlinear.jumps import JUMP_REMEDY, Switches, jump_warning, sample
 from pandas_lsq.equations.nonlinear.model import NonlinearModel, inputs_frame
-from pandas_lsq.equations.nonlinear.search import find_minimum
+from pandas_lsq.equations.nonlinear.search import find_minimum, review_flat
 from pandas_lsq.equations.nonlinear.statement import Statement
 from pandas_lsq.equations.result import Estimate, Fit
 from pandas_lsq.errors import LsqError, warn
@@ -87,12 +88,20 @@ class CurveProblem:
         end = find_minimum(self.curve, self.conditions, self.start, self.lower, self.upper)
         return Fit(*self.conclude(end))
 
+    def need_determined(self, end: Endpoint) -> None:
+        if end.flat is not None:
+            names = pd.Index(self.curve.unknowns, tupleize_cols=False)
+            review_flat(pd.Series(end.x, names), end.flat, self.apriori)
+
     def conclude(self, end: Endpoint) -> tuple[Estimate, NonlinearModel]:
         assert end.root is not None and end.held is not None
+        self.need_determined(end)
         model = self.model_at(end.x, end.root)
         names = pd.Index(self.curve.unknowns, tupleize_cols=False)
         for doubt in doubts(names, end.held, (self.lower < end.x) & (end.x < self.upper), end.kink):
             warn(doubt)
+        if (jumping := self._jumping(end.x) & end.root.any(axis=1) & ~end.held).any():
+            warn(jump_warning(list(names[jumping])))
         dof = self.n - len(names) + len(end.active) + int(end.held.sum())
         estimate = Estimate(
             names=names,
@@ -106,6 +115,15 @@ class CurveProblem:
             apriori=self.apriori,
         )
         return estimate, model
+
+    def _jumping(self, x: Floats) -> Bools:
+        """The unknowns in a condition at which the model jumps."""
+        curve = self.curve
+        if not (switches := Switches(curve.function, curve.unknowns)):
+            return np.zeros(len(x), dtype=bool)
+        rows = sample(np.array([curve.inputs.size]))
+        observed = curve.rows.table.columns[-1][rows]
+        return switches.jumps(curve.inputs.take(rows).columns, observed, x[:, None])[:, 0]
 
     def model_at(self, x: Floats, root: Floats) -> NonlinearModel:
         """The model at its minimum, with a warning of whatever is doubtful in a Python function."""
@@ -123,11 +141,14 @@ class CurveProblem:
 
 def doubts(names: pd.Index, held: Bools, inside: Bools, kink: bool) -> Iterator[str]:
     """Whatever makes the errors at a minimum doubtful; `inside` is of the bounds."""
-    for place, there in (("a bound", held & ~inside), ("a jump of the model", held & inside)):
+    for place, there, more in (
+        ("a bound", held & ~inside, ""),
+        ("a jump of the model", held & inside, f". There may be a lower minimum: {JUMP_REMEDY}"),
+    ):
         if there.any():
             yield (
                 f"{listing(names[there])} ended on {place} and is held there, so its "
-                "se is unknown and the other errors take it as exact"
+                f"se is unknown and the other errors take it as exact{more}"
             )
     if kink:
         yield (

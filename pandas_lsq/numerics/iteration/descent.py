@@ -28,6 +28,7 @@ class Endpoint:
     inseparable: Bools | None = None  # the unknowns at fault, if the equations are singular there
     slack: float = 0.0  # see `Step.slack`
     kink: bool = False  # whether the model's derivatives jump there
+    flat: Bools | None = None  # any unknowns that rest on rounding alone; see `many.flat`
 
 
 def descend(problem: DenseProblem, start: Floats) -> Endpoint | None:

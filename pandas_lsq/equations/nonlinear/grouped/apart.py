@@ -17,7 +17,6 @@ from pandas_lsq.numerics.arrays import Floats, Ints
 from pandas_lsq.numerics.iteration.many import witnesses
 from pandas_lsq.numerics.iteration.many.batch import like_sized
 from pandas_lsq.numerics.iteration.many.descent import Descent, Ends
-from pandas_lsq.numerics.iteration.many.flat import is_flat
 from pandas_lsq.numerics.iteration.many.restricted import Restriction
 from pandas_lsq.numerics.threads import split, threads_for
 
@@ -86,8 +85,7 @@ class Apart:
                 problem.curve, problem.conditions, problem.start, problem.lower, problem.upper
             )
             assert end.root is not None
-            if is_flat(batches.of_curves([problem.curve], lambda *_: None), end, 0):
-                return Status.UNDETERMINED
+            problem.need_determined(end)
             if not self.curves.statement.has_plain_rows:
                 self.outcome.models[group] = problem.model_at(end.x, end.root)
         except UndeterminedError:

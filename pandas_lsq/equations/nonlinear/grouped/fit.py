@@ -46,6 +46,7 @@ def fit_curves(
     else:
         with Progress(f"fit_nonlinear: {{}} of {total}", progress) as line:
             outcome = Apart(curves, remarks, line).fit()
+    remarks.review_jumps(curves, outcome.ends)
     remarks.review_errors(outcome.status == Status.OK)
     remarks.say()
     kind = PlainCurves if statement.has_plain_rows else SeparateCurves

@@ -14,7 +14,7 @@ from pandas_lsq.equations.nonlinear.grouped import batches
 from pandas_lsq.equations.nonlinear.grouped.curves import Curves
 from pandas_lsq.equations.nonlinear.grouped.outcome import Outcome
 from pandas_lsq.equations.nonlinear.grouped.remarks import Progress, Remarks
-from pandas_lsq.equations.nonlinear.search import DIFFERENCES_FLOOR
+from pandas_lsq.equations.nonlinear.search import DIFFERENCES_FLOOR, review_flat
 from pandas_lsq.equations.nonlinear.single import CurveProblem, doubts
 from pandas_lsq.equations.nonlinear.statement import Statement
 from pandas_lsq.errors import ConvergenceError, LsqError, UndeterminedError, warn
@@ -129,6 +129,8 @@ class Together:
     def _review(self, ends: Ends, end: Endpoint) -> None:
         assert end.held is not None
         names, own = self.curves.statement.names[self.restriction.free], self.own
+        if end.flat is not None:
+            review_flat(pd.Series(end.x, names[own:]), end.flat, self.curves.statement.apriori)
         lower, upper = self.bounds.lower[own:, 0], self.bounds.upper[own:, 0]
         for doubt in doubts(names[own:], end.held, (lower < end.x) & (end.x < upper), end.kink):
             warn(doubt)

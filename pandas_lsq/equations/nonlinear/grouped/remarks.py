@@ -13,6 +13,8 @@ from contextlib import contextmanager
 import numpy as np
 import pandas as pd
 
+from pandas_lsq.equations.nonlinear.grouped.curves import Curves
+from pandas_lsq.equations.nonlinear.jumps import Switches, jump_warning, sample
 from pandas_lsq.equations.nonlinear.single import doubts
 from pandas_lsq.errors import holding_warnings, warn
 from pandas_lsq.intake.messages import listing, plural
@@ -53,6 +55,19 @@ class Remarks:
         for number, kind in enumerate(kinds.T):
             for doubt in doubts(names, kind[: len(names)], kind[len(names) : -1], kind[-1]):
                 self.add(doubt, groups[kind_of.ravel() == number].tolist())
+
+    def review_jumps(self, curves: Curves, ends: Ends) -> None:
+        """Add one warning for all the groups whose model jumps with an unknown that is free."""
+        statement, usable, groups = curves.statement, curves.usable, np.flatnonzero(ends.settled)
+        if not (switches := Switches(statement.function, statement.unknowns)) or not len(groups):
+            return
+        rows = usable.order[usable.firsts[groups] + sample(usable.sizes[groups])]
+        columns, observed = statement.given.take(rows).columns, statement.table.columns[-1][rows]
+        jumping = switches.jumps(columns, observed, ends.x[:, groups])
+        jumping &= ends.root[..., groups].any(axis=1)
+        if jumping.any():
+            names = list(statement.names[jumping.any(axis=1)])
+            self.add(jump_warning(names), groups[jumping.any(axis=0)].tolist())
 
     def review_errors(self, fitted: Bools) -> None:
         """An exception is one group's misfortune, unless no group was fitted."""

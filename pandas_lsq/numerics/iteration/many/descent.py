@@ -20,7 +20,7 @@ from pandas_lsq.numerics.iteration.many.batch import (
     times,
     transposed,
 )
-from pandas_lsq.numerics.iteration.many.flat import are_flat
+from pandas_lsq.numerics.iteration.many.flat import flat_unknowns
 from pandas_lsq.numerics.iteration.many.steps import Bounds, PerGroup, Steps, steps_at
 from pandas_lsq.numerics.iteration.many.trust import Regions
 from pandas_lsq.numerics.iteration.minimum import FLAT_CURVATURE, SHARP_CURVATURE
@@ -87,7 +87,8 @@ class Descent:
         settled = is_finite(root)
         if proved:
             settled &= self._curves_up(steps, root, which)
-            settled &= ~are_flat(self.batch, steps.x, root, steps.scatter, which)
+            flat = flat_unknowns(self.batch, self.bounds, steps.x, root, steps.scatter, which)
+            settled &= ~flat.any(axis=0)
         found = Ends(
             x=np.where(steps.held, steps.target, steps.x),
             scatter=steps.scatter,

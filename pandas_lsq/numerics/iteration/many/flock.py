@@ -16,7 +16,7 @@ from pandas_lsq.numerics.iteration.descent import Endpoint
 from pandas_lsq.numerics.iteration.kinks import follow_kink
 from pandas_lsq.numerics.iteration.many.batch import Batch
 from pandas_lsq.numerics.iteration.many.descent import Descent, Ends
-from pandas_lsq.numerics.iteration.many.flat import is_flat
+from pandas_lsq.numerics.iteration.many.flat import flat_at, flat_unknowns
 from pandas_lsq.numerics.iteration.many.steps import Bounds
 from pandas_lsq.numerics.iteration.minimum import Search
 from pandas_lsq.numerics.solvers.dense import SUMS_FLOOR
@@ -110,8 +110,17 @@ class Flock:
             return end
         end = Search(problem=problem, independent=lambda x: []).minimum(start)
         if end.converged:
-            return Fault.UNDETERMINED if is_flat(inner, end, int(which[0])) else end
+            return end if flat_at(problem, end) is None else Fault.UNDETERMINED
         return Fault.NOT_CONVERGED if end.inseparable is None else Fault.UNDETERMINED
+
+    def flat_shared(self, ends: Ends) -> Bools:
+        """The shared unknowns that rest on rounding alone. `ends` are in all the unknowns."""
+
+        def task(batch: Batch, which: Ints, groups: Ints) -> Bools:
+            own = ends.take(groups)
+            return flat_unknowns(batch, self.bounds, own.x, own.root, own.scatter, which)
+
+        return np.asarray(np.hstack(self.each(task, ends.settled))[self.own :].any(axis=1))
 
     def _given(self, batch: Batch, shared: Floats) -> Batch:
         """The equations in the own unknowns alone."""

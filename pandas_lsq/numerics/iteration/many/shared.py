@@ -72,7 +72,10 @@ class Adjustment:
                 break
         assert end is not None
         faults = np.where(self.faults == Fault.NONE, Fault.NOT_CONVERGED, self.faults)
-        return Joint(ends=self._joined(end), faults=faults * (eligible & ~ends.settled), shared=end)
+        whole = self._joined(end)
+        if (flat := self.flock.flat_shared(whole)).any():
+            end = replace(end, flat=flat)
+        return Joint(ends=whole, faults=faults * (eligible & ~ends.settled), shared=end)
 
     def _near(self, start: Floats, members: Bools) -> tuple[Floats, Ends]:
         """Shared unknowns near their minimum, and the own minima there."""
