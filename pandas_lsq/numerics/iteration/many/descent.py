@@ -164,6 +164,8 @@ class Descent:
 
     def _curves_up(self, steps: Steps, root: Floats, which: Ints) -> Bools:
         """Whether the true curvatures show neither a saddle nor a kink; see `Chart`."""
+        if (perfect := steps.scatter <= 1e4 * steps.rounding).all():  # which needs no proof
+            return perfect
         sigma = steps.scatter / np.sqrt(self.batch.rows)
         stride = np.maximum(1e-3 * sigma, 1e3 * steps.rounding)
         bends: Floats = np.empty(root.shape)
@@ -175,7 +177,7 @@ class Descent:
         # With a margin, so that whatever a single fit would look into is left to it.
         least, most = 2 * FLAT_CURVATURE, 0.9 * SHARP_CURVATURE
         plain = is_positive(plus_diagonal(bends, -least)) & is_positive(plus_diagonal(-bends, most))
-        return plain | (steps.scatter <= 1e4 * steps.rounding)  # a perfect fit needs no proof
+        return plain | perfect
 
 
 def _trust_last(steps: Steps, before: Floats) -> None:
