@@ -26,6 +26,7 @@ _ROUNDINGS, _STEPS = 2, 5
 _LIMITS = (8.0, -0.25)
 _UTTERLY = 4.0  # a factor that a row's crossing of a kink would not make
 _FADED = 1 / 20  # an exponential falls so far within a rounding, and a slope that counts does not
+_SHARP = 1e-12  # an unknown whose stride is a smaller share of it is determined beyond doubt
 _OWN_SHARE = 1e-6  # an unknown that owes less of its weight to its slope is fixed by something else
 
 
@@ -43,6 +44,10 @@ def flat_unknowns(
         rounding = EPS * (batch.size[which[own]] + (here * np.abs(x[:, own])).sum(axis=0))
         left = times(transposed(root[..., own]), np.einsum("ing,ng->ig", terms[:-1], terms[-1]))
         strides = (_ROUNDINGS * rounding + _STEPS * norm(left, axis=0)) * errors[:, own]
+        free &= strides > _SHARP * np.abs(x[:, own])
+        if not (doubted := free.any(axis=0)).any():
+            continue
+        own, here, strides, free = (each[..., doubted] for each in (own, here, strides, free))
 
         def growth(at: Floats, own: Ints = own, here: Floats = here) -> Floats:
             return norm(batch.terms(bounds.clip(at), which[own])[:-1], axis=1) / here
