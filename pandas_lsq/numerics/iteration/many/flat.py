@@ -47,12 +47,12 @@ def flat_unknowns(
         free &= strides > _SHARP * np.abs(x[:, own])
         if not (doubted := free.any(axis=0)).any():
             continue
-        own, here, strides, free = (each[..., doubted] for each in (own, here, strides, free))
+        own, here = own[doubted], here[:, doubted]
 
         def growth(at: Floats, own: Ints = own, here: Floats = here) -> Floats:
             return norm(batch.terms(bounds.clip(at), which[own])[:-1], axis=1) / here
 
-        flat[:, own] = _unsteady(growth, x[:, own], strides, free)
+        flat[:, own] = _unsteady(growth, x[:, own], strides[:, doubted], free[:, doubted])
     return flat
 
 
