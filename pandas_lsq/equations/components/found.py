@@ -19,6 +19,9 @@ from pandas_lsq.numerics.reml import inference
 from pandas_lsq.numerics.reml.likelihood import Likelihood, Trial
 from pandas_lsq.numerics.reml.search import at_zero, climb
 
+# Of a variance: what may be ignored of its understatement, and where the expansion for it fails.
+_TOLERATED, _MOST_ADDED = 0.1, 1.0
+
 
 @dataclass(kw_only=True)
 class Found:
@@ -138,6 +141,15 @@ class Found:
     def degrees(self, functions: Floats) -> Floats:
         """Satterthwaite's, for functions of the unknowns given as rows of a root of cofactors."""
         return inference.satterthwaite(self.peak, self._covariance, functions)
+
+    def widening(self, functions: Floats) -> Floats:
+        """A further factor on their intervals.
+
+        It is 1 in most designs, so that we give lmerTest's limits. But with four groups and a
+        regressor that is nearly constant in each, those cover only 92%.
+        """
+        shares = inference.understatement(self.peak, self._covariance, functions)
+        return np.sqrt(1 + np.clip(shares - _TOLERATED, 0, _MOST_ADDED))
 
     def shares(self, function: Floats) -> Floats:
         """What each component contributes to the variance of one such function."""

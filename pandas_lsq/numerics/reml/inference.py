@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from pandas_lsq.numerics.arrays import Floats
+from pandas_lsq.numerics.arrays import Floats, norm
 from pandas_lsq.numerics.laws.distributions import chi2_tail
 from pandas_lsq.numerics.reml.likelihood import Trial
 from pandas_lsq.numerics.reml.search import Unsettled, at_zero, climb
@@ -113,9 +113,21 @@ def satterthwaite(peak: Trial, covariance: Floats, functions: Floats) -> Floats:
     """The degrees of freedom of the errors of functions, each as for `Trial.variance_slopes`."""
     dof = np.full(len(functions), np.inf)
     for row, function in enumerate(functions):
-        if (largest := np.abs(function).max(initial=0.0)) > 0:
-            function = function / largest
-            slopes = peak.variance_slopes(function / np.linalg.norm(function))
+        if length := norm(function):
+            slopes = peak.variance_slopes(function / length)
             if (spread := slopes @ covariance @ slopes) > 0:
                 dof[row] = max(2 / spread, 1.0)  # no estimate of a variance has fewer
     return dof
+
+
+def understatement(peak: Trial, covariance: Floats, functions: Floats) -> Floats:
+    """The share that Kenward and Roger add to the variance of each function.
+
+    Wrong variances weigh the rows wrongly, which both spreads an estimate and hides that from its
+    error. In a balanced design the weights do not matter, and this is 0.
+    """
+    shares = np.zeros(len(functions))
+    for row, function in enumerate(functions):
+        if length := norm(function):
+            shares[row] = 2 * (covariance * peak.responses(np.append(function / length, 0))).sum()
+    return shares

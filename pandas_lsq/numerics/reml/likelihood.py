@@ -183,21 +183,25 @@ class Trial:
         """Of the deviance."""
         return self.expected - self.found
 
+    def responses(self, factors: Floats) -> Floats:
+        """xᵀV⁻¹ (∂V/∂a) P (∂V/∂b) V⁻¹x for each two variances; x has `factors` on the `mixture`."""
+        likelihood, scores = self.likelihood, [factors @ each for each in self.scores]
+        levels = [scores[place] for place in likelihood.layout.places]
+        working = self._whiten(
+            *likelihood.products(scores[0], levels, factors @ self._within_scores)
+        )
+        working -= working @ self._mixed[:-1].T @ self._mixed[:-1]
+        return working @ working.T
+
     def information(self) -> Floats:
         """About the expected curvature of the deviance, with no further inverse.
 
         The average information (Gilmour, Thompson and Cullis) is that curvature times
         `found`/`expected`. With this taken out, a step gets near the top from far off too.
         """
-        likelihood = self.likelihood
-        levels = [self.scores[place][-1] for place in likelihood.layout.places]
-        working = self._whiten(
-            *likelihood.products(self.scores[0][-1], levels, self._within_scores[-1])
-        )
-        working -= working @ self._mixed[:-1].T @ self._mixed[:-1]
         factors = np.sqrt(np.abs(self.expected) / np.where(self.found > 0, self.found, np.inf))
-        curvature = working @ working.T * factors * factors[:, None]
-        least = self.expected**2 / likelihood.members  # by Cauchy and Schwarz
+        curvature = self.responses(np.eye(len(self.mixture))[-1]) * factors * factors[:, None]
+        least = self.expected**2 / self.likelihood.members  # by Cauchy and Schwarz
         np.fill_diagonal(curvature, np.maximum(curvature.diagonal(), least) * (1 + 1e-10))
         return curvature
 
