@@ -2,7 +2,7 @@
 
 import numpy as np
 import pandas as pd
-from scipy import optimize
+from scipy import optimize, stats
 
 
 def shared(frame, *keys):
@@ -79,18 +79,24 @@ class Dense:
         start = np.where(np.arange(len(peak)) == which, variance, peak + 0.01 * peak.max())
         return self.deviance(self.peak(start, which)) - self.deviance(peak)
 
-    def satterthwaite(self, variances):
-        """From the observed curvature, or with a variance at 0 from the expected one."""
+    def coverage_factors(self, variances):
+        """Satterthwaite's t, times the excess over a tenth of Kenward and Roger's addition.
+
+        The curvature is the observed one, or with a variance at 0 the expected one.
+        """
         _, cov, p, _ = self.at(variances)
         parts, py = self.parts, p @ self.observed
         curvature = np.einsum("aij,bji->ab", p @ parts, p @ parts)
         if variances.all():
             curvature = 2 * (parts @ py) @ p @ (parts @ py).T - curvature
-        v = self.known + np.tensordot(variances, self.parts, 1)
-        factors = np.linalg.solve(v, self.design) @ cov
-        slopes = np.einsum("ij,aik,kj->aj", factors, parts, factors)
-        spread = np.einsum("aj,ab,bj->j", slopes, np.linalg.inv(curvature), slopes)
-        return np.maximum(cov.diagonal() ** 2 / spread, 1)
+        spread = 2 * np.linalg.inv(curvature)
+        v = self.known + np.tensordot(variances, parts, 1)
+        factors = np.linalg.solve(v, self.design) @ cov / np.sqrt(cov.diagonal())
+        moved = parts @ factors
+        slopes = (moved * factors).sum(axis=1)
+        dof = np.maximum(2 / np.einsum("aj,ab,bj->j", slopes, spread, slopes), 1)
+        added = 2 * np.einsum("aij,ab,bij->j", moved, spread, p @ moved)
+        return stats.t.isf(0.025, dof) * np.sqrt(1 + np.clip(added - 0.1, 0, 1))
 
 
 def trials(rows=90, seed=0, *, sizes=(1.5, 1.0, 0.8)):

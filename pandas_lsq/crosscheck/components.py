@@ -141,21 +141,25 @@ def _mixed(rows: _Rows, start: Any) -> _Estimates:
     if widths.sum(axis=0).max() > MAX_DENSE:
         raise _too_large("linked groups")
     refuse_large(widths.sum(axis=0) @ np.bincount(blocks))
+    sizes = start[:-1] / start[-1]  # its search needs ratios of variances near 1
     matrices = [
-        [(level[own, None] == np.unique(level[own])) * rows.roots[own, None] for own in members]
-        for level in rows.levels
+        [
+            (level[own, None] == np.unique(level[own])) * rows.roots[own, None] * size
+            for own in members
+        ]
+        for level, size in zip(rows.levels, sizes, strict=True)
     ]
     names = [[list(map(str, range(width))) for width in own] for own in widths]
     spec = VCSpec([f"level {at}" for at in range(len(matrices))], names, matrices)
     model = sm.MixedLM(rows.observed, rows.design, blocks, exog_vc=spec)
     unknowns = rows.design.shape[1]
     near = MixedLMParams.from_components(
-        np.zeros(unknowns), np.zeros((0, 0)), vcomp=(start[:-1] / start[-1] * _OFF) ** 2
+        np.zeros(unknowns), np.zeros((0, 0)), vcomp=np.full(len(sizes), _OFF**2)
     )
     fit = model.fit(start_params=near, reml=True, method="bfgs", gtol=1e-9, maxiter=200)
     # Its own errors mix in the curvature by the variances. Ours take those as known, as lme4's do.
     curvature = model.hessian(fit.params_object)[0][:unknowns, :unknowns]
-    sigmas = np.sqrt(np.append(fit.vcomp, fit.scale))
+    sigmas = np.sqrt(np.append(fit.vcomp * sizes**2, fit.scale))
     return _Estimates(fit.fe_params, np.linalg.inv(-curvature), sigmas)
 
 

@@ -54,15 +54,17 @@ def _divided(ax: Axes, heights: list[float], columns: int) -> Any:
 
 
 def _components(table: pd.DataFrame, ax: Axes) -> None:
-    places, sigma = np.arange(len(table)), table["sigma"].to_numpy()
+    """An error of unit weight is drawn times its `typical`, to be in the response's unit."""
+    places, typical = np.arange(len(table)), table["typical"].to_numpy()
+    sigma = table["sigma"].to_numpy() * typical
     ax.plot(sigma, places, color=DATA, clip_on=False, zorder=3, **canvas.dots(len(table)))
     if "lower" in table:
-        ax.hlines(places, table["lower"], table["upper"], color=DATA, lw=1.2)
+        ax.hlines(places, table["lower"] * typical, table["upper"] * typical, color=DATA, lw=1.2)
     canvas.name_ticks(ax.yaxis, table.index, _NAMED)
     ax.set(xlim=(0, ax.get_xlim()[1]), ylim=(len(table) - 0.4, -0.6))
     ax.set_xlabel("σ" + ", with 95% limits" * ("lower" in table))
     canvas.plain_numbers(ax.xaxis)
-    canvas.title(ax, "Components")
+    canvas.title(ax, "Components" + ", for a row of average weight" * bool((typical != 1).any()))
 
 
 def _constant_errors(table: pd.DataFrame, sigma: float, name: Hashable, ax: Axes) -> None:
@@ -71,6 +73,10 @@ def _constant_errors(table: pd.DataFrame, sigma: float, name: Hashable, ax: Axes
     if not forest.along:
         canvas.name_ticks(ax.yaxis, table.index, _NAMED)
         ax.tick_params(axis="y", labelsize="small")
+    elif isinstance(table.index, pd.DatetimeIndex):
+        from matplotlib.dates import AutoDateLocator
+
+        ax.xaxis.set_major_locator(AutoDateLocator(table.index.tz, minticks=2, maxticks=5))
     forest.draw(table["value"], table["se"])
     forest.line(0, color=GUIDE, lw=0.8)
     for sign in (-1, 1):

@@ -12,6 +12,7 @@ import pandas as pd
 from pandas_lsq.display import fit_text, phrases
 from pandas_lsq.display.rounding import chance, figure
 from pandas_lsq.display.summary import Report, Summary, label_text
+from pandas_lsq.intake.messages import plural
 
 _LISTED = 12  # components
 _NAMED = 3  # unknowns in one sentence
@@ -49,11 +50,7 @@ def fit(result: Any, findings: Findings) -> Summary:
         differ = findings.classes_alike < phrases.ALARM_BELOW
         verdict = "differ" if differ else "are not shown to differ"
         report.say(f"The classes {verdict} in precision ({chance(findings.classes_alike)}).")
-    # A jitter or a rescaling makes the scatter agree with the errors, so nothing is left to test.
-    tested = not (findings.jittered or findings.classes)
-    if tested and result.p_value < phrases.ALARM_BELOW:
-        remedy = "Pass jitter=True or scale='aposteriori'." if apriori else ""
-        phrases.judge_stated_errors(report, result.chi2, result.dof, result.p_value, remedy)
+    _judge_stated_errors(report, result, findings)
     if (fewest := findings.degrees.min()) < _FEW_DOF:
         report.say(
             f"The errors rest on as few as {_dof(fewest)} degrees of freedom; conf_int() allows "
@@ -62,6 +59,14 @@ def fit(result: Any, findings: Findings) -> Summary:
     if "lower" not in findings.components:
         report.say("The limits and tests of the components take longer; see components.")
     return report.render()
+
+
+def _judge_stated_errors(report: Report, result: Any, findings: Findings) -> None:
+    """The components were chosen to suit the scatter, so only a failure says anything."""
+    too_small = result.p_value < phrases.ALARM_BELOW and not findings.jittered
+    if not findings.classes and (too_small or phrases.failed_side(result.p_value, 1) == "large"):
+        remedy = "Pass jitter=True or scale='aposteriori'." if result.scale == "apriori" else ""
+        phrases.judge_stated_errors(report, result.chi2, result.dof, result.p_value, remedy)
 
 
 def _dof(degrees: float) -> str:
@@ -73,7 +78,7 @@ def _list_components(report: Report, findings: Findings) -> None:
         limits = (
             f" (95%: {figure(row['lower'])} to {figure(row['upper'])})" if "lower" in row else ""
         )
-        members = f"{row['groups']:,.0f} {'groups' if name in findings.levels else 'observations'}"
+        members = plural(int(row["groups"]), "group" if name in findings.levels else "observation")
         test = "" if math.isnan(p_value := row.get("p_value", math.nan)) else f", {chance(p_value)}"
         report.facts[f"σ of {label_text(name)}"] = (
             f"{figure(row['sigma'])}{limits}, {members}{test}"

@@ -159,19 +159,18 @@ class Fit(Shown):
         """`lower` and `upper` limits that cover each unknown with chance 1 − `alpha`.
 
         They use Student's t on the a posteriori scale, and the normal law on the a priori one.
-        With `components`, t has Satterthwaite's degrees of freedom.
+        With `components`, t has Satterthwaite's degrees of freedom, and an interval is widened
+        where wrong components could hide over a tenth of its variance (Kenward and Roger).
         """
-        half = self.se * coverage_factor(level(alpha), self._degrees)
+        half = self.se * self._coverage_factors(level(alpha))
         return pd.DataFrame({"lower": self.params - half, "upper": self.params + half})
 
-    @property
-    def _degrees(self) -> float | Floats:
+    def _coverage_factors(self, alpha: float) -> float | Floats:
         """Of the errors of the unknowns."""
-        return self._error_dof
+        return coverage_factor(alpha, self._error_dof)
 
-    @property
-    def _band_dof(self) -> float:
-        return self._error_dof
+    def _band_factor(self) -> float:
+        return float(coverage_factor(0.05, self._error_dof))
 
     @property
     def components(self) -> pd.DataFrame:
@@ -302,7 +301,7 @@ class Fit(Shown):
         if abscissa is None or curve is None:
             return fit_plots.residuals(rows, model.title, ax)
         name, x = abscissa
-        curve["half"] = curve["se"] * coverage_factor(0.05, self._band_dof)
+        curve["half"] = curve["se"] * self._band_factor()
         return fit_plots.curve(rows.assign(x=x), curve, (name, model.response, model.title), ax)
 
     def crosscheck(self) -> pd.DataFrame:

@@ -114,10 +114,19 @@ class _Parser(Reader):
         """
         alternatives = [self.comparison(first)]
         while self.token.text in ("&", "and", "|", "or"):
-            both = self.advance().text in ("&", "and")
-            right = self.comparison(self.sum())
+            mark = self.advance()
+            both, right = mark.text in ("&", "and"), self.comparison(self.sum())
+            if mark.text == "|" and not any(map(self.is_condition, (alternatives[-1], right))):
+                raise self.error(
+                    "| joins comparisons, as in (a > 0) | (b > 0); for the constant error of "
+                    "groups, which a formula writes (1|group), pass constant_error=",
+                    mark,
+                )
             alternatives.append(self.emit("&", alternatives.pop(), right) if both else right)
         return reduce(partial(self.emit, "|"), alternatives)
+
+    def is_condition(self, step: int) -> bool:
+        return self.steps[step].operation in (*COMPARISONS, "&", "|")
 
     def comparison(self, left: int) -> int:
         """As in Python, a < x < b is a < x and x < b."""

@@ -46,6 +46,8 @@ def _barred(text: str) -> list[tuple[int, int]]:
             if not depth:
                 raise LsqError(f"a constant error needs brackets of its own, {_EXAMPLE}")
             barred |= depth == 1
+            if depth > 1 and re.search(r"[~+]\s*\([\s(]*\(\s*1\s*\Z", text[: mark.start()]):
+                raise LsqError(f"a constant error takes one pair of brackets, {_EXAMPLE}")
     return spans
 
 

@@ -17,6 +17,7 @@ from pandas_lsq.formulas.design import Design, Specification
 from pandas_lsq.intake.groups import review_labels
 from pandas_lsq.numerics.reml.cells import Cells, change_of_basis, term_reader
 from pandas_lsq.numerics.sums.gram import Gram
+from pandas_lsq.partitions import arguments
 from pandas_lsq.partitions.equations import Recipe, open_model
 
 
@@ -79,6 +80,9 @@ def fit(
             "frame; select the columns of the fit, and compute() them"
         )
     apriori = sources.is_apriori(scale, options["sigma"])
+    for place, key in enumerate(sources.keys):
+        with sources.speaking_of(place):
+            arguments.common(frame._meta, {"by": [key]})
     Keys.read(frame._meta, sources, options["missing"])  # a wrong key is named as what it is
     # As `by`, the keys are checked and kept, and a row that lacks one brings no category.
     keyed = options | {"by": sources.keys}

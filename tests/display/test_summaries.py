@@ -46,7 +46,7 @@ def test_the_scale_and_the_dropped_rows_are_told(kind):
     result = RESULTS[kind]("x")
     dropped = 0 if kind in ("combine", "adjust", "differences", "network") else 1
     for text in (repr(result), result._repr_html_()):
-        assert ("a priori" in text) == (kind in ("combine", "curve", "adjust", "network"))
+        assert ("a priori" in text) == (kind in ("combine", "curve", "jitter", "adjust", "network"))
         assert ("a priori" in text) != ("a posteriori" in text)
         assert ("1 row dropped" if dropped else "0 rows dropped") in text
 

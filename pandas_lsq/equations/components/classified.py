@@ -9,7 +9,6 @@ import numpy as np
 import pandas as pd
 
 from pandas_lsq.equations.components.sources import Places, Sources
-from pandas_lsq.errors import LsqError
 from pandas_lsq.intake.groups import read_groups
 from pandas_lsq.intake.keys import Groups
 from pandas_lsq.numerics.arrays import Bools, Ints, Table
@@ -30,13 +29,8 @@ class Keys:
     def read(cls, frame: pd.DataFrame, sources: Sources, missing: str) -> Keys:
         codes, labels = [], []
         for place, key in enumerate(sources.keys):
-            try:
+            with sources.speaking_of(place):
                 groups = read_groups(frame, key, missing)
-            except LsqError as error:  # the reader of keys speaks of `by`
-                message, role = str(error), _role(sources, place)
-                raise LsqError(
-                    role + message[2:] if message[:3] in ("by ", "by=") else message
-                ) from None
             codes.append(np.subtract(groups.codes, groups.offset, dtype=np.intp))
             labels.append(groups.labels)
         return cls(codes=codes, labels=labels, size=len(frame))
@@ -95,12 +89,6 @@ class Keys:
         names = [self.labels[place].name for place in places]
         names = [f"key {at + 1}" if n is None else n for at, n in zip(places, names, strict=True)]
         return names[0] if len(names) == 1 else ":".join(map(str, names))
-
-
-def _role(sources: Sources, place: int) -> str:
-    if any(place in level for level in sources.levels):
-        return "constant_error"
-    return "jitter" if place in (sources.jitter or ()) else "rescale"
 
 
 def _occupied(codes: Ints, slots: int) -> Grouping:

@@ -67,7 +67,16 @@ class Found:
     @cached_property
     def sigma0(self) -> float:
         """The error of unit weight to which the cofactors refer: `within`, where there is one."""
-        return (self.sigmas[-1] or 1.0) if self.problem.sources.rescale is None else 1.0
+        return (float(self.sigmas[-1]) or 1.0) if self.problem.sources.rescale is None else 1.0
+
+    @property
+    def typical_errors(self) -> Floats:
+        """What turns each estimate into an error of the response: for a row of average weight."""
+        likelihood, cells = self.likelihood, self.likelihood.cells
+        factors = np.ones(len(self.variances))
+        weights = np.bincount(cells.classes, cells.weights) / likelihood.members[likelihood.scales]
+        factors[likelihood.scales] = self.unit / np.sqrt(weights)
+        return factors[~likelihood.known]
 
     @cached_property
     def estimates(self) -> pd.DataFrame:

@@ -1,11 +1,14 @@
 """Nonlinear models with components: the curve and the variances are fitted in turn.
 
 The variances are those of the equations linearised at the curve, as in Lindstrom and Bates.
+The turns may begin with either. A good start is best served by the variances there, for the plain
+fit can run far off after a constant error. From a poor start, the plain fit is the better guide.
 """
 
 from __future__ import annotations
 
 import math
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -20,14 +23,14 @@ from pandas_lsq.equations.components.problem import Problem
 from pandas_lsq.equations.components.result import FitWithComponents
 from pandas_lsq.equations.components.sources import Sources
 from pandas_lsq.equations.nonlinear.curve import Curve
-from pandas_lsq.equations.nonlinear.search import find_minimum
+from pandas_lsq.equations.nonlinear.search import find_minimum, need_finite
 from pandas_lsq.equations.nonlinear.single import CurveProblem
 from pandas_lsq.equations.result import Fit
-from pandas_lsq.errors import ConvergenceError, LsqError
+from pandas_lsq.errors import ConvergenceError, LsqError, warn
 from pandas_lsq.intake.messages import listing
 from pandas_lsq.numerics.arrays import Floats, Table, exponent_of, norm
 from pandas_lsq.numerics.iteration.descent import Endpoint
-from pandas_lsq.numerics.reml.cells import Cells, Membership, term_reader
+from pandas_lsq.numerics.reml.cells import Cells, Membership, term_reader, triangle
 from pandas_lsq.numerics.reml.likelihood import Likelihood, Trial
 from pandas_lsq.numerics.reml.rows import row_variances, whitened_rows
 from pandas_lsq.numerics.reml.search import at_zero, climb, highest
@@ -37,6 +40,9 @@ _TURNS = 200  # it takes about five
 # The change of the variances in a turn, in their standard errors: enough, and enough if no less
 # is to be had, as with numerical derivatives.
 _SETTLED, _CLOSE = 1e-8, 1e-4
+# On a kink the equations flip from turn to turn. After so many with no progress, this will do.
+_IDLE_TURNS, _ROUGH = 6, 0.3
+_CLEARLY = 2.0  # of the deviance: what the plain fit's way must gain, to be preferred
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -47,6 +53,24 @@ class _Linearised:
 
 
 @dataclass(frozen=True, kw_only=True)
+class _Settled:
+    end: Endpoint
+    here: _Linearised
+    peak: Trial
+    change: float  # in the last turn
+
+    @property
+    def deviance(self) -> float:
+        """Of the full likelihood. The restricted one cannot compare two linearisations."""
+        return self.peak.deviance + 2 * float(np.log(np.abs(self.peak.root.diagonal())).sum())
+
+    @property
+    def root(self) -> Floats:
+        """Of the covariance of the unknowns."""
+        return self.here.axes @ self.peak.root
+
+
+@dataclass(frozen=True, kw_only=True)
 class _Alternation:
     task: CurveProblem
     problem: Problem
@@ -54,20 +78,22 @@ class _Alternation:
     size: float  # see `Found`
     unit: float
 
-    def linearise(self, curve: Curve, end: Endpoint) -> _Linearised:
-        assert end.root is not None
+    def linearise(self, curve: Curve, x: Floats, root: Floats | None) -> _Linearised:
+        """In the directions of a minimum's `root`; with None, in all that the data can tell."""
         observed, carried = curve.rows.table.columns[-1], None
         if curve.uncertain:
-            feet = curve.feet(end.x)
+            feet = curve.feet(x)
             residuals = feet.distance * feet.effective
-            slopes = curve.evaluate(end.x, curve.unknowns, feet.moves)[1]
+            slopes = curve.evaluate(x, curve.unknowns, feet.moves)[1]
             stated = curve.rows.table.given() / self.size
             carried = np.maximum(np.square(feet.effective / self.size) - np.square(stated), 0)
         else:
-            values, slopes = curve.evaluate(end.x, curve.unknowns)
+            values, slopes = curve.evaluate(x, curve.unknowns)
             residuals = observed - values
         weights = 1.0 if self.members.weights is None else np.sqrt(self.members.weights)
-        axes = end.root[:, end.root.any(axis=0)]
+        if root is None:
+            root = _independent_axes(slopes * np.reshape(weights, (-1, 1)))
+        axes = root[:, root.any(axis=0)]
         regressors = (slopes @ axes).T
         lengths = norm(regressors * weights)
         table = Table([*(regressors / lengths[:, None]), residuals / self.size])
@@ -103,30 +129,61 @@ class _Alternation:
         )
         return curve, end
 
-    def settle(self, end: Endpoint) -> tuple[Endpoint, _Linearised, Trial]:
-        """From the plain minimum."""
-        here = self.linearise(self.task.curve, end)
+    def best(self) -> _Settled:
+        task, first = self.task, None
+        with suppress(LsqError):  # a fault of the input recurs on the other way
+            first = self._settle(task.start, None, None)
+        try:
+            end = find_minimum(task.curve, task.conditions, task.start, task.lower, task.upper)
+            second = self._settle(end.x, end.root, first)
+        except LsqError:
+            if first is None:
+                raise
+            return first
+        return first if first and first.deviance < second.deviance + _CLEARLY else second
+
+    def _settle(self, x: Floats, root: Floats | None, known: _Settled | None) -> _Settled:
+        """From the variances at `x`. The turns end early if they come to a `known` minimum."""
+        here = self.linearise(self.task.curve, x, root)
         self.problem.need_separable(here.likelihood)
-        peak = trial = highest(here.likelihood)
-        stride, before = 1.0, math.inf
-        for _ in range(_TURNS):
-            curve, end = self.minimise(trial, end.x)
-            here = self.linearise(curve, end)
-            peak = climb(here.likelihood, peak.variances)
-            change = _change(trial, peak)
-            if change < _SETTLED or before <= change < _CLOSE:
-                peak = highest(here.likelihood, peak.variances)
-                if _change(trial, peak) < _CLOSE:
-                    return end, here, peak
-            # The two fits may pull each other to and fro.
-            stride = max(stride / 2, 1 / 8) if change > 0.8 * before else stride
-            between = trial.variances + stride * (peak.variances - trial.variances)
-            trial, before = peak if stride == 1 else Trial(here.likelihood, between), change
+        with self.problem.explained():
+            peak = trial = highest(here.likelihood)
+            stride, best, idle = 1.0, None, 0
+            for _ in range(_TURNS):
+                curve, end = self.minimise(trial, x)
+                if known and (np.abs(end.x - known.end.x) <= 0.1 * norm(known.root)).all():
+                    return known
+                x, here = end.x, self.linearise(curve, end.x, end.root)
+                peak = climb(here.likelihood, peak.variances)
+                change, least = _change(trial, peak), best.change if best else math.inf
+                if change < _SETTLED or least <= change < _CLOSE:
+                    peak = highest(here.likelihood, peak.variances)
+                    if (change := _change(trial, peak)) < _CLOSE:
+                        return _Settled(end=end, here=here, peak=peak, change=change)
+                    best, least = None, math.inf
+                idle = 0 if change < 0.95 * least else idle + 1
+                if change < least:
+                    best = _Settled(end=end, here=here, peak=peak, change=change)
+                if idle >= _IDLE_TURNS * (1 if least < _ROUGH else 3):
+                    break
+                # The two fits may pull each other to and fro.
+                stride = max(stride / 2, 1 / 4) if change > 0.8 * least else stride
+                between = trial.variances + stride * (peak.variances - trial.variances)
+                trial = peak if stride == 1 else Trial(here.likelihood, between)
+        if best and best.change < _ROUGH:
+            return best
         raise ConvergenceError(
-            f"the unknowns and the components {listing(self.problem.names)} did not settle "
+            f"the unknowns and the components {listing(self.problem.estimated)} did not settle "
             "together; the data may barely determine an unknown, so constrain or remove one",
-            pd.Series(end.x, pd.Index(self.task.curve.unknowns, tupleize_cols=False)),
+            pd.Series(x, pd.Index(self.task.curve.unknowns, tupleize_cols=False)),
         )
+
+
+def _independent_axes(slopes: Floats) -> Floats:
+    lengths = norm(slopes, axis=0)
+    lengths[lengths == 0] = 1.0
+    _, sizes, axes = np.linalg.svd(triangle((slopes / lengths).T).T, full_matrices=False)
+    return (axes / lengths)[sizes > 1e-8].T
 
 
 def _change(before: Trial, peak: Trial) -> float:
@@ -150,13 +207,26 @@ def fit_curve(frame: pd.DataFrame, value: Any, model: Any, sources: Sources, **o
     problem = Problem.of(
         sources, keys, unknowns=len(task.start), stated=task.stated, apriori=apriori
     )
-    end = find_minimum(task.curve, task.conditions, task.start, task.lower, task.upper)
-    size = unit if apriori else math.ldexp(unit, int(exponent_of(end.scatter)))
-    turns = _Alternation(task=task, problem=problem, members=members, size=size, unit=unit)
-    with problem.explained():
-        end, here, peak = turns.settle(end)
-    found = Found.at(peak, problem, size=size, unit=unit)
-    root, scatter = here.axes @ peak.root / found.sigma0, math.sqrt(peak.misfit) * found.sigma0
-    estimate, plain = task.conclude(replace(end, root=root, scatter=scatter))
-    estimate = replace(estimate, apriori=apriori)
-    return FitWithComponents(estimate, WithComponents(plain, found, here.rows))
+    with np.errstate(all="ignore"):
+        need_finite(task.curve, task.start)
+    size = unit if apriori else _size_of(table.columns[-1])
+    settled = _Alternation(task=task, problem=problem, members=members, size=size, unit=unit).best()
+    return _as_fit(task, settled, Found.at(settled.peak, problem, size=size, unit=unit))
+
+
+def _size_of(observed: Floats) -> float:
+    return math.ldexp(1.0, int(exponent_of(np.ptp(observed) or observed[0])))
+
+
+def _as_fit(task: CurveProblem, settled: _Settled, found: Found) -> Fit:
+    if settled.change > _CLOSE and not settled.end.kink:  # which has a warning of its own
+        warn(
+            f"the curve and the components settled only to {settled.change:.1g} of the standard "
+            "errors of the components; the model may have a kink, or two minima close together"
+        )
+    # Where all the unknowns are held, a column must remain to carry their NaN.
+    root = np.pad(settled.root, ((0, 0), (0, int(not settled.root.size)))) / found.sigma0
+    scatter = float(math.sqrt(settled.peak.misfit) * found.sigma0)
+    estimate, plain = task.conclude(replace(settled.end, root=root, scatter=scatter))
+    estimate = replace(estimate, apriori=found.problem.apriori)
+    return FitWithComponents(estimate, WithComponents(plain, found, settled.here.rows))

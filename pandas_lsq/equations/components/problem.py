@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Hashable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import combinations
 
 import numpy as np
@@ -62,8 +62,11 @@ class Problem:
         else:
             names += _class_names(keys.name(sources.rescale), keys.named(sources.rescale)[1])
         _need_room(len(names), keys.size, unknowns)
-        if twice := [name for name in names if names.count(name) > 1]:
-            raise LsqError(f"two components would be named {show(twice[0])}; rename that key")
+        # Days and hours may both come from one column of times, and bear its name.
+        names = [
+            f"{name} ({earlier + 1})" if (earlier := names[:at].count(name)) else name
+            for at, name in enumerate(names)
+        ]
         try:
             layout = Layout(levels)
         except TooEntangled:
@@ -74,7 +77,7 @@ class Problem:
                 "and else fit the data in parts"
             ) from None
         return cls(
-            sources=sources,
+            sources=replace(sources, keys=[]),  # a function among them would not pickle
             names=names,
             labels=[labels for _, labels in named],
             layout=layout,
@@ -82,6 +85,10 @@ class Problem:
             stated=stated,
             apriori=apriori,
         )
+
+    @property
+    def estimated(self) -> list[Hashable]:
+        return self.names[:-1] if self.apriori else self.names
 
     def likelihood(self, cells: Cells, size: float, carried: Floats | None = None) -> Likelihood:
         """`size` is that of the numbers whose differences are the last term, at unit weight."""
@@ -109,10 +116,17 @@ class Problem:
                     "cannot be told from the ordinary one; state that with sigma=, or leave the "
                     "level out"
                 )
+        for keyword, classes in (("jitter", likelihood.jitters), ("rescale", likelihood.scales)):
+            if classes.stop - classes.start == rows > 1:
+                raise LsqError(
+                    f"every class of {keyword}= has a single observation; it takes a key that "
+                    "sorts the rows into a few classes; for one error added to all, pass "
+                    "jitter=True"
+                )
         if likelihood.dof < 1:
             raise LsqError(
                 f"{plural(rows, 'usable observation')} leave no redundancy from which to estimate "
-                f"{listing(self.names[at] for at in np.flatnonzero(~likelihood.known))}"
+                f"{listing(self.estimated)}"
             )
         involved = np.flatnonzero(inseparable(likelihood))
         names = listing(self.names[at] for at in involved)
@@ -156,7 +170,7 @@ class Problem:
             ) from None
         except Unsettled:
             raise ConvergenceError(
-                f"the estimates of {listing(self.names)} did not settle; "
+                f"the estimates of {listing(self.estimated)} did not settle; "
                 "look for placeholder values, or leave out a component"
             ) from None
 

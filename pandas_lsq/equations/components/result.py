@@ -13,7 +13,9 @@ from pandas_lsq.display import components_text
 from pandas_lsq.display.summary import Summary, rows_shown
 from pandas_lsq.equations.components.model import WithComponents
 from pandas_lsq.equations.result import Estimate, Fit
+from pandas_lsq.formulas.design import INTERCEPT
 from pandas_lsq.numerics.arrays import Floats
+from pandas_lsq.numerics.laws.distributions import coverage_factor
 from pandas_lsq.numerics.reml.layout import enclosing
 
 if TYPE_CHECKING:
@@ -26,7 +28,8 @@ class FitWithComponents(Fit):
     def __init__(self, estimate: Estimate, model: WithComponents) -> None:
         super().__init__(estimate, model)
         self._found, self._rows = model.found, model.rows
-        self._root = np.nan_to_num(estimate.cofactors.root(np.arange(len(estimate.names))))
+        root = estimate.cofactors.root(np.arange(len(estimate.names)))
+        self._root = np.nan_to_num(root[:, : len(model.found.peak.root)])
 
     def _components(self) -> pd.DataFrame:
         return self._found.components.copy()
@@ -38,11 +41,18 @@ class FitWithComponents(Fit):
     def _degrees(self) -> Floats:
         return self._found.degrees(self._root)
 
-    @property
-    def _band_dof(self) -> float:
-        """The fewest that a point of the curve is likely to have."""
+    def _coverage_factors(self, alpha: float) -> Floats:
+        return coverage_factor(alpha, self._degrees) * self._widening
+
+    @cached_property
+    def _widening(self) -> Floats:
+        return self._found.widening(self._root)
+
+    def _band_factor(self) -> float:
+        """The largest that a point of the curve is likely to need."""
         axes = np.eye(self._root.shape[1])
-        return float(min(self._degrees.min(), self._found.degrees(axes).min(initial=np.inf)))
+        others = coverage_factor(0.05, self._found.degrees(axes)) * self._found.widening(axes)
+        return float(np.append(self._coverage_factors(0.05), others).max())
 
     def _shown(self) -> pd.DataFrame:
         """`components`, without limits and tests if those would keep the user waiting."""
@@ -90,8 +100,10 @@ class FitWithComponents(Fit):
 
         names = self._found.problem.names[: len(self._found.problem.labels)]
         errors = {name: self._found.constant_errors(name) for name in names}
-        rows = None if self._rows is None else super().plot
-        return components_plots.fit(self._shown(), errors, rows, ax)
+        is_mean = list(self.params.index) == [INTERCEPT]  # whose rows would form one stripe
+        rows = None if self._rows is None or is_mean else super().plot
+        table = self._shown().assign(typical=self._found.typical_errors)
+        return components_plots.fit(table, errors, rows, ax)
 
     def crosscheck(self) -> pd.DataFrame:
         """The unknowns, their errors and the components beside statsmodels' `MixedLM`.

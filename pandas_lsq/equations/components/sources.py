@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from typing import Any, TypeAlias
 
@@ -56,6 +59,17 @@ class Sources:
         for name, given in (("constant_error", constant_error), ("rescale", rescale)):
             if _is_flag(given, True):
                 raise LsqError(f"{name}= takes the key of the groups, such as a column's label")
+        if isinstance(jitter, float) and not is_label(frame, jitter):
+            raise LsqError(
+                "jitter= estimates the added error, and takes True or a key; add a known one to "
+                "sigma= instead, as by np.hypot"
+            )
+        named = constant_error.split("/") if isinstance(constant_error, str) else []
+        if len(named) > 1 and not is_label(frame, constant_error) and named[0] in frame.columns:
+            raise LsqError(
+                "constant_error= takes keys, and not the notation of formulas; write nested "
+                f"levels as {[named[0], named[:2]]}"
+            )
         levels = [tuple(dict.fromkeys(map(place, level))) for level in (written or ("", []))[1]]
         if _is_given(constant_error):
             levels += [places(level) for level in _listed(frame, constant_error)]
@@ -74,6 +88,16 @@ class Sources:
         if self.levels:
             return "constant_error=" if self.formula is None else "(1|group)"
         return "rescale=" if self.jitter is None else "jitter="
+
+    @contextmanager
+    def speaking_of(self, place: int) -> Iterator[None]:
+        """The readers of keys call each one `by`. Put in the keyword that gave this one."""
+        try:
+            yield
+        except LsqError as error:
+            role = "jitter" if place in (self.jitter or ()) else "rescale"
+            role = "constant_error" if any(place in level for level in self.levels) else role
+            raise LsqError(re.sub(r"^(on a Dask frame, )?by\b", rf"\1{role}", str(error))) from None
 
     def refuse(self, **options: Any) -> None:
         """Refuse any of these arguments that is given."""

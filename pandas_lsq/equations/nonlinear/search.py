@@ -45,7 +45,7 @@ def find_minimum(
     with np.errstate(all="ignore"):  # trial points may lie anywhere
         # Sound sums vouch for every row, unless x_sigma= has moved the rows.
         if curve.uncertain or not problem.linearise(start).sound:
-            _need_finite(curve, start)
+            need_finite(curve, start)
         if len(conditions):
             if conditions.linear:
                 conditions.linear_rows()  # names any that contradict
@@ -71,7 +71,7 @@ def review_flat(estimate: pd.Series, flat: Bools, apriori: bool) -> None:
     warn(message)
 
 
-def _need_finite(curve: Curve, start: Floats) -> None:
+def need_finite(curve: Curve, start: Floats) -> None:
     values, slopes = curve.evaluate(start, curve.unknowns)
     bad = ~(np.isfinite(values) & np.isfinite(slopes).all(axis=1))
     index, remedy = curve.rows.index[curve.rows.used], "choose a start= inside its domain"

@@ -1,5 +1,7 @@
 """Components beside the other arguments of a fit, and what is refused."""
 
+import pickle
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -103,6 +105,10 @@ def test_curved_constraints():
         ("y ~ x", {"rescale": "knid"}, "rescale column 'knid'.*did you mean 'kind'"),
         ("y ~ x + (1|lab)", {"by": "kind"}, "does not go with by="),
         ("y ~ x", {"rescale": "kind", "cov": np.eye(60)}, "rescale= does not go with cov="),
+        ("y ~ x", {"sigma": "u", "jitter": "u"}, "every class of jitter= has a single"),
+        ("y ~ x", {"sigma": "u", "jitter": 0.5}, "takes True or a key"),
+        ("y ~ x", {"constant_error": "lab/day"}, r"\['lab', \['lab', 'day'\]\]"),
+        ("y ~ x + ((1|lab))", {}, "one pair of brackets"),
         ("y ~ x + (x|lab)", {}, "random slopes"),
         ("y ~ x + (1 + x|lab)", {}, "random slopes"),
         ("y ~ x * (1|lab)", {}, "a term of its own"),
@@ -141,3 +147,21 @@ def test_the_summary_names_the_level_that_limits_each_unknown():
     assert "%) comes from the ordinary error" in text.split("variance of x (")[1][:50]
     assert "lab and day are taken as crossed" in text
     assert "!! The stated errors are too small" in str(DF.lsq.fit("y ~ x + (1|lab)", sigma="u"))
+    assert "!! The stated errors seem too large" in str(
+        DF.lsq.fit("y ~ x", sigma=99.0, jitter=True)
+    )
+
+
+def test_keys_that_are_computed():
+    df = DF.assign(t=pd.to_datetime(DF["lab"] * 24 + DF["day"], unit="h"))
+    fit = df.lsq.fit("y ~ x", constant_error=[pd.Grouper(key="t", freq=f) for f in "Dh"])
+    same(fit, DF.lsq.fit("y ~ x + (1|lab/day)"))
+    assert list(fit.components.index) == ["t", "t (2)", "within"]
+    fit = DF.lsq.fit("y ~ x", constant_error=lambda row: DF["lab"][row])
+    same(pickle.loads(pickle.dumps(fit)), DF.lsq.fit("y ~ x + (1|lab)"))
+
+
+@pytest.mark.parametrize("size", [1e2, 1e4])
+def test_the_cross_check_of_a_large_constant_error(size):
+    fit = DF.assign(y=DF["y"] + size * DF["lab"] ** 2).lsq.fit("y ~ x + (1|lab/day)")
+    assert fit.crosscheck()["agrees"].all()

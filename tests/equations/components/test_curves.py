@@ -1,12 +1,13 @@
 """Nonlinear fits with components."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy.optimize import least_squares
 
 from pandas_lsq import LsqError, LsqWarning
 from tests.dense_reml import Dense, trials
-from tests.support import close
+from tests.support import close, printed
 
 LINE = trials(50, seed=4)
 DF = LINE.assign(y=LINE["y"] - 3 - 2 * LINE["x"] + 40 * np.exp(-0.6 * LINE["x"]))
@@ -80,3 +81,50 @@ def test_jitter_with_errors_in_the_regressor():
     close(fit.to_frame(), right.to_frame(), 1e-6)
     with pytest.raises(LsqError, match="jitter= alone"):
         LINE.lsq.fit_nonlinear("y", "a + b*x", constant_error="lab", **options)
+
+
+def test_a_good_start_is_not_lost_to_the_plain_fit():
+    """With these offsets the plain fit finds another period. K and w are from R's nlme 3.1."""
+    rng, g = np.random.default_rng(16), np.arange(60) // 10
+    t = np.sort(rng.uniform(0, 100, 60))
+    y = np.sin(0.7 * t + 0.3) + 3 * rng.normal(size=6)[g] + 0.05 * rng.normal(size=60)
+    df, start = pd.DataFrame({"t": t, "g": g, "y": y}), {"c": 0, "K": 1, "w": 0.7, "p": 0.3}
+    fit = df.lsq.fit_nonlinear("y", "c + K*sin(w*t + p)", start=start, constant_error="g")
+    printed(fit.params[["K", "w"]], "0.993", "0.70001")
+    c, size, w, p = fit.params
+    wave, slope = np.sin(w * t + p), size * np.cos(w * t + p)
+    slopes = np.column_stack([np.ones(60), wave, t * slope, slope])
+    dense = Dense.of(df.assign(y=y - c - size * wave), slopes, levels=["g"])
+    close(fit.components["sigma"] ** 2, dense.peak([9, 0.01]), 1e-6)
+
+
+def test_a_bound_that_only_the_plain_fit_would_meet():
+    df = trials()
+    right = df.lsq.fit("y ~ x + (1|lab)")
+    options = {"start": {"a": 1, "b": 1}, "bounds": {"a": (0, 2.04)}, "constant_error": "lab"}
+    close(df.lsq.fit_nonlinear("y", "a + b*x", **options).to_frame(), right.to_frame(), 1e-6)
+
+
+def test_every_unknown_on_a_bound():
+    options = {"start": {"b": 1}, "bounds": {"b": (0, 1.5)}, "constant_error": "lab"}
+    with pytest.warns(LsqWarning, match="ended on a bound"):
+        fit = LINE.lsq.fit_nonlinear("y", "b*x", **options)
+    assert fit.params["b"] == 1.5 and fit.conf_int().isna().all(axis=None) and "unknown" in str(fit)
+
+
+def test_a_minimum_on_a_kink():
+    rng, x = np.random.default_rng(58), np.linspace(0, 4, 30)
+    df = pd.DataFrame({"x": x, "u": rng.uniform(0.1, 0.4, 30)})
+    df["y"] = 1 + 2 * np.maximum(x - 2, 0) + np.hypot(df["u"], 0.4) * rng.normal(size=30)
+    start = {"c": 1, "b": 2, "t": 2}
+    with pytest.warns(LsqWarning, match="lies on a kink"):
+        fit = df.lsq.fit_nonlinear(
+            "y", "c + b*maximum(x - t, 0)", start=start, sigma="u", jitter=True
+        )
+    right = df.assign(past=np.maximum(x - x[16], 0)).lsq.fit("y ~ past", sigma="u", jitter=True)
+    close(fit.params, [*right.params, x[16]], 1e-3)
+
+
+def test_the_notation_of_formulas_is_no_logic():
+    with pytest.raises(LsqError, match="pass constant_error="):
+        LINE.lsq.fit_nonlinear("y", "a + b*x + (1|lab)", start={"a": 1, "b": 1})

@@ -49,7 +49,7 @@ def agrees_with_dense(df, levels, kind, **sources):
     close(dense.gradient(variances) * variances, 0, atol=1e-7)
     close(fit.params, params, 1e-9)
     close(fit.cov, cov, 1e-8)
-    half = stats.t.isf(0.025, dense.satterthwaite(variances)) * fit.se
+    half = dense.coverage_factors(variances) * fit.se
     close(fit.conf_int()["upper"] - fit.params, half, 1e-3 if 0 in variances else 1e-6)
     close(fit.predict(rows)["se"] ** 2, (design @ cov * design).sum(axis=1), 1e-8)
     close(fit.residuals, df["y"] - params[0] - params[1] * df["x"], 1e-8)
