@@ -2,32 +2,63 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
 from pandas_lsq.equations.model import Model, Observed
-from pandas_lsq.numerics.arrays import EPS, ratio
+from pandas_lsq.numerics.arrays import EPS, Floats, Ints, ratio
 from pandas_lsq.numerics.laws.binning import Errors
 from pandas_lsq.numerics.laws.distributions import special, two_tails
 from pandas_lsq.numerics.laws.recording import Readings
 
 
-def _is_exact(observed: Observed) -> bool:
+def _over(reduction: np.ufunc, values: Floats, families: Ints | None) -> Any:
+    """The values, none negative, reduced over all the rows, or for each row over its family."""
+    if families is None:
+        return reduction.reduce(values, initial=0)
+    totals = np.zeros(families.max(initial=0) + 1)
+    reduction.at(totals, families, values)
+    return totals[families]
+
+
+def _is_exact(observed: Observed, families: Ints | None = None) -> Any:
     """Whether the residuals are nothing but the rounding of the observations."""
-    largest = np.abs(observed.table.columns[-1]).max(initial=0)
-    return bool((np.abs(observed.residuals) <= 2 * EPS * largest).all())
+    sizes = np.abs(observed.table.columns[-1])
+    sizes[np.isnan(observed.residuals)] = 0  # the rows of groups that failed
+    largest = _over(np.fmax, sizes, families)
+    return _over(np.fmax, np.abs(observed.residuals), families) <= 2 * EPS * largest
 
 
 def table(model: Model, observed: Observed, unit: float, dof: float, alpha: float) -> pd.DataFrame:
     """`unit` is the error of unit weight; `dof` is its own, infinite if it is known."""
-    redundancy, tested = model.reliability(observed)
-    standardized = ratio(tested, 0.0 if dof < np.inf and _is_exact(observed) else unit)
-    if dof == np.inf:
-        p_value = two_tails(standardized, dof)
+    return judge(observed, model.reliability(observed), unit, None if dof == np.inf else dof, alpha)
+
+
+def judge(
+    observed: Observed,
+    reliability: tuple[Floats, Floats],
+    unit: Floats | float,
+    dof: Ints | float | None,
+    alpha: float,
+    families: Ints | None = None,
+) -> pd.DataFrame:
+    """`unit` and its `dof` (None if it is known) hold for all the used rows, or are given for each.
+
+    `families` numbers the adjustment of each row, if there are several; each is judged apart.
+    """
+    redundancy, tested = reliability
+    if dof is None:
+        standardized = ratio(tested, unit)
+        p_value = two_tails(standardized, np.inf)
     else:  # the row is part of its own yardstick, which gives Thompson's tau law, not Student's
-        rest = np.maximum(1 - standardized**2 / max(dof, 1), 0)
-        p_value = special().betainc((dof - 1) / 2 if dof > 1 else np.nan, 0.5, rest)
-    tests = max(observed.table.counts()[~np.isnan(p_value)].sum(), 1)
+        standardized = ratio(tested, np.where(_is_exact(observed, families), 0.0, unit))
+        rest = np.maximum(1 - standardized**2 / np.maximum(dof, 1), 0)
+        p_value = special().betainc(np.where(dof > 1, (dof - 1) / 2, np.nan), 0.5, rest)
+    tests = np.maximum(_over(np.add, observed.table.counts() * ~np.isnan(p_value), families), 1)
+    discordant = np.zeros(len(observed.used), dtype=bool)
+    discordant[observed.used] = p_value < -np.expm1(np.log1p(-alpha) / tests)  # Šidák
     columns = {
         "residual": observed.residuals,
         "redundancy": redundancy,
@@ -35,7 +66,6 @@ def table(model: Model, observed: Observed, unit: float, dof: float, alpha: floa
         "p_value": p_value,
     }
     arrays = {name: observed.on_index(values, name).to_numpy() for name, values in columns.items()}
-    discordant = arrays["p_value"] < -np.expm1(np.log1p(-alpha) / tests)  # Šidák
     return pd.DataFrame({**arrays, "discordant": discordant}, observed.index)
 
 

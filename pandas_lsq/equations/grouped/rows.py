@@ -11,12 +11,12 @@ import numpy as np
 import pandas as pd
 
 from pandas_lsq.display.summary import label_text
+from pandas_lsq.equations.diagnostics import judge
 from pandas_lsq.equations.grouped.model import GroupedModel, GroupEstimates, Status
 from pandas_lsq.equations.model import Model, Observed
 from pandas_lsq.errors import LsqError
 from pandas_lsq.intake.messages import listing
-from pandas_lsq.numerics.arrays import EPS, Bools, Floats, Ints, ratio
-from pandas_lsq.numerics.laws.distributions import special, two_tails
+from pandas_lsq.numerics.arrays import Bools, Floats, Ints
 
 if TYPE_CHECKING:
     from pandas_lsq.crosscheck.regression import Regression
@@ -114,34 +114,10 @@ class GroupedRows:
 
     def diagnostics(self, unit: Floats, dof: Ints | None, alpha: float) -> pd.DataFrame:
         """Given each group's error of unit weight, and its `dof` unless it is known."""
-        observed, groups = self.observed, self.groups
-        redundancy, tested = self.reliability
-        # The rows that are judged together are those of one adjustment.
-        family = groups if self.estimates.joint is None else np.zeros_like(groups)
-        if dof is None:
-            standardized = tested / unit[groups]
-            p_value = two_tails(standardized, np.inf)
-        else:  # Thompson's tau law, as in a single fit
-            sizes = np.abs(observed.table.columns[-1]) * self.fitted[groups]
-            largest = np.zeros(len(unit))
-            np.maximum.at(largest, family, sizes)
-            real = np.abs(observed.residuals) > 2 * EPS * largest[family]  # more than rounding
-            inexact = np.bincount(family, real, len(unit)) > 0
-            standardized, own = ratio(tested, unit[groups] * inexact[family]), dof[groups]
-            rest = np.maximum(1 - standardized**2 / np.maximum(own, 1), 0)
-            p_value = special().betainc(np.where(own > 1, (own - 1) / 2, np.nan), 0.5, rest)
-        tests = np.bincount(family, observed.table.counts() * ~np.isnan(p_value), len(unit))
-        discordant = np.zeros(len(observed.used), dtype=bool)
-        limit = -np.expm1(np.log1p(-alpha) / np.maximum(tests, 1))  # Šidák
-        discordant[observed.used] = p_value < limit[family]
-        columns = {
-            "residual": observed.residuals,
-            "redundancy": redundancy,
-            "standardized": standardized,
-            "p_value": p_value,
-        }
-        arrays = {name: observed.on_index(own, name).to_numpy() for name, own in columns.items()}
-        return pd.DataFrame({**arrays, "discordant": discordant}, observed.index)
+        groups = self.groups
+        own = None if dof is None else dof[groups]
+        families = groups if self.estimates.joint is None else None
+        return judge(self.observed, self.reliability, unit[groups], own, alpha, families)
 
 
 class Member(Model):
