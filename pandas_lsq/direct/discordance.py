@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from pandas_lsq.errors import LsqError
+from pandas_lsq.intake.labels import places_of
 from pandas_lsq.intake.messages import listing, show, suggestion
 from pandas_lsq.numerics.arrays import Bools, Floats
 from pandas_lsq.numerics.laws.components import GroupMeans
@@ -99,8 +100,7 @@ class Compared:
 
     def offset(self, group: Hashable) -> pd.Series:
         own = np.zeros(len(self.labels), dtype=bool)
-        if pd.api.types.is_hashable(group) and group in self.labels:
-            own[self.labels.get_loc(group)] = True
+        own[places_of(self.labels, group)] = True
         if own.sum() != 1:
             raise LsqError(
                 f"{show(group)} does not name exactly one of the groups with usable rows, "

@@ -12,6 +12,7 @@ from pandas_lsq.direct.summaries import scatter_in
 from pandas_lsq.direct.values import read_values
 from pandas_lsq.errors import LsqError
 from pandas_lsq.intake.columns import Column, labels_of
+from pandas_lsq.intake.labels import headed
 from pandas_lsq.intake.rows import Missing, Scale, is_apriori
 from pandas_lsq.numerics.arrays import ratio
 from pandas_lsq.numerics.laws.distributions import PROBABLE, chi2_tail
@@ -167,7 +168,7 @@ def crosscheck_mean(
         ]
         if not found:
             raise LsqError("no cross-check: there are no groups")
-        checks.append(found[0] if by is None else pd.concat(found, keys=ours.index))
+        checks.append(found[0] if by is None else headed(found, ours.index))
     return pd.concat(checks, keys=labels_of(value)) if isinstance(value, list) else checks[0]
 
 

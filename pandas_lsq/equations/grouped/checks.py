@@ -12,6 +12,7 @@ from pandas_lsq.crosscheck.comparison import refuse_large
 from pandas_lsq.crosscheck.regression import Regression, beside
 from pandas_lsq.equations.grouped.model import GroupedModel, GroupEstimates, Status
 from pandas_lsq.errors import LsqError
+from pandas_lsq.intake.labels import headed
 from pandas_lsq.numerics.arrays import Ints
 
 if TYPE_CHECKING:
@@ -36,7 +37,7 @@ def crosscheck(fits: GroupedFit, estimates: GroupEstimates, model: GroupedModel)
         beside(fits.params.iloc[g], fits.se.iloc[g], sigma0[g], dof[g], fit)
         for g, fit in zip(fitted, theirs, strict=True)
     ]
-    return pd.concat(checks, keys=estimates.labels[fitted])
+    return headed(checks, estimates.labels[fitted])
 
 
 def _dummy_places(groups: int, unknowns: int, shared: Ints) -> Ints:
