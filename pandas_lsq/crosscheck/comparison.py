@@ -21,6 +21,15 @@ class Theirs(NamedTuple):
     rtol: float = 1e-7
 
 
+def power_of_two(*numbers: Any) -> int:
+    """That of the largest of these numbers.
+
+    statsmodels squares values and errors, so it fails on units of 1e-200. It is given them in a
+    unit that is a power of 2, which changes no digit.
+    """
+    return int(np.frexp(max(np.abs(each).max(initial=0.0) for each in numbers))[1])
+
+
 def compare(ours: Mapping[Any, Any], theirs: Mapping[Any, Theirs]) -> pd.DataFrame:
     keys: list[Hashable] = list(theirs)
     mine = np.array([ours[key] for key in keys], dtype=float)

@@ -14,7 +14,13 @@ import pandas as pd
 import statsmodels.api as sm
 from scipy import optimize
 
-from pandas_lsq.crosscheck.comparison import Theirs, compare, refuse_large, unavailable
+from pandas_lsq.crosscheck.comparison import (
+    Theirs,
+    compare,
+    power_of_two,
+    refuse_large,
+    unavailable,
+)
 from pandas_lsq.crosscheck.regression import Regression
 from pandas_lsq.errors import LsqError, filtering
 
@@ -58,9 +64,16 @@ def check_components(
     if len(mixed.plain.observed) > MAX_DENSE:
         kept = (sigmas.to_numpy() > 0) | (np.arange(len(sigmas)) >= len(mixed.levels))
         sigmas, mixed = sigmas[kept], replace(mixed, levels=list(compress(mixed.levels, kept)))
+    stated = mixed.plain.kind == "sigma"
+    power = power_of_two(mixed.plain.weights if stated else sigmas.to_numpy())
+    size, sizes = 2.0**power, np.full(len(sigmas), 2.0**power)
+    if stated and mixed.classes is not None:  # factors on stated errors have no unit
+        sizes[-mixed.classes.max() - 1 :] = 1
+    mixed = replace(mixed, plain=mixed.plain.in_units(power, power * stated))
     with filtering("ignore"), np.errstate(all="ignore"):  # it warns whenever an estimate is near 0
-        theirs, floors = _analyse(mixed, sigmas.to_numpy())
-    errors = np.sqrt(np.abs(theirs.cov.diagonal()))
+        theirs, floors = _analyse(mixed, sigmas.to_numpy() / sizes)
+    errors, floors = np.sqrt(np.abs(theirs.cov.diagonal())) * size, floors * sizes
+    theirs = theirs._replace(params=theirs.params * size, sigmas=theirs.sigmas * sizes)
     exact = 1e-12 * errors.max()
     rows = {
         "params": (

@@ -10,7 +10,7 @@ import statsmodels.api as sm
 from scipy import optimize, stats
 from statsmodels.stats.meta_analysis import combine_effects
 
-from pandas_lsq.crosscheck.comparison import Theirs, refuse_large
+from pandas_lsq.crosscheck.comparison import Theirs, power_of_two, refuse_large
 from pandas_lsq.crosscheck.direct import readings
 from pandas_lsq.crosscheck.regression import Regression
 from pandas_lsq.errors import filtering
@@ -73,6 +73,27 @@ def analyse(
     rows: Grouped, method: str, alpha: float, between: float | None, within: float | None
 ) -> dict[str, Theirs]:
     """`between` and `within` are None where they are to be estimated."""
+    stated, scatter = rows.kind == "sigma", 0 if rows.scatter is None else rows.scatter
+    sizes = [rows.weights] if stated else [np.ptp(rows.values), scatter, within or 0]
+    size = 2.0 ** (power_of_two(*sizes) - 1)
+    scaled = rows._replace(
+        values=rows.values / size,
+        weights=rows.weights / size if stated else rows.weights,
+        scatter=None if rows.scatter is None else rows.scatter / size,
+    )
+    between = None if between is None else between / size
+    within = within if stated or within is None else within / size
+    return {
+        name: found
+        if name in ("statistic", "p_value")
+        else found._replace(value=found.value * size, slack=found.slack * size)
+        for name, found in _analyse(scaled, method, alpha, between, within).items()
+    }
+
+
+def _analyse(
+    rows: Grouped, method: str, alpha: float, between: float | None, within: float | None
+) -> dict[str, Theirs]:
     origin = rows.values[0]
     # Or its sums of squares lose the digits that the values share.
     rows = rows._replace(values=rows.values - origin)

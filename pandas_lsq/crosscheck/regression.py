@@ -2,14 +2,22 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from pandas_lsq.crosscheck.comparison import Theirs, compare, refuse_large, unavailable
+from pandas_lsq.crosscheck.comparison import (
+    Theirs,
+    compare,
+    power_of_two,
+    refuse_large,
+    unavailable,
+)
 from pandas_lsq.errors import filtering
+
+_POWERS = {"sigma": 1, "cov": 2, "weight": -2}  # of the standard error, in each kind of weights
 
 
 @dataclass
@@ -37,20 +45,38 @@ class Regression:
             return sm.OLS(observed, design)
         return sm.WLS(observed, design, self.weights ** (-2.0 if self.kind == "sigma" else 1.0))
 
+    def in_units(self, values: int, errors: int) -> Regression:
+        """With the values divided by 2**`values`, and the errors of the rows by 2**`errors`."""
+        constraints, weights = self.constraints, self.weights
+        if constraints is not None and len(constraints):
+            constraints = np.column_stack([constraints[:, :-1], np.ldexp(self._sides, -values)])
+        if self.kind in _POWERS:
+            weights = np.ldexp(weights, -errors * _POWERS[self.kind])
+        observed = np.ldexp(self.observed, -values)
+        return replace(self, observed=observed, weights=weights, constraints=constraints)
+
+    @property
+    def _sides(self) -> Any:
+        """The right-hand sides of the constraints."""
+        return np.array([row[-1] for row in (() if self.constraints is None else self.constraints)])
+
     def solve(self, apriori: bool) -> dict[str, Any]:
         """`params` and `se` as lists of `Theirs`; `sigma0` and `dof` as one each."""
         import statsmodels.api as sm
         from statsmodels.base._constraints import TransformRestriction
 
+        of_values = power_of_two(self.observed, self._sides)
+        of_errors = power_of_two(self.weights) // _POWERS[self.kind] if self.kind in _POWERS else 0
+        scaled = self.in_units(of_values, of_errors)
         with filtering("ignore"), np.errstate(all="ignore"):  # it warns of what we report as NaN
-            model = self.model()
+            model, constraints = scaled.model(), scaled.constraints
             size = np.abs(model.wendog).max()
-            if self.constraints is None or not len(self.constraints):
+            if constraints is None or not len(constraints):
                 fit = model.fit()
                 params, cofactors = fit.params, fit.normalized_cov_params
                 exact = np.zeros(len(params), dtype=bool)
             else:
-                change = TransformRestriction(self.constraints[:, :-1], self.constraints[:, -1])
+                change = TransformRestriction(constraints[:, :-1], constraints[:, -1])
                 if not change.transf_mat.size:
                     raise unavailable("a fit whose constraints leave nothing to estimate")
                 rest = model.wendog - model.wexog @ change.constant.ravel()
@@ -60,7 +86,9 @@ class Regression:
                 exact = np.abs(change.transf_mat).max(axis=1) < 1e-15
                 cofactors = change.transf_mat @ fit.normalized_cov_params @ change.transf_mat.T
             sigma0 = np.sqrt(fit.ssr / fit.df_resid) if fit.df_resid > 0 else np.nan
-            unit = np.sqrt(np.abs(np.diag(cofactors)))
+            sigma0, size = np.ldexp([sigma0, size], of_values - of_errors)
+            params = np.ldexp(params, of_values)
+            unit = np.ldexp(np.sqrt(np.abs(np.diag(cofactors))), of_errors)
         # What a constraint fixes is exact, even where the scatter is unknown.
         errors = np.where(exact, 0.0, unit * (1.0 if apriori else sigma0))
         noise = 1e-13 * size  # the rounding of its residuals

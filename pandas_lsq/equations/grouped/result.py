@@ -40,7 +40,7 @@ class GroupedFit(Shown):
     stats : DataFrame
         `n, dof, sigma0`, and a `status`: "ok"; "no redundancy" where the unknowns are found but
         the scatter is not; or, with NaN for the unknowns, "undetermined" (dependent columns),
-        "too few rows", "no usable rows", "not converged" or "outside the domain".
+        "too few rows", "no usable rows", "not converged", "outside the domain" or "no start".
     dropped : Series
         Rows left out.
     scale : str
@@ -126,7 +126,8 @@ class GroupedFit(Shown):
     def chi2(self) -> pd.Series:
         """Each group's [pvv] where errors were stated, else NaN."""
         estimates = self._estimates
-        squares = estimates.scatter**2 if estimates.stated else np.nan
+        with np.errstate(over="ignore"):  # a square may be past float64 while `sigma0` is not
+            squares = estimates.scatter**2 if estimates.stated else np.nan
         return pd.Series(squares, self._labels, name="chi2")
 
     @property
