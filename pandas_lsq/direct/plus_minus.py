@@ -14,10 +14,11 @@ from pandas_lsq.errors import LsqError
 from pandas_lsq.intake.columns import Column, is_label, label_of, need_frame, numbers_of
 from pandas_lsq.intake.messages import listing, number, one_of, refuse_rows, whole
 from pandas_lsq.intake.rows import is_constant
+from pandas_lsq.numerics.laws.distributions import PROBABLE
 
 Style: TypeAlias = Literal["text", "parentheses", "latex"]
 _STYLES: dict[str, Callable[[float, float, int], str]] = {
-    "text": rounding.plus_minus,
+    "text": rounding.in_text,
     "parentheses": rounding.in_parentheses,
     "latex": rounding.in_latex,
 }
@@ -36,7 +37,8 @@ def plus_minus(
     """Each value with its error as text, both rounded to so many digits of the error.
 
     An error that is 0, infinite or NaN gives no place to round to, and the value keeps up to 12
-    digits. NaN is written "unknown".
+    digits. NaN is written "unknown". An error finer than the spacing of float64 at the value is
+    written apart, with its own exponent, after all the digits that the value has: `1(1.0e-20)`.
 
     Parameters
     ----------
@@ -45,7 +47,8 @@ def plus_minus(
     value : label or Series, optional
         By default the table's `mean`, `value`, `difference`, `offset` or `params`.
     error : label, Series or number, optional
-        By default `se_x` for a value x, or else `se`.
+        By default `se_x` for a value x, or else `se`. "pe" gives the probable error, which is
+        found from that column if the table has no `pe`.
     style : {"text", "parentheses", "latex"}
         As `17.76 ± 0.12`; as `17.76(12)`, in units of the last digit (GUM 7.2.2); or in LaTeX,
         between dollar signs.
@@ -84,7 +87,9 @@ def plus_minus(
         return written(table, _estimate_in(table)).rename(value)
     if (parts := _quantities(frame, value, error)) is not None:
         columns = [written(table, column) for table, column in parts.values()]
-        return pd.concat(columns, axis=1, keys=pd.Index(list(parts), tupleize_cols=False))
+        return pd.concat(columns, axis=1).set_axis(
+            pd.Index(list(parts), tupleize_cols=False), axis=1
+        )
     return written(frame, _estimate_in(frame) if value is None else value)
 
 
@@ -118,10 +123,16 @@ def _quantities(
         names = frame.xs("se", axis=1, level=level).columns
         tables = {name: frame.xs(name, axis=1, level=1 - level) for name in names}
         return {name: (table, value or _estimate_in(table)) for name, table in tables.items()}
-    if value is None and error is None and not is_label(frame, "se"):
+    if value is None and _is_implied(frame, error) and not is_label(frame, "se"):
         axes = [name for name in frame.columns if is_label(frame, f"se_{name}")]
         return {name: (frame, name) for name in axes} or None
     return None
+
+
+def _is_implied(frame: pd.DataFrame, error: Any) -> bool:
+    """Whether the error is to come from the standard error that stands beside the value."""
+    is_kind = isinstance(error, str) and error in ("se", "pe")
+    return error is None or (is_kind and error not in list(frame.columns))
 
 
 def _estimate_in(frame: pd.DataFrame) -> Hashable:
@@ -156,8 +167,9 @@ def _written(
     digits: int,
 ) -> pd.Series:
     values, _ = numbers_of(frame, value, "value")
-    if error is None:
-        error = _error_beside(frame, value)
+    factor = 1.0
+    if _is_implied(frame, error):
+        factor, error = PROBABLE if error == "pe" else 1.0, _error_beside(frame, value)
     if is_constant(frame, error):
         errors = np.full(len(frame), number("error", error, 0))
     else:
@@ -166,6 +178,6 @@ def _written(
         refuse_rows(f"{what} is negative", frame.index, errors < 0, errors, remedy)
     texts = [
         "unknown" if math.isnan(x) else write(x, u, digits)
-        for x, u in zip(values.tolist(), errors.tolist(), strict=True)
+        for x, u in zip(values.tolist(), (factor * errors).tolist(), strict=True)
     ]
     return pd.Series(texts, frame.index.view(), dtype=str, name=label_of(value))

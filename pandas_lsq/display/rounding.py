@@ -18,17 +18,22 @@ def figure(value: float, digits: int = 3) -> str:
 
 def beside(value: float, error: float, *others: float, digits: int = 2) -> list[str]:
     """`value`, `error` and `others`, all to the place of the last of the error's `digits`."""
-    if not (math.isfinite(value) and math.isfinite(error) and error > 0):
+    if not _has_place(value, error):
         shown = "unknown" if math.isnan(value) else f"{value + 0:.12g}"  # + 0 turns −0 into 0
         return [shown, figure(error, digits), *map(figure, others)]
-    if (layout := _layout(value, error, digits)) is None:
+    if (layout := _layout(value, error, digits)).figures > 16:  # as from an exact fit
         return [f"{value:.16g}", *(f"{other:.{digits - 1}e}" for other in (error, *others))]
     return [layout.text(number) for number in (value, error, *others)]
+
+
+def _has_place(value: float, error: float) -> bool:
+    return math.isfinite(value) and 0 < error < math.inf
 
 
 class _Layout(NamedTuple):
     place: int  # the power of ten of the last digit
     power: int  # the one written as an exponent
+    figures: int
 
     def mantissa(self, number: float) -> str:
         steps, decimals = _steps(number, self.place), self.power - self.place
@@ -48,41 +53,56 @@ class _Layout(NamedTuple):
 def _steps(number: float, place: int) -> int:
     """The nearest whole number of times 10**`place`, found without any rounding on the way."""
     if place <= 0:
-        return int(f"{number:.{-place}f}".replace(".", ""))
-    return round(Fraction(float(number)) / Fraction(10**place))
+        steps = int(f"{number:.{-place}f}".replace(".", ""))
+    else:
+        steps = round(Fraction(float(number)) / Fraction(10**place))
+    if abs(steps) < 10**16:
+        return steps
+    # Past the digits of float64, 0.1 goes on in zeros, and not as the binary fraction does.
+    return round(Fraction(repr(float(number))) / Fraction(10) ** place)
 
 
-def _layout(value: float, error: float, digits: int) -> _Layout | None:
-    """None where the error is finer than float64 can hold the value."""
+def _layout(value: float, error: float, digits: int) -> _Layout:
     # Both powers are read after rounding, which may carry: 0.0996 is 0.10.
     place = int(f"{error:.{digits - 1}e}".partition("e")[2]) - digits + 1
     figures = len(str(_steps(max(abs(value), error), place)))
-    if figures > 16:
-        return None
     leading = place + figures - 1
     power = leading if leading < -6 or place > 4 else 0  # rather than a long run of zeros
-    return _Layout(place=place, power=power)
+    return _Layout(place=place, power=power, figures=figures)
+
+
+def _in_full(value: float, error: float, digits: int) -> list[str]:
+    """As `beside`, to as many figures as it takes, so long as float64 resolves the error."""
+    if not _has_place(value, error):
+        return beside(value, error, digits=digits)
+    if error < math.ulp(value):  # zeros down to its place would claim digits that nobody has
+        return [repr(float(value)).removesuffix(".0"), f"{error:.{digits - 1}e}"]
+    return list(map(_layout(value, error, digits).text, (value, error)))
 
 
 def plus_minus(value: float, error: float, digits: int = 2) -> str:
+    """For a summary."""
     return " ± ".join(beside(value, error, digits=digits))
+
+
+def in_text(value: float, error: float, digits: int = 2) -> str:
+    return " ± ".join(_in_full(value, error, digits))
 
 
 def in_parentheses(value: float, error: float, digits: int = 2) -> str:
     """As 17.76(12): the error in units of the value's last digit (GUM 7.2.2)."""
-    if math.isfinite(value) and 0 < error < math.inf:
-        if (layout := _layout(value, error, digits)) is None:  # no digit stands at that place
-            return plus_minus(value, error, digits)
-        last = int(layout.mantissa(error).replace(".", ""))
-        return f"{layout.mantissa(value)}({last}){layout.exponent}"
-    shown, doubt = beside(value, error, digits=digits)
+    shown, doubt = _in_full(value, error, digits)
+    if _has_place(value, error):
+        if error < math.ulp(value):  # no digit stands at its place, so it keeps its own exponent
+            return f"{shown}({doubt})"
+        doubt = str(int(doubt.partition("e")[0].replace(".", "")))
     mantissa, mark, power = shown.partition("e")
     return f"{mantissa}({doubt}){mark}{power}"
 
 
 def in_latex(value: float, error: float, digits: int = 2) -> str:
     """Between dollar signs, in commands that need no package and that matplotlib knows too."""
-    (shown, power), (doubt, its_power) = map(_latex_parts, beside(value, error, digits=digits))
+    (shown, power), (doubt, its_power) = map(_latex_parts, _in_full(value, error, digits))
     if power and power == its_power:
         return rf"$({shown} \pm {doubt}){power}$"
     return rf"${shown}{power} \pm {doubt}{its_power}$"

@@ -5,6 +5,7 @@ import decimal
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import stats
 
 from pandas_lsq import LsqError
 from pandas_lsq.direct.plus_minus import plus_minus
@@ -26,7 +27,8 @@ NAN, INF = np.nan, np.inf
         (1e-7, 2e-9, 1, "1.00e-07 ± 0.02e-07", "1.00(2)e-07", r"(1.00 \pm 0.02) \times 10^{-7}"),
         (9.99e8, 3e7, 1, "1.00e+09 ± 0.03e+09", "1.00(3)e+09", r"(1.00 \pm 0.03) \times 10^{9}"),
         (0, 9.96e9, 2, "0.0e+10 ± 1.0e+10", "0.0(10)e+10", r"(0.0 \pm 1.0) \times 10^{10}"),
-        (1, 1e-20, 2, "1 ± 1.0e-20", "1 ± 1.0e-20", r"1 \pm 1.0 \times 10^{-20}"),
+        (1, 1e-20, 2, "1 ± 1.0e-20", "1(1.0e-20)", r"1 \pm 1.0 \times 10^{-20}"),
+        (2e30, 3e10, 1, "2e+30 ± 3e+10", "2e+30(3e+10)", r"2 \times 10^{30} \pm 3 \times 10^{10}"),
         (1.25, 0, 2, "1.25 ± 0", "1.25(0)", r"1.25 \pm 0"),
         (-0.0, 0, 2, "0 ± 0", "0(0)", r"0 \pm 0"),
         (2e-30, 0, 2, "2e-30 ± 0", "2(0)e-30", r"2 \times 10^{-30} \pm 0"),
@@ -113,3 +115,30 @@ def test_one_error_for_all_and_no_rows():
 def test_refusals(options, cause):
     with pytest.raises(LsqError, match=cause):
         plus_minus(pd.DataFrame({"mean": [1], "value": 2, "u": -1}), **options)
+
+
+@pytest.mark.parametrize(
+    ("value", "error", "digits", "right"),
+    [
+        (429228004229873.0, 0.2, 2, "429228004229873.00(20)"),
+        (-429228004229873.1, 0.2, 3, "-429228004229873.100(200)"),
+        (1234.1, 0.5, 15, "1234.100000000000000(500000000000000)"),
+        (1.1e-20, 3e-36, 2, "1.10000000000000000(30)e-20"),
+        (0.1 + 0.2, 1e-18, 2, "0.30000000000000004(1.0e-18)"),
+    ],
+)
+def test_a_long_value_keeps_its_style(value, error, digits, right):
+    row = pd.Series({"value": value, "se": error})
+    assert plus_minus(row, style="parentheses", digits=digits) == right
+    assert plus_minus(row, digits=digits).startswith(right.partition("(")[0])
+
+
+def test_the_probable_error_needs_no_column():
+    df, probable = observations(40), stats.norm.ppf(0.75)
+    fits = df.lsq.fit("y ~ a", by="g")
+    right = plus_minus(fits.params, "a", fits.se["a"] * probable)
+    assert plus_minus(fits.to_frame(), error="pe")["a"].equals(right)
+    assert plus_minus(fits.to_frame(), "a", "pe").equals(right)
+    points = pd.DataFrame({"east": [1.0], "se_east": 0.1})
+    assert plus_minus(points, error="pe")["east"][0] == "1.000 ± 0.067"
+    assert plus_minus(points.assign(pe=0.5), "east", "pe")[0] == "1.00 ± 0.50"
