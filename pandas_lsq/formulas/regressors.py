@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import pickle
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -13,7 +12,7 @@ import pandas as pd
 from pandas_lsq.errors import LsqError, filtering, holding_warnings
 from pandas_lsq.expressions.dependence import alike
 from pandas_lsq.intake.columns import find, is_label, label_of, numbers_of
-from pandas_lsq.intake.computed import bare_label, is_computed, own_name
+from pandas_lsq.intake.computed import bare_label, can_pickle, is_computed, own_name
 from pandas_lsq.intake.messages import show
 from pandas_lsq.numerics.arrays import Floats, Ints
 
@@ -103,12 +102,9 @@ class Recipe:
         return self._agree(found, rows)
 
     def __getstate__(self) -> dict[str, Any]:
-        """A lambda or a `pd.col` cannot be pickled, and must not keep the result from it."""
-        try:
-            pickle.dumps((self.function, self.witnesses))
-        except Exception:
-            return {**vars(self), "function": None, "witnesses": pd.DataFrame()}
-        return vars(self)
+        if can_pickle((self.function, self.witnesses)):
+            return vars(self)
+        return {**vars(self), "function": None, "witnesses": pd.DataFrame()}
 
     def __deepcopy__(self, memo: dict[int, Any]) -> Recipe:
         return self

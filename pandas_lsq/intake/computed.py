@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import pickle
 import re
 from collections.abc import Hashable
 from typing import Any
@@ -30,6 +31,15 @@ def is_vector(given: Any) -> bool:
 
 def is_computed(given: Any) -> bool:
     return callable(given) or is_vector(given)
+
+
+def can_pickle(given: Any) -> bool:
+    """A lambda or a `pd.col` cannot be pickled, and must not keep a result from it."""
+    try:
+        pickle.dumps(given)
+    except Exception:  # a user's object may fail in any way
+        return False
+    return True
 
 
 def bare_label(given: Any) -> Any:

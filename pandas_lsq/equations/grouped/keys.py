@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import bisect
 import copy
-import pickle
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,7 +12,7 @@ import pandas as pd
 
 from pandas_lsq.errors import LsqError, holding_warnings
 from pandas_lsq.intake.columns import find, is_label
-from pandas_lsq.intake.computed import is_expression
+from pandas_lsq.intake.computed import can_pickle, is_expression
 from pandas_lsq.intake.groups import read_groups
 from pandas_lsq.intake.keys import Groups, are_several
 from pandas_lsq.intake.messages import listing
@@ -85,7 +84,7 @@ class Keys:
 
     def __getstate__(self) -> dict[str, Any]:
         """A lambda among the keys must not keep the result from being pickled."""
-        return vars(self) | {"_keys": [key if _pickles(key) else _Values() for key in self._keys]}
+        return vars(self) | {"_keys": [key if can_pickle(key) else _Values() for key in self._keys]}
 
     def can_read(self, frame: pd.DataFrame) -> bool:
         """Whether the keys mean anything for this frame."""
@@ -182,11 +181,3 @@ def _places(labels: pd.Index, codes: Ints, own: pd.Index) -> Ints:
         labels = pd.Index(np.asarray(labels), tupleize_cols=False)
     keyless = np.flatnonzero(labels.isna())  # the fit may have a group of the rows with no key
     return np.append(labels.get_indexer(own), keyless[0] if len(keyless) else -1)[codes]
-
-
-def _pickles(key: Any) -> bool:
-    try:
-        pickle.dumps(key)
-    except (pickle.PicklingError, AttributeError, TypeError):
-        return False
-    return True
