@@ -7,7 +7,7 @@ to sums, so the results hold no residuals and have no `crosscheck()`.
 from __future__ import annotations
 
 from collections.abc import Hashable, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -26,7 +26,7 @@ from pandas_lsq.equations.grouped.sharing import need_groups
 from pandas_lsq.equations.normal import NormalEquations
 from pandas_lsq.equations.result import Fit
 from pandas_lsq.formulas.design import Specification
-from pandas_lsq.intake.peers import suggesting_methods
+from pandas_lsq.intake.peers import no_attribute, suggesting_methods
 from pandas_lsq.intake.rows import Missing, Scale
 from pandas_lsq.partitions import components, direct, equations
 
@@ -43,6 +43,18 @@ class _Accessor:
 
     def __init__(self, frame: Any) -> None:
         self._frame = frame
+
+    if not TYPE_CHECKING:  # or a type checker would let any attribute pass
+
+        def __getattr__(self, name: str) -> Any:
+            if name.startswith("_") or not hasattr(pd.DataFrame.lsq, name):
+                raise no_attribute(self, name)
+            ours = ", ".join(each for each in vars(_Accessor) if not each.startswith("_"))
+            raise AttributeError(
+                f"a Dask frame has no lsq.{name}, only {ours}; bring the rows into pandas first, "
+                f"as in ddf.compute().lsq.{name}(...)",
+                name=None,
+            )
 
     def mean(
         self,

@@ -127,7 +127,7 @@ class _Registered:
 def _register() -> None:
     """pandas has no public way to register an accessor on a groupby."""
     for name, function in _GROUPED.items():
-        note, direct = "the groupby gives by=", name in _DIRECT
+        note, direct = "the groupby already gives by=", name in _DIRECT
         own = method(
             function,
             without=["by"],

@@ -62,4 +62,4 @@ def method(
     if note and function.__doc__:
         first, _, body = inspect.cleandoc(function.__doc__).partition("\n")
         call.__doc__ = f"{first}\n\nHere {note}.\n{body}"
-    return suggesting(call)
+    return suggesting(call, explained=without)

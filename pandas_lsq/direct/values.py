@@ -11,7 +11,8 @@ import pandas as pd
 
 from pandas_lsq.direct.summaries import read_value
 from pandas_lsq.errors import LsqError, warn
-from pandas_lsq.intake.columns import labels_of, need_frame
+from pandas_lsq.intake.columns import find, labels_of, need_frame
+from pandas_lsq.intake.computed import own_name
 from pandas_lsq.intake.messages import listing, number, plural, show, suggestion
 from pandas_lsq.intake.rows import Rows, is_constant, read_rows
 
@@ -25,6 +26,10 @@ def read_values(
     values = value if isinstance(value, list) else [value]
     if not values:
         raise LsqError("the list of value columns is empty; name at least one")
+    for role in PER_VALUE:
+        _refuse_series_of_values(
+            frame, role, scatter if role == "scatter" else options.get(role), values
+        )
     if scatter is not None or any(isinstance(options.get(role), Mapping) for role in PER_VALUE):
         return _read_apart(frame, values, {**options, "scatter": scatter})
     rows = read_rows(frame, [("value", column) for column in values], **options)
@@ -47,6 +52,22 @@ def read_values(
 def read_one(frame: pd.DataFrame, value: Any, **options: Any) -> Rows:
     """The rows for a method that takes no list of values."""
     return read_values(frame, [value], **options)[0]
+
+
+def _refuse_series_of_values(frame: Any, role: str, given: Any, values: list[Any]) -> None:
+    """A Series goes with the rows, but one that is labelled by the values was meant as a dict."""
+    if not isinstance(given, pd.Series):
+        return
+    need_frame(frame)
+    keys = labels_of(values)
+    if len(given) > frame.shape[1] or given.index.nlevels != frame.columns.nlevels:
+        return  # these are plainly rows, and may be many
+    if set(keys) <= set(given.index) and not any(label in frame.index for label in given.index):
+        entries = ", ".join(f"{show(key)}: {show(given[key])}" for key in keys[:3])
+        raise LsqError(
+            f"{role} is a Series, which is aligned with the rows, but its labels are the values; "
+            f"give a dict, as in {role}={{{entries}{', ...' * (len(keys) > 3)}}}"
+        )
 
 
 def _warn_of_partial_rows(count: int, values: list[Any]) -> None:
@@ -96,6 +117,8 @@ def _grouped_like(rows: Rows, other: Rows) -> Rows:
 def _for_each(frame: pd.DataFrame, role: str, given: Any, keys: list[Hashable]) -> list[Any]:
     """What the argument `role` gives to each value."""
     if not isinstance(given, Mapping):
+        if callable(given) and len(keys) > 1:  # called once for them all
+            given = find(frame, given, role)[0].rename(own_name(given))
         return [given] * len(keys)
     if strange := [key for key in given if key not in keys]:
         raise LsqError(

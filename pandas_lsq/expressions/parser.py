@@ -15,6 +15,7 @@ import pandas as pd
 from pandas_lsq.errors import LsqError, warn
 from pandas_lsq.expressions.expression import Expression, Instruction
 from pandas_lsq.expressions.functions import CALLS, COMPARISONS
+from pandas_lsq.expressions.spellings import function_hint
 from pandas_lsq.expressions.tokens import TOKEN, Reader, Token
 from pandas_lsq.intake.messages import listing, misreading, show, suggestion
 
@@ -202,7 +203,7 @@ class _Parser(Reader):
     def call(self, token: Token) -> int:
         name = token.text.removeprefix("np.")
         if name not in CALLS:
-            hint = suggestion(name, CALLS) or f"; the functions are {', '.join(CALLS)}"
+            hint = function_hint(name) or f"; the functions are {', '.join(CALLS)}"
             raise self.error(f"unknown function {show(name)}{hint}", token)
         self.advance()
         arguments = [self.condition(self.sum())]

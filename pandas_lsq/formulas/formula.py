@@ -14,6 +14,7 @@ import pandas as pd
 from pandas_lsq.errors import LsqError
 from pandas_lsq.expressions.functions import FUNCTIONS
 from pandas_lsq.expressions.parser import MAX_LENGTH
+from pandas_lsq.expressions.spellings import function_hint
 from pandas_lsq.formulas.arithmetic import refuse_arithmetic
 from pandas_lsq.formulas.codings import Sample
 from pandas_lsq.formulas.factors import Factor, complete_rows
@@ -286,4 +287,6 @@ class Formula:
                 raise
             except Exception as error:  # a formula is Python, and may fail in any way
                 detail = re.sub(r"\x1b\[[\d;]*m", "", str(error))
+                if unknown := re.search(r"name '(\w+)' is not defined", detail):
+                    detail += function_hint(unknown[1]).replace(" where(", " np.where(")
                 raise LsqError(f"the formula {show(self.text)} cannot be used: {detail}") from error

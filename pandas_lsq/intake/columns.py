@@ -129,7 +129,7 @@ def find(frame: pd.DataFrame, column: Any, role: str) -> tuple[pd.Series, str]:
     if not pd.api.types.is_hashable(column):
         raise LsqError(
             f"{role} must be a column label, a Series, a NumPy vector or a function of the frame, "
-            f"not {type(column).__name__}; wrap values as np.array(values)"
+            f"not {type(column).__name__}; {_unwrapping(column)}"
         )
     if column not in frame.columns:
         raise missing_column(frame, column, role)
@@ -140,6 +140,15 @@ def find(frame: pd.DataFrame, column: Any, role: str) -> tuple[pd.Series, str]:
             "give the full label, or rename them apart"
         )
     return native(series), f"{role} column {show(column)}"
+
+
+def _unwrapping(given: Any) -> str:
+    """The way from a container to one column."""
+    if isinstance(given, Mapping):
+        return "give the one column itself, with no dict round it"
+    if isinstance(given, pd.DataFrame | set):
+        return "choose one column"
+    return "wrap values as np.array(values)"
 
 
 def _align(series: pd.Series, index: pd.Index, what: str) -> pd.Series:

@@ -126,14 +126,17 @@ def no_attribute(owner: object, name: str) -> AttributeError:
     return AttributeError(problem, name=None)
 
 
-def suggesting(function: Function) -> Function:
-    """The function, with advice in the TypeError for a keyword that it does not take."""
+def suggesting(function: Function, explained: Collection[str] = ()) -> Function:
+    """The function, with advice in the TypeError for a keyword that it does not take.
+
+    Those that are `explained` it refuses in its own words.
+    """
     known = frozenset(inspect.signature(function).parameters)
 
     @functools.wraps(function)
     def checked(*args: Any, **kwargs: Any) -> Any:
         for name in kwargs:
-            if name not in known:
+            if name not in known and name not in explained:
                 raise TypeError(
                     f"{function.__name__}() got an unexpected keyword argument {name!r}"
                     + _advice(_KEYWORDS, name, known - {"self"})

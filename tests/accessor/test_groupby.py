@@ -114,7 +114,7 @@ def test_every_method_with_by_is_there_and_the_rest_are_refused(df):
             with pytest.raises(AttributeError, match="takes no by="):
                 getattr(accessor, name)
     assert "lsq" in dir(df.groupby("g"))
-    assert "the groupby gives by=" in pydoc.render_doc(accessor.fit)
+    assert "the groupby already gives by=" in pydoc.render_doc(accessor.fit)
     with pytest.raises(TypeError, match="unexpected keyword argument 'by'"):
         accessor.mean("y", by="i")
     with pytest.raises(AttributeError, match="more than one column"):
