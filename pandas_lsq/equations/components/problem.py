@@ -17,7 +17,8 @@ from pandas_lsq.errors import ConvergenceError, LsqError
 from pandas_lsq.intake.messages import listing, plural, show
 from pandas_lsq.numerics.arrays import EPS, Floats
 from pandas_lsq.numerics.reml.cells import Cells
-from pandas_lsq.numerics.reml.crossed import MOST_DENSE, Unresolved
+from pandas_lsq.numerics.reml.core import MOST_DENSE
+from pandas_lsq.numerics.reml.crossed import Unresolved
 from pandas_lsq.numerics.reml.layout import Layout, TooEntangled, enclosing
 from pandas_lsq.numerics.reml.likelihood import Likelihood
 from pandas_lsq.numerics.reml.nested import Grouping

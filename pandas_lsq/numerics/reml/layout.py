@@ -7,14 +7,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from pandas_lsq.numerics.arrays import Floats, Ints
-from pandas_lsq.numerics.reml.crossed import (
-    MOST_DENSE,
-    Core,
-    Crossed,
-    CrossedByRotations,
-    Unresolved,
-    band_work,
-)
+from pandas_lsq.numerics.reml.core import MOST_DENSE, Core, band_work
+from pandas_lsq.numerics.reml.crossed import Crossed, CrossedByRotations, Unresolved
 from pandas_lsq.numerics.reml.nested import Grouping, Inverse, Nested
 
 # Cells times the square of the core's groups: up to these, QR is the quicker, or can be afforded.

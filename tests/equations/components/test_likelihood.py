@@ -8,7 +8,7 @@ import pytest
 from scipy import stats
 
 from pandas_lsq import LsqError
-from pandas_lsq.numerics.reml import crossed, layout
+from pandas_lsq.numerics.reml import core, layout
 from tests import simulations
 from tests.dense_reml import Dense, shared, trials
 from tests.support import close
@@ -30,10 +30,10 @@ def solver(request, monkeypatch):
     if request.param != "rotations":
         monkeypatch.setattr(layout, "_QUICK_ROTATIONS", 0)
     if request.param == "thin":
-        monkeypatch.setattr(crossed, "_FULL", 100)
+        monkeypatch.setattr(core, "_FULL", 100)
     if request.param == "sparse":
-        monkeypatch.setattr(crossed, "_ALWAYS_DENSE", 0)
-        monkeypatch.setattr(crossed, "MOST_DENSE", 0)
+        monkeypatch.setattr(core, "_ALWAYS_DENSE", 0)
+        monkeypatch.setattr(core, "MOST_DENSE", 0)
 
 
 def agrees_with_dense(df, levels, kind, **sources):
