@@ -146,9 +146,10 @@ def doubts(names: pd.Index, held: Bools, inside: Bools, kink: bool) -> Iterator[
         ("a jump of the model", held & inside, f". There may be a lower minimum: {JUMP_REMEDY}"),
     ):
         if there.any():
+            verb, whose, it = ("is", "its", "it") if there.sum() == 1 else ("are", "their", "them")
             yield (
-                f"{listing(names[there])} ended on {place} and is held there, so its "
-                f"se is unknown and the other errors take it as exact{more}"
+                f"{listing(names[there])} ended on {place} and {verb} held there, so {whose} "
+                f"se {verb} unknown and the other errors take {it} as exact{more}"
             )
     if kink:
         yield (
