@@ -73,6 +73,8 @@ def _endpoint(problem: DenseProblem, step: DenseStep, active: list[int]) -> Endp
         final = problem.step(problem.linearise(step.target), active)
         if final is not None and final.converged and final.move <= step.move:
             step = final
+    if step.converged and _collapses(problem, step):
+        return Endpoint(x=step.x, scatter=step.scatter)
     return Endpoint(
         x=np.where(step.held, step.target, step.x),
         scatter=step.scatter,
@@ -82,3 +84,10 @@ def _endpoint(problem: DenseProblem, step: DenseStep, active: list[int]) -> Endp
         active=active,
         slack=step.slack,
     )
+
+
+def _collapses(problem: DenseProblem, step: DenseStep) -> bool:
+    """Whether the fit is lost on the bound that it nears, as the slope of a exp(−k t) at k = 0."""
+    if np.array_equal(step.x[step.held], step.target[step.held]):
+        return False
+    return problem.linearise(step.target).scatter > 1.0001 * step.scatter + 256 * step.rounding

@@ -12,7 +12,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from pandas_lsq.numerics.arrays import EPS, Floats, norm
-from pandas_lsq.numerics.iteration.approach import approaches
+from pandas_lsq.numerics.iteration.approach import Approach, approaches
 from pandas_lsq.numerics.iteration.chart import Chart
 from pandas_lsq.numerics.iteration.dense import DenseProblem
 from pandas_lsq.numerics.iteration.descent import Endpoint, descend, polish
@@ -76,21 +76,21 @@ class Search:
     def _stationary(self, start: Floats) -> Endpoint:
         if (direct := descend(self.problem, start)) is not None:
             return self._sharpened(direct)
-        failures: list[tuple[Floats, Endpoint]] = []
+        failures: list[tuple[Approach, Endpoint]] = []
         found = None
         for near in approaches(self.problem, start):
-            end = polish(self.problem, near, self.independent(near))
+            end = polish(self.problem, near.x, self.independent(near.x))
             if end.converged:
                 found = self._sharpened(end)
                 break
             failures.append((near, end))
         level = np.inf if found is None else found.scatter * _LOWER
-        heights = [self.problem.linearise(near).scatter for near, _ in failures]
+        heights = [self.problem.linearise(near.x).scatter for near, _ in failures]
         tried = -np.inf
         for i in np.argsort(heights):
             if tried * (1 + 1e-6) < heights[i] < level:  # most approaches end at the same place
                 tried, near = heights[i], failures[i][0]
-                end = self._short_of_jumps(near) or self._finish(near)
+                end = self._short_of_jumps(near.x) or self._finish(near)
                 if end.converged and end.scatter < level:
                     return end
         return found or min((end for _, end in failures), key=lambda end: end.scatter)
@@ -124,10 +124,10 @@ class Search:
         end = search._stationary(np.clip(x, inner.lower, inner.upper))
         return end if end.converged else None
 
-    def _finish(self, x: Floats) -> Endpoint:
-        active = self.independent(x)
-        if (chart := self._by_newton(x, active)) is None:
-            return Endpoint(x=x, scatter=np.inf)
+    def _finish(self, near: Approach) -> Endpoint:
+        active = self.independent(near.x)
+        if near.endless or (chart := self._by_newton(near.x, active)) is None:
+            return Endpoint(x=near.x, scatter=np.inf)
         end = polish(self.problem, chart.origin.x, active)
         return end if end.converged else follow_kink(chart)
 

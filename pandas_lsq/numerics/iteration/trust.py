@@ -30,7 +30,8 @@ def units(problem: DenseProblem, start: Linearised) -> Floats:
 def reach(problem: DenseProblem, start: Linearised) -> Floats:
     """The change of each unknown that moves the model by as much as it misses."""
     length, slopes = start.scatter or problem.size or 1.0, start.lengths
-    return np.divide(length, slopes, out=np.ones(len(slopes)), where=slopes > 0)
+    felt = slopes > 1e-300 * length  # or the quotient would overflow
+    return np.divide(length, slopes, out=np.ones(len(slopes)), where=felt)
 
 
 class TrustRegion:
