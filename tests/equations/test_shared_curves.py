@@ -154,3 +154,25 @@ def test_an_own_minimum_on_a_kink():
         whole = with_dummies(df, model, start, ["b"])[0]
     close(fits.params.loc[0], whole.params[["a_0", "b", "m_0"]], 1e-6)
     close(fits.se.loc[0], whole.se[["a_0", "b", "m_0"]], 0.1)  # they are rough in both
+
+
+@pytest.mark.parametrize(
+    ("model", "truth", "start", "shared"),
+    [
+        ("v * t / (K + t)", {"v": 3, "K": [0.2, 8]}, {"v": 3, "K": 1}, "v"),
+        ("v * t / (K + t)", {"v": 3, "K": [0.1, 0.2, 1, 5, 9]}, {"v": 1, "K": 1}, "v"),
+        (MODEL, {"a": [4, 6, 8], "k": 0.7, "c": 0.5}, {"a": 5, "k": 100, "c": 0}, "k"),
+    ],
+)
+def test_a_start_that_serves_the_groups_apart_serves_them_together(model, truth, start, shared):
+    truth = pd.DataFrame(truth).rename_axis("g")
+    df = truth.reset_index().merge(pd.DataFrame({"t": np.linspace(0.1, 5, 15)}), how="cross")
+    df = df[["g", "t"]].assign(y=df.eval(model).round(3))
+    fits = df.lsq.fit_nonlinear("y", model, start=start, by="g", shared=shared)
+    close(fits.params, truth, 5e-3)
+
+
+def test_of_equal_minima_that_of_the_start_is_kept():
+    start = START | {"k": -0.8}
+    fits = decays().lsq.fit_nonlinear("y", "a*exp(-k**2*t) + c", start=start, by="g", shared="c")
+    assert (fits.params["k"] < 0).all()

@@ -24,6 +24,7 @@ from pandas_lsq.numerics.threads import split
 
 T = TypeVar("T")
 _THREADED_FROM = 100_000  # rows
+_ROUGH_END = 1e-3  # the slack that will do for a start
 
 
 class Fault(IntEnum):
@@ -47,6 +48,11 @@ class Flock:
     @property
     def own_bounds(self) -> Bounds:
         return Bounds(lower=self.bounds.lower[: self.own], upper=self.bounds.upper[: self.own])
+
+    @property
+    def size(self) -> float:
+        """The length of all the observations."""
+        return float(norm(np.array([norm(batch.size) for _, batch in self.batches])))
 
     def each(self, task: Callable[[Batch, Ints, Ints], T], members: Bools) -> list[T]:
         """`task(batch, which, groups)` for the `members` of every batch."""
@@ -88,6 +94,18 @@ class Flock:
             ends.settled[groups] = np.isfinite(ends.scatter[groups])
 
         self.each(task, members)
+
+    def apart(self, start: Floats, members: Bools) -> Ends:
+        """Where the `members` come to rest if nothing is shared, as far as the way is plain."""
+        ends = Ends.unsettled(*start.shape)
+
+        def task(batch: Batch, which: Ints, groups: Ints) -> None:
+            if batch.rows >= len(start):
+                descent = Descent(batch=batch, bounds=self.bounds, patient=True, slack=_ROUGH_END)
+                ends.put(groups, descent.minima(start[:, groups], which, proved=False))
+
+        self.each(task, members)
+        return ends
 
     def search(self, shared: Floats, start: Floats, group: int, kink: bool) -> Endpoint | Fault:
         """One group's own minimum, by all the means of a single fit. It may start on a `kink`."""

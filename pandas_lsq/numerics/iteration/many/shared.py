@@ -20,10 +20,13 @@ from pandas_lsq.numerics.iteration.linearised import Linearised
 from pandas_lsq.numerics.iteration.many.descent import Ends
 from pandas_lsq.numerics.iteration.many.flock import Fault, Flock, joined
 from pandas_lsq.numerics.iteration.many.profile import Profile
+from pandas_lsq.numerics.iteration.many.starts import Start, starts
 from pandas_lsq.numerics.iteration.many.together import approach
 from pandas_lsq.numerics.iteration.minimum import Search
 
 _ROUNDS = 4  # in which groups that have failed may be taken in again
+_LOWER = 1 - 1e-6  # a scatter must fall below this share of another to be a different one
+_FEW = 32  # groups, such as blanks, that had better be searched singly than hold up every pass
 _HOPELESS = 5  # failures that condemn a trial point at which most groups have no plain way
 
 
@@ -37,6 +40,10 @@ class Joint:
     ends: Ends
     faults: Ints  # a `Fault` for each group
     shared: Endpoint | None  # None if no group could be fitted
+
+    @property
+    def converged(self) -> bool:
+        return self.shared is not None and self.shared.converged
 
 
 class _Lost(Exception):
@@ -54,18 +61,35 @@ class Adjustment:
 
     def minimum(self, start: Floats, eligible: Bools) -> Joint:
         """`start` has a column for each group, alike in the shared unknowns."""
+        best, *others = tried = starts(self.flock, start, eligible)
+        found = self._from(best, [each.x for each in tried], eligible)
+        # The given start keeps its chance, though it seemed the worse.
+        if not found.converged and not best.given:
+            again = self._from(others[0], [each.x for each in tried], eligible)
+            return again if again.converged else found
+        return found
+
+    def _from(self, start: Start, rivals: list[Floats], eligible: Bools) -> Joint:
+        """Each group's own minimum is the lowest that any of the `rivals` leads to."""
         own = self.flock.own
         self.faults = np.zeros(len(eligible), dtype=np.int8)
         self.kinks = np.zeros(len(eligible), dtype=bool)
-        shared, again = self._near(start, eligible)
+        self.slow = np.zeros(len(eligible), dtype=bool)  # those that plain steps have failed
+        shared, again = self._near(start.x, start.near, eligible)
         if again.settled.any() and (self.faults[~again.settled] > Fault.OUTSIDE).any():
-            shared, again = self._near(start, again.settled)  # those may have led the rest astray
+            near = approach(
+                self.flock, start.x, again.settled
+            )  # those may have led the rest astray
+            shared, again = self._near(start.x, near, again.settled)
         for _ in range(_ROUNDS):
             end, ends = self._search(shared, again)
             if end is None or not end.converged:
-                return Joint(ends=Ends.unsettled(*start.shape), faults=self.faults, shared=end)
+                return Joint(ends=Ends.unsettled(*start.x.shape), faults=self.faults, shared=end)
             shared = end.x
-            again = self._admitted(shared, [np.where(ends.settled, ends.x, start[:own])], eligible)
+            again = self._admitted(
+                shared, [np.where(ends.settled, ends.x, start.x[:own])], eligible
+            )
+            self._lower(shared, rivals, again)
             # A group may have come in, or have found that it stood on a saddle.
             lower = again.scatter < ends.scatter - 1e-9 * end.scatter - 1e-12 * self.best.size
             if np.array_equal(again.settled, ends.settled) and not (lower & ends.settled).any():
@@ -77,9 +101,9 @@ class Adjustment:
             end = replace(end, flat=flat)
         return Joint(ends=whole, faults=faults * (eligible & ~ends.settled), shared=end)
 
-    def _near(self, start: Floats, members: Bools) -> tuple[Floats, Ends]:
+    def _near(self, start: Floats, near: Floats, members: Bools) -> tuple[Floats, Ends]:
         """Shared unknowns near their minimum, and the own minima there."""
-        own, near = self.flock.own, approach(self.flock, start, members)
+        own = self.flock.own
         shared = near[own:, :1].ravel()
         return shared, self._admitted(shared, [near[:own], start[:own]], members)
 
@@ -93,6 +117,16 @@ class Adjustment:
                 if self._settle(shared, start, group, ends):
                     break
         return ends
+
+    def _lower(self, shared: Floats, rivals: list[Floats], ends: Ends) -> None:
+        """Enter any lower minima to which the way from these starts is plain."""
+        for rival in rivals if self.flock.own else ():
+            found = Ends.unsettled(*ends.x.shape)
+            self.flock.descend(shared, rival[: self.flock.own], ends.settled, found, proved=True)
+            level = _LOWER * ends.scatter - 1e-12 * self.flock.size
+            lower = np.flatnonzero(found.settled & (found.scatter < level))
+            ends.put(lower, found.take(lower))
+            self.kinks[lower] = False
 
     def _settle(self, shared: Floats, start: Floats, group: int, ends: Ends) -> bool:
         found = self.flock.search(shared, start, group, kink=bool(self.kinks[group]))
@@ -181,9 +215,10 @@ class Adjustment:
         members, ends = known.settled, Ends.unsettled(*known.x.shape)
         moved = known.x + np.einsum("isg,s->ig", self.best.drift, shared - self.best.shared)
         for start in (flock.own_bounds.clip(moved), known.x):
-            if (smooth := members & ~ends.settled & ~known.kink).any():
+            if (smooth := members & ~ends.settled & ~known.kink & ~self.slow).any():
                 flock.descend(shared, start, smooth, ends, proved=False)
         rough, failures = np.flatnonzero(members & ~ends.settled), 0
+        self.slow[rough] = len(rough) <= _FEW
         for group in rough.tolist():
             if not self._settle(shared, known.x[:, group], group, ends):
                 failures += 1
