@@ -80,7 +80,7 @@ class Dense:
         return self.deviance(self.peak(start, which)) - self.deviance(peak)
 
     def coverage_factors(self, variances):
-        """Satterthwaite's t, times the excess over a tenth of Kenward and Roger's addition.
+        """Satterthwaite's t, widened by Kenward and Roger's addition where that passes a tenth.
 
         The curvature is the observed one, or with a variance at 0 the expected one.
         """
@@ -96,7 +96,7 @@ class Dense:
         slopes = (moved * factors).sum(axis=1)
         dof = np.maximum(2 / np.einsum("aj,ab,bj->j", slopes, spread, slopes), 1)
         added = 2 * np.einsum("aij,ab,bij->j", moved, spread, p @ moved)
-        return stats.t.isf(0.025, dof) * np.sqrt(1 + np.clip(added - 0.1, 0, 1))
+        return stats.t.isf(0.025, dof) * np.sqrt(1 + np.clip(np.minimum(added, 3 * (added - 0.1)), 0, 1))
 
 
 def trials(rows=90, seed=0, *, sizes=(1.5, 1.0, 0.8)):

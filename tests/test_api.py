@@ -42,6 +42,10 @@ def interface():
                     yield line
     yield from members("determinants()", examples["NormalEquations"].determinants())
     yield from members("ddf.lsq", pandas_lsq.dask._Accessor(None))
+    frame = pd.DataFrame({"g": [1], "y": [1.0]})
+    owners = {"series": frame["y"], "groupby": frame.groupby("g")}
+    for name, owner in (owners | {"groupby[column]": frame.groupby("g")["y"]}).items():
+        yield from members(f"{name}.lsq", owner.lsq)
 
 
 def test_names_and_signatures():

@@ -19,8 +19,9 @@ from pandas_lsq.numerics.reml import inference
 from pandas_lsq.numerics.reml.likelihood import Likelihood, Trial
 from pandas_lsq.numerics.reml.search import at_zero, climb
 
-# Of a variance: what may be ignored of its understatement, and where the expansion for it fails.
-_TOLERATED, _MOST_ADDED = 0.1, 1.0
+# Kenward and Roger's addition to a variance, and what is taken of it: nothing of a small one, and
+# then all, up to where their expansion fails.
+_ADDED = (0.1, 0.15, 1.0), (0.0, 0.15, 1.0)
 
 
 @dataclass(kw_only=True)
@@ -158,7 +159,7 @@ class Found:
         regressor that is nearly constant in each, those cover only 92%.
         """
         shares = inference.understatement(self.peak, self._covariance, functions)
-        return np.sqrt(1 + np.clip(shares - _TOLERATED, 0, _MOST_ADDED))
+        return np.sqrt(1 + np.interp(shares, *_ADDED))
 
     def shares(self, function: Floats) -> Floats:
         """What each component contributes to the variance of one such function."""
