@@ -96,7 +96,9 @@ class Dense:
         slopes = (moved * factors).sum(axis=1)
         dof = np.maximum(2 / np.einsum("aj,ab,bj->j", slopes, spread, slopes), 1)
         added = 2 * np.einsum("aij,ab,bij->j", moved, spread, p @ moved)
-        return stats.t.isf(0.025, dof) * np.sqrt(1 + np.clip(np.minimum(added, 3 * (added - 0.1)), 0, 1))
+        return stats.t.isf(0.025, dof) * np.sqrt(
+            1 + np.clip(np.minimum(added, 3 * (added - 0.1)), 0, 1)
+        )
 
 
 def trials(rows=90, seed=0, *, sizes=(1.5, 1.0, 0.8)):

@@ -22,6 +22,7 @@ from pandas_lsq.intake.columns import as_frame
 from pandas_lsq.intake.covariance import refuse_dense
 from pandas_lsq.intake.messages import level
 from pandas_lsq.numerics.arrays import Floats
+from pandas_lsq.numerics.laws.components import variance_limits
 from pandas_lsq.numerics.laws.distributions import PROBABLE, chi2_tail, coverage_factor
 
 if TYPE_CHECKING:
@@ -202,10 +203,10 @@ class Fit(Shown):
         return self._constant_errors(level)
 
     def _components(self) -> pd.DataFrame:
-        raise LsqError(
-            "this fit has no components; ask fit or fit_nonlinear for them with constant_error=, "
-            "jitter= or rescale="
-        )
+        lower, upper = self.sigma0 * np.sqrt(variance_limits(self.dof))
+        row = {"sigma": self.sigma0, "lower": lower, "upper": upper, "groups": self.n}
+        table = pd.DataFrame(row | {"p_value": math.nan}, pd.Index(["within"], name="component"))
+        return table.iloc[:0] if self._estimate.apriori else table
 
     def _constant_errors(self, level: Any) -> pd.DataFrame:
         raise LsqError("this fit has no constant errors; ask for them with constant_error=")

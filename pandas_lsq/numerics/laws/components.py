@@ -14,12 +14,25 @@ import numpy as np
 
 from pandas_lsq.numerics.arrays import EPS, Floats
 
+PROFILE_REACH = 1.959963984540054  # the root of the rise of the deviance at a 95% limit
+
 
 def root_between(function: Callable[[float], float], low: float, high: float) -> float:
     from scipy.optimize import brentq
 
     # No absolute tolerance, and the least relative one that SciPy takes.
     return float(brentq(function, low, high, xtol=1e-300, rtol=4 * EPS, maxiter=2000))
+
+
+def variance_limits(dof: int) -> tuple[float, float]:
+    """The 95% profile limits of a lone variance, as multiples of its estimate."""
+    if dof < 1:
+        return np.nan, np.nan
+
+    def excess(logarithm: float) -> float:
+        return float(dof * (logarithm + np.expm1(-logarithm)) - PROFILE_REACH**2)
+
+    return np.exp(root_between(excess, -5.0, 0.0)), np.exp(root_between(excess, 0.0, 5.0))
 
 
 @dataclass(frozen=True)

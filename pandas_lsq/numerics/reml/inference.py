@@ -7,11 +7,11 @@ import math
 import numpy as np
 
 from pandas_lsq.numerics.arrays import Floats, norm
+from pandas_lsq.numerics.laws.components import PROFILE_REACH
 from pandas_lsq.numerics.laws.distributions import chi2_tail
 from pandas_lsq.numerics.reml.likelihood import Trial
 from pandas_lsq.numerics.reml.search import Unsettled, at_zero, climb
 
-_REACH = 1.959963984540054  # the root of the rise of the deviance at a 95% limit
 _SETTLED = 1e-9  # see `search`; here only the height of the peak matters
 _STRIDE = 4.0  # the longest step in the logarithm of a variance
 _STEPS = 100
@@ -41,7 +41,7 @@ def limits(peak: Trial, which: int, rise: float) -> tuple[float, float]:
     variance, zero = float(peak.variances[which]), at_zero(peak)[which]
     error = math.sqrt(2 / peak.information()[which, which])
     upper = _limit(peak, which, variance + 2.5 * error, side=1)
-    if zero or rise <= _REACH**2:
+    if zero or rise <= PROFILE_REACH**2:
         return 0.0, upper
     return _limit(peak, which, variance * math.exp(-min(2 * error / variance, 3)), side=-1), upper
 
@@ -57,7 +57,7 @@ def _limit(peak: Trial, which: int, guess: float, side: int) -> float:
             return 0.0
         near = _profiled(near, which, variance)
         reach = math.sqrt(max(near.deviance - peak.deviance, 1e-300))
-        if reach > _REACH:
+        if reach > PROFILE_REACH:
             outside = place
         elif (
             side < 0 and peak.likelihood.is_scale[which] and variance * near.expected[which] < 1e-6
@@ -66,10 +66,12 @@ def _limit(peak: Trial, which: int, guess: float, side: int) -> float:
         else:
             inside = place
         slope = side * variance * near.gradient[which] / (2 * reach)
-        step = math.copysign(_STRIDE / 2, _REACH - reach)
+        step = math.copysign(_STRIDE / 2, PROFILE_REACH - reach)
         if slope > 0 and reach > 1e-3:
-            step = (_REACH - reach) / slope
-        if abs(step) < 1e-4 and abs(_REACH - reach) < 1e-3:  # the next would be about its square
+            step = (PROFILE_REACH - reach) / slope
+        if (
+            abs(step) < 1e-4 and abs(PROFILE_REACH - reach) < 1e-3
+        ):  # the next would be about its square
             return math.exp(side * (place + step))
         place += min(max(step, -_STRIDE), _STRIDE)
         if not inside < place < outside:

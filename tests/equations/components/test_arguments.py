@@ -123,7 +123,7 @@ def test_refusals(model, options, message):
 
 def test_what_has_no_components_says_so():
     with pytest.raises(LsqError, match="constant_error="):
-        _ = DF.lsq.fit("y ~ x").components
+        DF.lsq.fit("y ~ x").constant_errors()
     with pytest.raises(LsqError, match="choose from 'lab', 'lab:day'"):
         DF.lsq.fit("y ~ (1|lab/day)").constant_errors("day")
     with pytest.raises(LsqError, match=r"use fit\(\)"):
@@ -165,3 +165,14 @@ def test_keys_that_are_computed():
 def test_the_cross_check_of_a_large_constant_error(size):
     fit = DF.assign(y=DF["y"] + size * DF["lab"] ** 2).lsq.fit("y ~ x + (1|lab/day)")
     assert fit.crosscheck()["agrees"].all()
+
+
+@pytest.mark.parametrize("rows", [3, 60])
+def test_a_plain_fit_has_its_error_of_unit_weight(rows):
+    df = DF[:rows]
+    row = df.lsq.fit("y ~ x", weight="p").components.loc["within"]
+    dense = Dense.of(df, np.column_stack([np.ones(rows), df["x"]]), errors=df["u"])
+    peak = dense.peak([1])
+    close(row["sigma"] ** 2, peak[0], 1e-6)
+    close([dense.rise(peak, 0, row[end] ** 2) for end in ("lower", "upper")], 3.8414588, 1e-7)
+    assert df.lsq.fit("y ~ x", sigma="u").components.empty
