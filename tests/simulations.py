@@ -8,9 +8,9 @@ from pandas_lsq.errors import holding_warnings
 _OPTIONS = {"equal": {}, "weight": {"weight": "p"}, "sigma": {"sigma": "u"}}
 
 
-def groups(rng, count, between=0.0, kind="weight"):
+def groups(rng, count, between=0.0, kind="weight", fewest=2):
     """Unbalanced groups of 2 to 12 rows, whose errors differ by up to a factor of 4."""
-    g = np.arange(count).repeat(rng.integers(2, 13, count))
+    g = np.arange(count).repeat(rng.integers(fewest, 13, count))
     u = np.ones(len(g)) if kind == "equal" else rng.uniform(0.5, 2, len(g))
     y = between * rng.normal(size=count)[g] + u * rng.normal(size=len(g))
     return pd.DataFrame({"g": g, "y": y, "u": u, "p": u**-2}), _OPTIONS[kind]
@@ -105,16 +105,16 @@ def components_trial(rng, count, between, kind="weight", design="one"):
     Returns whether `conf_int` covers the constant and the slope, whether the first component's
     limits cover it, and whether its test raises an alarm.
     """
-    df, options = groups(rng, count, between, kind)
+    levels = {"nested": ["g", ["g", "h"]], "crossed": ["g", "h"]}.get(design, ["g"])
+    # With five rows, one of a group's four second-level groups has two.
+    df, options = groups(rng, count, between, kind, fewest=5 if len(levels) > 1 else 2)
     if design == "jitter":  # or meta-regression: a single row in each group
         df, options = df.drop_duplicates("g"), options | {"jitter": True}
     else:
-        options = options | {
-            "constant_error": {"nested": ["g", ["g", "h"]], "crossed": ["g", "h"]}.get(design, "g")
-        }
+        options = options | {"constant_error": levels}
     df = df.assign(h=df.groupby("g").cumcount() % 4)
     df["x"] = rng.normal(size=count)[df["g"]] + 0.3 * rng.normal(size=len(df))
-    if design in ("nested", "crossed"):
+    if len(levels) > 1:
         df["y"] += 0.7 * rng.normal(size=4 * count)[df["h"] + 4 * df["g"] * (design == "nested")]
     fit = df.lsq.fit("y", "x", **options)
     limits, first = fit.conf_int(), fit.components.iloc[0]
