@@ -17,6 +17,9 @@ from pandas_lsq.numerics.reml.core import Core, entries
 from pandas_lsq.numerics.reml.nested import Nested
 from pandas_lsq.numerics.solvers import sparse
 
+# SciPy and NumPy each bring their own BLAS, whose idle threads spin and hinder the other's. Up to
+# so many unknowns, that costs more than SciPy's cheaper solver saves.
+_BY_NUMPY = 500
 _WEAK = 1e-9  # a pivot below this share of its diagonal has fewer than seven digits
 _FAINT = 1e-40  # stands for a variance of 0, beside the inverse of the greatest weight
 
@@ -67,6 +70,7 @@ class Crossed:
 
     def __init__(self, nested: Nested, core: Core, variances: Floats) -> None:
         self.nested, self.core, self.dense = nested, core, core.links is None
+        self.small = self.dense and core.size <= _BY_NUMPY
         faint = _FAINT / nested.weights[0].max()
         self.deviations = np.repeat(np.sqrt(np.maximum(variances, faint)), core.sizes)
         # The mean of each column of Z in each group of the chain, where it is not 0.
@@ -105,6 +109,13 @@ class Crossed:
         from scipy.linalg import lapack
         from scipy.sparse import identity
 
+        if self.small:
+            normal = self.normal + np.eye(self.core.size)
+            try:
+                self.factor: Any = np.linalg.inv(normal)
+                return np.square(np.linalg.cholesky(normal).diagonal())
+            except np.linalg.LinAlgError:
+                raise Unresolved from None
         if self.dense:
             self.factor, failed = lapack.dpotrf(self.normal + np.eye(self.core.size), lower=True)
             return np.square(self.factor.diagonal()) * (not failed)
@@ -117,6 +128,8 @@ class Crossed:
     def _solve(self, sums: Floats) -> Floats:
         from scipy.linalg import lapack
 
+        if self.small:
+            return sums @ self.factor
         if self.dense:
             return lapack.dpotrs(self.factor, sums.T, lower=True)[0].T
         return self.factor.solve(sums.T).T
@@ -125,6 +138,8 @@ class Crossed:
         """Of the normal equations; if they are sparse, only where the groups are linked."""
         from scipy.linalg import lapack
 
+        if self.small:
+            return self.factor.copy()
         if self.dense:
             lower = lapack.dpotri(self.factor, lower=True)[0]
             return np.ascontiguousarray(lower + np.tril(lower, -1).T)

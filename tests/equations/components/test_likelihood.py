@@ -8,7 +8,7 @@ import pytest
 from scipy import stats
 
 from pandas_lsq import LsqError
-from pandas_lsq.numerics.reml import core, layout
+from pandas_lsq.numerics.reml import core, crossed, layout
 from tests import simulations
 from tests.dense_reml import Dense, shared, trials
 from tests.support import close
@@ -31,6 +31,7 @@ def solver(request, monkeypatch):
         monkeypatch.setattr(layout, "_QUICK_ROTATIONS", 0)
     if request.param == "thin":
         monkeypatch.setattr(core, "_FULL", 100)
+        monkeypatch.setattr(crossed, "_BY_NUMPY", 0)
     if request.param == "sparse":
         monkeypatch.setattr(core, "_ALWAYS_DENSE", 0)
         monkeypatch.setattr(core, "MOST_DENSE", 0)
