@@ -11,6 +11,7 @@ import pandas as pd
 from pandas_lsq.display import canvas
 from pandas_lsq.display.canvas import DATA, GUIDE, MODEL, literal
 from pandas_lsq.display.rounding import chance, percent, plus_minus, round_down
+from pandas_lsq.intake.lookup import is_unique
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -22,7 +23,7 @@ class Forest:
     def __init__(self, labels: pd.Index, ax: Axes | None, quantity: str) -> None:
         numeric = labels.dtype.kind in "iuf" and len(labels) > 12
         scaled = numeric or isinstance(labels, pd.DatetimeIndex)
-        self.along = scaled and labels.is_unique and not labels.hasnans
+        self.along = scaled and is_unique(labels) and not labels.hasnans
         height = 4.2 if self.along else 1.9 + 0.17 * min(len(labels), canvas.MAX_TICKS)
         self.ax = ax = canvas.axes(ax, (6.8, max(height, 3.0)))
         keys, values = (ax.xaxis, ax.yaxis) if self.along else (ax.yaxis, ax.xaxis)

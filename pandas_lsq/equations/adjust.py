@@ -18,6 +18,7 @@ from pandas_lsq.equations.result import Estimate, Fit
 from pandas_lsq.errors import LsqError
 from pandas_lsq.intake.columns import Column, label_of
 from pandas_lsq.intake.covariance import Covariance, read_covariance, refuse_dense
+from pandas_lsq.intake.lookup import is_unique
 from pandas_lsq.intake.messages import listing, plural
 from pandas_lsq.intake.rows import Missing, Scale, is_apriori, only_one, read_rows
 from pandas_lsq.numerics.arrays import Floats, norm, ratio
@@ -203,7 +204,7 @@ def adjust(
 
 
 def _read_conditions(texts: str | Sequence[str], index: pd.Index, used: np.ndarray) -> Conditions:
-    if not index.is_unique:
+    if not is_unique(index):
         twice = listing(index[index.duplicated()].unique())
         raise LsqError(
             f"the index names the quantities, but has {twice} twice; average those first"

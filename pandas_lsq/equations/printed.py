@@ -12,6 +12,7 @@ import pandas as pd
 from pandas_lsq.errors import LsqError
 from pandas_lsq.formulas.terms import MAX_UNKNOWNS
 from pandas_lsq.intake.covariance import read_square, symmetric
+from pandas_lsq.intake.lookup import LOOKING_UP, is_unique
 from pandas_lsq.intake.messages import listing, number, whole
 from pandas_lsq.numerics.arrays import Floats
 
@@ -44,11 +45,12 @@ def read_printed(matrix: Any, rhs: Any, *, ll: Any, n: Any, sums: Any) -> Printe
     else:
         labelled = isinstance(rhs, pd.Series) and not isinstance(rhs.index, pd.RangeIndex)
         names = rhs.index if labelled else pd.Index(letters(size))
-    if len(names) != size or not names.is_unique:
+    if len(names) != size or not is_unique(names):
         raise LsqError(f"the matrix must be square, with one name for each of its {size} unknowns")
     square = symmetric(read_square(matrix, names, "the matrix"), names, "the matrix")
-    if isinstance(rhs, pd.Series) and rhs.index.is_unique and set(rhs.index) == set(names):
-        rhs = rhs.reindex(names)
+    if isinstance(rhs, pd.Series) and is_unique(rhs.index) and set(rhs.index) == set(names):
+        with LOOKING_UP:
+            rhs = rhs.reindex(names)
     elif isinstance(rhs, pd.Series) and not isinstance(rhs.index, pd.RangeIndex):
         raise LsqError(f"rhs is labelled {listing(rhs.index)}, but the matrix {listing(names)}")
     bordered = np.zeros((size + 1, size + 1))

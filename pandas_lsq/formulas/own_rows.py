@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from pandas_lsq.errors import warn
+from pandas_lsq.intake.lookup import is_unique, positions
 from pandas_lsq.intake.messages import in_rows
 from pandas_lsq.numerics.arrays import Bools, Ints
 
@@ -20,11 +21,12 @@ class OwnRows:
 
     def locate(self, given: pd.DataFrame) -> Ints | None:
         """Where the rows to predict stand in the fit's frame; None, with a warning, for others."""
-        if self._hold(rows := np.arange(len(self.inputs)), given):
+        rows: Ints = np.arange(len(self.inputs))
+        if self._hold(rows, given):
             return rows
         index = self.inputs.index
-        if index.is_unique and index.nlevels == given.index.nlevels:
-            rows = index.get_indexer(given.index)
+        if is_unique(index) and index.nlevels == given.index.nlevels:
+            rows = positions(index, given.index)
             if (rows >= 0).all() and self._hold(rows, given):
                 return rows
         warn(

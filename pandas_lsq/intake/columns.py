@@ -10,6 +10,7 @@ import pandas as pd
 
 from pandas_lsq.errors import LsqError, warn
 from pandas_lsq.intake.computed import bare_label, compute, describe, is_computed, own_name
+from pandas_lsq.intake.lookup import LOOKING_UP, holds, is_unique, positions
 from pandas_lsq.intake.messages import in_rows, missing_column, plural, show
 from pandas_lsq.intake.remedies import date_remedy
 from pandas_lsq.intake.text import read_numbers
@@ -95,7 +96,7 @@ def native(values: Any) -> Any:
 
 
 def is_label(frame: pd.DataFrame, label: Any) -> bool:
-    return pd.api.types.is_hashable(label) and label in frame.columns
+    return pd.api.types.is_hashable(label) and holds(frame.columns, label)
 
 
 def label_of(column: Any) -> Hashable:
@@ -131,7 +132,7 @@ def find(frame: pd.DataFrame, column: Any, role: str) -> tuple[pd.Series, str]:
             f"{role} must be a column label, a Series, a NumPy vector or a function of the frame, "
             f"not {type(column).__name__}; {_unwrapping(column)}"
         )
-    if column not in frame.columns:
+    if not holds(frame.columns, column):
         raise missing_column(frame, column, role)
     series = frame[column]
     if not isinstance(series, pd.Series):
@@ -155,18 +156,19 @@ def _align(series: pd.Series, index: pd.Index, what: str) -> pd.Series:
     if series.index.equals(index):
         return series.copy(deep=False)  # a second owner, so that an edit of the first copies
     series, index = series.set_axis(native(series.index)), native(index)
-    if not series.index.is_unique or series.index.nlevels != index.nlevels:
+    if not is_unique(series.index) or series.index.nlevels != index.nlevels:
         raise LsqError(
             f"{what} cannot be aligned with the frame: its index differs, and has duplicate "
             "labels or other levels; make it a column of the frame"
         )
-    absent = series.index.get_indexer(index) < 0
+    absent = positions(series.index, index) < 0
     if absent.any():
         problem = f"{what} has no entry {in_rows(index, absent)}"
         if absent.all():
             raise LsqError(f"{problem}; it is aligned by label, so give it the frame's index")
         warn(f"{problem}; these count as missing")
-    return series.reindex(index)
+    with LOOKING_UP:
+        return series.reindex(index)
 
 
 def as_numbers(series: pd.Series, what: str) -> Floats:

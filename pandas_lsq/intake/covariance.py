@@ -9,6 +9,7 @@ import pandas as pd
 
 from pandas_lsq.errors import LsqError
 from pandas_lsq.intake.columns import native
+from pandas_lsq.intake.lookup import LOOKING_UP, is_unique
 from pandas_lsq.intake.messages import listing, refuse_rows, show
 from pandas_lsq.numerics.arrays import Bools, Floats
 
@@ -29,7 +30,7 @@ def read_square(matrix: Any, index: pd.Index, what: str) -> Floats:
     index = native(index)
     if isinstance(matrix, pd.DataFrame) and not all(axis.equals(index) for axis in matrix.axes):
         matrix = pd.DataFrame(native(matrix.to_numpy()), *map(native, matrix.axes))
-        if not (index.is_unique and matrix.index.is_unique and matrix.columns.is_unique):
+        if not all(map(is_unique, [index, *matrix.axes])):
             raise LsqError(
                 f"{what} cannot be aligned by label, as there are duplicate labels; "
                 "pass an array in the order of the rows"
@@ -40,7 +41,8 @@ def read_square(matrix: Any, index: pd.Index, what: str) -> Floats:
                 f"{what} has no row or no column for {listing(absent)}; "
                 "label both of its axes alike, or pass an array"
             )
-        matrix = matrix.loc[index, index]
+        with LOOKING_UP:
+            matrix = matrix.loc[index, index]
     try:
         values = np.array(matrix, dtype=float)
     except (TypeError, ValueError):

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from pandas_lsq.intake.lookup import LOOKING_UP
 from pandas_lsq.numerics.arrays import Ints
 
 
@@ -32,9 +33,10 @@ def _is_missing(key: Any) -> bool:
 
 
 def _located(labels: pd.Index, label: Any) -> Ints:
-    if label not in labels:
-        return np.empty(0, dtype=np.intp)
-    where = labels.get_loc(label)
+    with LOOKING_UP:
+        if label not in labels:
+            return np.empty(0, dtype=np.intp)
+        where = labels.get_loc(label)
     is_one = isinstance(where, int | np.integer)
     return np.array([where]) if is_one else np.arange(len(labels))[where]
 

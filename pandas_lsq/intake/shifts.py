@@ -14,6 +14,7 @@ import numpy as np
 import pandas as pd
 
 from pandas_lsq.intake.columns import native
+from pandas_lsq.intake.lookup import is_unique
 from pandas_lsq.intake.messages import listing, show
 from pandas_lsq.numerics.arrays import Floats, evenly_spaced
 
@@ -148,7 +149,7 @@ def _are_years(values: Floats) -> bool:
 def _at_a_decimal_comma(frame: pd.DataFrame) -> str | None:
     index, single = native(frame.index), frame.shape[1] == 1
     if single or index.nlevels > 1:
-        if index.is_unique:
+        if is_unique(index):
             return None
     elif not _lost_its_names(frame):  # a table of counts may have an index of words too
         return None

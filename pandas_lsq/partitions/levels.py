@@ -12,6 +12,7 @@ from pandas_lsq.formulas.design import formula_rows
 from pandas_lsq.formulas.formula import Formula
 from pandas_lsq.formulas.terms import MANY_GROUPS, MAX_UNKNOWNS
 from pandas_lsq.intake.groups import review_labels
+from pandas_lsq.intake.lookup import positions
 from pandas_lsq.intake.messages import show
 from pandas_lsq.intake.text import holds_labels
 
@@ -79,7 +80,7 @@ def levels_in(part: pd.DataFrame, formula: Formula, options: dict[str, Any]) -> 
 def coded(part: pd.DataFrame, categories: dict[str, pd.Index]) -> pd.DataFrame:
     columns = {
         name: pd.Categorical.from_codes(
-            levels.get_indexer(part[name]), levels, getattr(part[name].dtype, "ordered", False)
+            positions(levels, part[name]), levels, getattr(part[name].dtype, "ordered", False)
         )
         for name, levels in categories.items()
     }

@@ -14,6 +14,7 @@ import pandas as pd
 
 from pandas_lsq.errors import holding_warnings, warn
 from pandas_lsq.intake.groups import review_labels
+from pandas_lsq.intake.lookup import positions
 from pandas_lsq.intake.misread import Misread
 from pandas_lsq.intake.rows import Rows, Sums
 from pandas_lsq.numerics.arrays import Ints, Table
@@ -37,7 +38,7 @@ class Labelled(Generic[Sums]):
         if mine is None or theirs is None or mine.equals(theirs):
             return Labelled(self.sums + other.sums, mine)
         labels = mine.append(theirs).unique()
-        a, b = self.sums.take(mine.get_indexer(labels)), other.sums.take(theirs.get_indexer(labels))
+        a, b = self.sums.take(positions(mine, labels)), other.sums.take(positions(theirs, labels))
         return Labelled(a + b, labels)
 
     def sorted(self) -> Labelled[Sums]:
@@ -66,7 +67,7 @@ def recoded(rows: Rows, labels: pd.Index | None) -> Table:
     """A partition's table, with its groups numbered as in the whole frame."""
     if labels is None or rows.labels is None:
         return rows.table
-    codes = np.append(labels.get_indexer(rows.labels), -1)[rows.table.slots()]
+    codes = np.append(positions(labels, rows.labels), -1)[rows.table.slots()]
     return replace(rows.table, codes=codes, offset=0, groups=len(labels))
 
 

@@ -15,6 +15,7 @@ from pandas_lsq.intake.columns import find, is_label
 from pandas_lsq.intake.computed import can_pickle, is_expression
 from pandas_lsq.intake.groups import read_groups
 from pandas_lsq.intake.keys import Groups, are_several
+from pandas_lsq.intake.lookup import positions
 from pandas_lsq.intake.messages import listing
 from pandas_lsq.intake.periods import periods
 from pandas_lsq.numerics.arrays import Ints
@@ -180,4 +181,4 @@ def _places(labels: pd.Index, codes: Ints, own: pd.Index) -> Ints:
     if isinstance(labels, pd.CategoricalIndex):
         labels = pd.Index(np.asarray(labels), tupleize_cols=False)
     keyless = np.flatnonzero(labels.isna())  # the fit may have a group of the rows with no key
-    return np.append(labels.get_indexer(own), keyless[0] if len(keyless) else -1)[codes]
+    return np.append(positions(labels, own), keyless[0] if len(keyless) else -1)[codes]

@@ -9,6 +9,7 @@ import pandas as pd
 
 from pandas_lsq.errors import LsqError
 from pandas_lsq.intake.labels import each_with, places_of
+from pandas_lsq.intake.lookup import holds
 from pandas_lsq.intake.messages import listing, show, suggestion
 from pandas_lsq.numerics.arrays import Floats
 
@@ -23,7 +24,8 @@ class NoSuchGroup(LsqError, KeyError):
 def place(labels: pd.Index, label: Any) -> int:
     """The number of the one group that `label` names."""
     if isinstance(label, tuple) and len(label) == 1 and labels.nlevels == 1:
-        label = label if label in labels else label[0]  # as groupby(["g"]) names its groups
+        # As groupby(["g"]) names its groups.
+        label = label if holds(labels, label) else label[0]
     found = places_of(labels, label)
     if len(found) == 1:
         return int(found[0])

@@ -15,6 +15,7 @@ from pandas_lsq.equations.diagnostics import judge
 from pandas_lsq.equations.grouped.model import GroupedModel, GroupEstimates, Status
 from pandas_lsq.equations.model import Model, Observed
 from pandas_lsq.errors import LsqError
+from pandas_lsq.intake.lookup import is_unique, positions
 from pandas_lsq.intake.messages import listing
 from pandas_lsq.numerics.arrays import Bools, Floats, Ints
 
@@ -96,11 +97,12 @@ class GroupedRows:
             observed = self.observed
         except LsqError:
             return None
-        index, rows = observed.index, np.arange(len(frame))
+        index = observed.index
+        rows: Ints = np.arange(len(frame))
         if not index.equals(frame.index):
-            if not index.is_unique or index.nlevels != frame.index.nlevels:
+            if not is_unique(index) or index.nlevels != frame.index.nlevels:
                 return None
-            rows = index.get_indexer(frame.index)
+            rows = positions(index, frame.index)
             if (rows < 0).any():
                 return None
         seen, residuals = observed.table.columns[-1], observed.residuals

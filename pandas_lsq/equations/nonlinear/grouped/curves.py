@@ -16,6 +16,7 @@ from pandas_lsq.equations.nonlinear.statement import Statement
 from pandas_lsq.errors import LsqError
 from pandas_lsq.intake.columns import as_numbers
 from pandas_lsq.intake.keys import Groups
+from pandas_lsq.intake.lookup import is_unique, positions
 from pandas_lsq.intake.messages import listing, show
 from pandas_lsq.numerics.arrays import Floats, Ints
 from pandas_lsq.numerics.iteration.many.steps import Bounds
@@ -103,12 +104,12 @@ def _by_group(name: Hashable, given: Any, labels: pd.Index, rows: pd.Index) -> F
     what = f"the start of {show(name)}"
     series = pd.Series(dict(given)) if isinstance(given, Mapping) else given
     remedy = "index it by group, as groupby(...).max() does"
-    if not series.index.is_unique or (len(rows) > len(labels) and series.index.equals(rows)):
+    if not is_unique(series.index) or (len(rows) > len(labels) and series.index.equals(rows)):
         raise LsqError(f"{what} has more than one value for a group; {remedy}")
     index = series.index
     if index.nlevels > 1 and set(index.names) == set(labels.names) and None not in index.names:
         index = index.reorder_levels(labels.names)
-    places = index.get_indexer(labels) if index.nlevels == labels.nlevels else np.array([-1])
+    places = positions(index, labels) if index.nlevels == labels.nlevels else np.array([-1])
     if len(labels) and (places < 0).all():
         raise LsqError(f"{what} has no value for any of the groups {listing(labels[:3])}; {remedy}")
     return np.append(as_numbers(series, what), np.nan)[places]
