@@ -7,7 +7,7 @@ from typing import Any
 
 import pandas as pd
 
-from pandas_lsq.equations.components.classified import Keys, classify
+from pandas_lsq.equations.components.classified import KeyCodes, classify
 from pandas_lsq.equations.components.linear import fit_cells, plain_sums, usable_rows
 from pandas_lsq.equations.components.problem import Problem
 from pandas_lsq.equations.components.sources import Sources
@@ -37,7 +37,9 @@ class _Reduced:
         if self.cells is None or other.cells is None:
             return replace(other if self.cells is None else self, sums=sums)
         parts = [part._like(sums) for part in (self, other)]
-        codes, keys = Keys.of_frame(pd.concat([self.keys, other.keys], ignore_index=True)).cells()
+        codes, keys = KeyCodes.of_frame(
+            pd.concat([self.keys, other.keys], ignore_index=True)
+        ).cells()
         classes = keys.grouping(self.sources.rescale or ()).codes
         return replace(
             self, sums=sums, cells=Cells.merged(parts, codes, classes), keys=keys.to_frame()
@@ -51,7 +53,7 @@ class _Reduced:
 
 
 def _reduce(part: pd.DataFrame, recipe: Recipe, sources: Sources) -> _Reduced:
-    keys = Keys.read(part, sources, recipe.options["missing"])
+    keys = KeyCodes.read(part, sources, recipe.options["missing"])
     source = replace(recipe, options=recipe.options | {"by": keys.complete()}).read(part)
     sums, cells = plain_sums(source), None
     table, keys = usable_rows(source, keys, sums)
@@ -83,14 +85,14 @@ def fit(
     for place, key in enumerate(sources.keys):
         with sources.speaking_of(place):
             arguments.common(frame._meta, {"by": [key]})
-    Keys.read(frame._meta, sources, options["missing"])  # a wrong key is named as what it is
+    KeyCodes.read(frame._meta, sources, options["missing"])  # a wrong key is named as what it is
     # As `by`, the keys are checked and kept, and a row that lacks one brings no category.
     keyed = options | {"by": sources.keys}
     parts, recipe = open_model(frame, spec, keyed, progress=progress, all_levels=False)
     total = parts.total(_reduce, recipe, sources)
     if total.cells is None:
         raise LsqError("no row is usable: each has a missing entry or a weight of 0")
-    keys = Keys.of_frame(total.keys)
+    keys = KeyCodes.of_frame(total.keys)
     for labels in keys.labels:
         review_labels(labels)
     stated, unknowns = options["sigma"] is not None, len(total.design.unknowns)

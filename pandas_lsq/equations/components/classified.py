@@ -18,7 +18,7 @@ from pandas_lsq.numerics.reml.nested import Grouping
 
 
 @dataclass(frozen=True)
-class Keys:
+class KeyCodes:
     """Each key's code in every row or cell, −1 where it is missing."""
 
     codes: list[Ints]
@@ -26,7 +26,7 @@ class Keys:
     size: int
 
     @classmethod
-    def read(cls, frame: pd.DataFrame, sources: Sources, missing: str) -> Keys:
+    def read(cls, frame: pd.DataFrame, sources: Sources, missing: str) -> KeyCodes:
         codes, labels = [], []
         for place, key in enumerate(sources.keys):
             with sources.speaking_of(place):
@@ -36,7 +36,7 @@ class Keys:
         return cls(codes=codes, labels=labels, size=len(frame))
 
     @classmethod
-    def of_frame(cls, frame: pd.DataFrame) -> Keys:
+    def of_frame(cls, frame: pd.DataFrame) -> KeyCodes:
         """The reverse of `to_frame`."""
         columns = [frame.iloc[:, at] for at in range(frame.shape[1])]
         found = [pd.factorize(each, sort=True, use_na_sentinel=False) for each in columns]
@@ -55,9 +55,9 @@ class Keys:
             return None
         return Groups(codes=np.minimum(np.min(self.codes, axis=0), 0), labels=pd.RangeIndex(1))
 
-    def take(self, rows: Ints | Bools) -> Keys:
+    def take(self, rows: Ints | Bools) -> KeyCodes:
         size = int(rows.sum()) if rows.dtype == bool else len(rows)
-        return Keys(codes=[codes[rows] for codes in self.codes], labels=self.labels, size=size)
+        return KeyCodes(codes=[codes[rows] for codes in self.codes], labels=self.labels, size=size)
 
     def grouping(self, places: Sequence[int]) -> Grouping:
         """The combinations of these keys that occur, in the order of their labels."""
@@ -71,7 +71,7 @@ class Keys:
                 found = _occupied(found.codes * width + codes, found.groups * width)
         return found
 
-    def cells(self) -> tuple[Ints, Keys]:
+    def cells(self) -> tuple[Ints, KeyCodes]:
         """The cell of each row, and the keys of the cells."""
         # With the finest key first, the others often add nothing.
         order = sorted(range(len(self.codes)), key=lambda place: -len(self.labels[place]))
@@ -111,7 +111,9 @@ def _examples(grouping: Grouping) -> Ints:
     return members
 
 
-def classify(keys: Keys, table: Table, unit: float, sources: Sources) -> tuple[Membership, Keys]:
+def classify(
+    keys: KeyCodes, table: Table, unit: float, sources: Sources
+) -> tuple[Membership, KeyCodes]:
     """The cells of usable rows, and their keys. Under a jitter, each row's weight is its own."""
     codes = None
     if sources.jitter is None:

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pandas_lsq.equations.components.classified import Keys, classify
+from pandas_lsq.equations.components.classified import KeyCodes, classify
 from pandas_lsq.equations.components.found import Found
 from pandas_lsq.equations.components.model import RowTerms, WithComponents
 from pandas_lsq.equations.components.problem import Problem
@@ -50,7 +50,7 @@ class _Adjusted:
     mixture: Floats  # see `RowTerms`
 
 
-def usable_rows(source: Source, keys: Keys, sums: Gram) -> tuple[Table, Keys]:
+def usable_rows(source: Source, keys: KeyCodes, sums: Gram) -> tuple[Table, KeyCodes]:
     table = replace(source.rows.table, codes=None)
     if source.rows.table.codes is None and not sums.dropped[0]:
         return table, keys
@@ -75,7 +75,7 @@ def fit_linear(
 ) -> Fit:
     """`options` are those of `read_rows`, less `by`."""
     apriori = sources.is_apriori(scale, options["sigma"])
-    keys = Keys.read(frame, sources, options["missing"])
+    keys = KeyCodes.read(frame, sources, options["missing"])
     source = Source.read(frame, spec, by=keys.complete(), **options)
     sums, design = plain_sums(source), source.design
     plain, held = solve_single(design, sums, constraints)

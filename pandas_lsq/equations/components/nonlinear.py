@@ -16,7 +16,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pandas_lsq.equations.components.classified import Keys, classify
+from pandas_lsq.equations.components.classified import KeyCodes, classify
 from pandas_lsq.equations.components.found import Found
 from pandas_lsq.equations.components.model import RowTerms, WithComponents
 from pandas_lsq.equations.components.problem import Problem
@@ -199,7 +199,7 @@ def fit_curve(frame: pd.DataFrame, value: Any, model: Any, sources: Sources, **o
             "x_sigma= corrects each row by itself and by its stated errors, so of the components "
             "it goes with jitter= alone, and with the a priori scale"
         )
-    keys = Keys.read(frame, sources, options["missing"])
+    keys = KeyCodes.read(frame, sources, options["missing"])
     task = CurveProblem.read(frame, value, model, keyed=keys.complete(), **options)
     table = task.curve.rows.table
     unit = table.unit()

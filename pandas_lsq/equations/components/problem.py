@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from pandas_lsq.display.summary import label_text
-from pandas_lsq.equations.components.classified import Keys
+from pandas_lsq.equations.components.classified import KeyCodes
 from pandas_lsq.equations.components.sources import Sources
 from pandas_lsq.errors import ConvergenceError, LsqError
 from pandas_lsq.intake.messages import listing, plural, show
@@ -45,7 +45,7 @@ class Problem:
 
     @classmethod
     def of(
-        cls, sources: Sources, keys: Keys, *, unknowns: int, stated: bool, apriori: bool
+        cls, sources: Sources, keys: KeyCodes, *, unknowns: int, stated: bool, apriori: bool
     ) -> Problem:
         """`keys` are those of the cells."""
         named = [keys.named(level) for level in sources.levels]
