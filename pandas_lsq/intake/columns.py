@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
+from contextlib import nullcontext
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -39,8 +40,10 @@ def as_frame(given: Any) -> pd.DataFrame:
         return given
     columns = {label: _entry(label, values) for label, values in given.items()}
     sizes = {label: len(c) for label, c in columns.items() if pd.api.types.is_list_like(c)}
+    aligns = sum(isinstance(column, pd.Series) for column in columns.values()) > 1
     try:
-        return pd.DataFrame(columns, index=None if sizes else pd.RangeIndex(1))
+        with LOOKING_UP if aligns else nullcontext():
+            return pd.DataFrame(columns, index=None if sizes else pd.RangeIndex(1))
     except (TypeError, ValueError) as error:
         if len(set(sizes.values())) < 2:
             raise LsqError(f"the dict cannot be made a frame: {error}") from None

@@ -14,6 +14,7 @@ from pandas_lsq.errors import LsqError
 from pandas_lsq.intake.columns import find, is_label, native
 from pandas_lsq.intake.computed import is_expression
 from pandas_lsq.intake.factorize import code_type, cross, extremes, factorize, recode
+from pandas_lsq.intake.lookup import LOOKING_UP
 from pandas_lsq.intake.messages import listing, missing_column, show
 from pandas_lsq.intake.periods import periods
 from pandas_lsq.numerics.arrays import Ints
@@ -144,6 +145,9 @@ def from_key(frame: pd.DataFrame, key: Any, alone: bool) -> Groups:
         return _from_level(frame.index, key)
     if pd.api.types.is_scalar(key) or isinstance(key, tuple):
         raise missing_column(frame, key, "by")
+    if isinstance(key, pd.Series):
+        with LOOKING_UP:  # as groupby would align it
+            key = native(key).reindex(frame.index)
     grouped = frame.groupby(native(key), sort=True, observed=True)  # a function, an array, ...
     labels = grouped.size().index
     codes = grouped.ngroup().fillna(-1).to_numpy(dtype=np.int64)

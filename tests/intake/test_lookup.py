@@ -67,6 +67,18 @@ def test_calls_that_share_a_series_of_weights(labels):
     close(at_once(mean), [right] * 4)
 
 
+def test_calls_that_share_a_series_of_keys(labels):
+    keys, df = pd.Series(np.arange(MANY) % 2, labels), pd.DataFrame({"y": [1.0, 2, 4]}, LAST)
+    close(at_once(lambda: df.lsq.mean("y", by=keys)["mean"]), [[2, 2.5]] * 4)
+
+
+def test_predictions_that_share_series_to_be_aligned(labels):
+    fit = pd.DataFrame({"a": [0, 1, 0], "b": [0, 0, 1], "y": [0, 1, -1]}).lsq.fit("y ~ a + b")
+    new = {"a": pd.Series(labels + 1, labels), "b": pd.Series(labels, labels)[::-1]}
+    for found in at_once(lambda: fit.predict(new)):
+        close(found["value"], np.ones(MANY), 1e-8)
+
+
 def test_predictions_that_share_a_grouped_fit():
     keys = 70.0 * np.arange(30_000)
     fits = pd.DataFrame({"g": keys, "y": keys + 1}).lsq.fit("y ~ 1", by="g", sigma=1)
