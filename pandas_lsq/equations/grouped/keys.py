@@ -31,6 +31,27 @@ class _Values:
 
 
 @dataclass(frozen=True)
+class _OfIndex:
+    """A key that reads the index, and has no name by which to tell that new rows have it."""
+
+    key: Any
+    numbered: bool  # whether the fit's index was mere row numbers
+
+    def of(self, frame: pd.DataFrame) -> Any:
+        if _is_numbered(frame.index) and not self.numbered:
+            raise LsqError(
+                "the fit's groups were read from its index, but the new rows have only row "
+                "numbers; give them an index like the fit's, or use fits[label].predict(rows)"
+            )
+        return self.key
+
+
+def _is_numbered(index: pd.Index) -> bool:
+    is_range = isinstance(index, pd.RangeIndex) and index.name is None
+    return is_range and index.equals(pd.RangeIndex(len(index)))
+
+
+@dataclass(frozen=True)
 class _Periods:
     """Periods of time. Where they begin may depend on the first and last time of the fit."""
 
@@ -115,21 +136,32 @@ class Keys:
 
 def _kept(frame: pd.DataFrame, key: Any) -> Any:
     if isinstance(key, pd.Grouper):
-        if key.freq is None:
-            return _bare(key)
-        times = _times(frame, key)
-        return _Periods(_bare(key), pd.Series([times.min(), times.max()], dtype=times.dtype))
+        return _kept_grouper(frame, key)
     if isinstance(key, pd.Series) and key.index.equals(frame.index):
         # `df["t"] // 10` is still named t, and is not that column.
         other = is_label(frame, key.name) and not key.equals(frame[key.name])
         return _Values(None if other else key.name)
     if is_expression(key):
         return key if _goes_row_by_row(frame, key) else _Values()
-    if isinstance(key, dict):
-        return dict(key)
-    if not (callable(key) or pd.api.types.is_hashable(key)):
-        return _Values()
-    return key
+    if isinstance(key, dict) or (callable(key) and not is_label(frame, key)):
+        return _OfIndex(dict(key) if isinstance(key, dict) else key, _is_numbered(frame.index))
+    return key if pd.api.types.is_hashable(key) else _Values()
+
+
+def _kept_grouper(frame: pd.DataFrame, given: pd.Grouper) -> Any:
+    """A level is kept by its name, since new rows may have it elsewhere, or as a column."""
+    grouper, names = _bare(given), frame.index.names
+    if grouper.key is None and grouper.level is None and len(names) == 1 and grouper.freq is None:
+        grouper.level = 0
+    if grouper.level is not None and grouper.level not in names:
+        name = names[grouper.level]
+        grouper.level = name if name is not None and names.count(name) == 1 else grouper.level
+    if grouper.freq is not None:
+        times = _times(frame, grouper)
+        return _Periods(grouper, pd.Series([times.min(), times.max()], dtype=times.dtype))
+    if grouper.key is not None or (grouper.level is not None and grouper.level in names):
+        return grouper
+    return _OfIndex(grouper, _is_numbered(frame.index))
 
 
 def _goes_row_by_row(frame: pd.DataFrame, key: Any) -> bool:
@@ -157,6 +189,8 @@ def _bare(grouper: pd.Grouper) -> pd.Grouper:
 def _times(frame: pd.DataFrame, grouper: pd.Grouper) -> pd.Series:
     if grouper.key is not None:
         return find(frame, grouper.key, "by")[0]
+    if isinstance(name := grouper.level, str) and name not in frame.index.names:
+        return find(frame, name, "by")[0]
     try:
         return pd.Series(frame.index.get_level_values(grouper.level or 0))
     except (KeyError, IndexError):
@@ -169,7 +203,9 @@ def _read(frame: pd.DataFrame, key: Any) -> tuple[Ints, pd.Index]:
         return pd.factorize(key.labels_of(frame))
     if isinstance(key, _Values):
         key = key.name
-    if isinstance(key, pd.Grouper) and key.level is not None and is_label(frame, key.level):
+    elif isinstance(key, _OfIndex):
+        key = key.of(frame)
+    elif isinstance(key, pd.Grouper) and key.level is not None:
         key = key if key.level in frame.index.names else key.level  # a dict has no levels
     with holding_warnings():  # a row with no key gets NaN, like one with no regressor
         groups = read_groups(frame, key, "drop")
