@@ -92,12 +92,13 @@ class Found:
         wanted = np.flatnonzero(~likelihood.known)
         limits, p_values = np.empty((len(wanted), 2)), np.full(len(wanted), np.nan)
         with self.problem.explained():
+            peaks = inference.within_reach(peak)
             for row, which in enumerate(wanted.tolist()):
                 rise = math.inf
                 if not likelihood.is_scale[which]:
                     rise = inference.rise_at_zero(peak, which)
                     p_values[row] = inference.chance_at_boundary(rise)
-                limits[row] = np.sqrt(inference.limits(peak, which, rise)) * self._units[which]
+                limits[row] = np.sqrt(inference.limits(peaks, which, rise)) * self._units[which]
         table = self.estimates.assign(lower=limits[:, 0], upper=limits[:, 1], p_value=p_values)
         return table[["sigma", "lower", "upper", "groups", "p_value"]]
 
@@ -125,7 +126,8 @@ class Found:
         place, variance = self.problem.layout.places[which], self.variances[which]
         value = 0.0 + variance * self.peak.scores[place][-1] * self.size
         unexplained = np.maximum(1 - variance * self.peak.precisions(place), 0)
-        se = np.sqrt(variance * unexplained) * self.size
+        # The formula takes the level's variance as exact, which at 0 would claim a perfect result.
+        se = np.sqrt((variance or np.nan) * unexplained) * self.size
         return pd.DataFrame(
             {"value": value, "se": se, "pe": PROBABLE * se}, self.problem.labels[which].view()
         )

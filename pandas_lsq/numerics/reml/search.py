@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from contextlib import suppress
 
 import numpy as np
@@ -16,7 +17,9 @@ _ROUGHLY = 1e-6  # enough to tell which of two peaks is the higher
 _NEAR = 0.5  # within so much of the top, the curvature is learnt from the steps
 _SHRINK = 1e-2  # an error of unit weight may not be 0, so its square falls by at most this a step
 _IDLE = 1e-8  # and it counts as 0 once its class has so few degrees of freedom left
-_FEW_CELLS, _MOST_RIVALS = 10, 12  # for each variance; and the variances that may take turns
+_FEW_DEGREES = 10  # of freedom of a variance; with more for each, no second peak has been seen
+_MOST_RIVALS = 12  # the variances that may take turns
+_RIVAL_WORK = 210_000  # cells × variances³, at which their limits take a second or so
 _SURVEY_CELLS = 60_000  # looked at for each variance, in the search for other peaks
 
 
@@ -38,33 +41,72 @@ def at_zero(trial: Trial) -> Bools:
 
 def highest(likelihood: Likelihood, start: Floats | None = None) -> Trial:
     """The likelihood may have several peaks, so each variance is tried over its whole range."""
-    guess = _first_guess(likelihood)
-    best = _higher(
-        climb(likelihood, guess if start is None else start), _corners(likelihood, guess)
-    )
+    best = climb(likelihood, _first_guess(likelihood) if start is None else start)
+    best = _higher(best, _corners(likelihood, likelihood.known) if is_loose(best) else [])
     for which in range(likelihood.scales.start):
         best = _higher(best, _other_slopes(best, which))
     return best
 
 
-def _higher(best: Trial, starts: list[Floats]) -> Trial:
+def is_loose(peak: Trial) -> bool:
+    """Whether a variance rests on so little that others could stand in for it, at another peak."""
+    likelihood = peak.likelihood
+    wanted = ~likelihood.known
+    if wanted.sum() > _MOST_RIVALS or _cost(likelihood) * wanted.sum() ** 3 > _RIVAL_WORK:
+        return False
+    return bool((peak.variances * peak.expected < _FEW_DEGREES)[wanted].any())
+
+
+def highest_with(near: Trial, which: int) -> Trial:
+    """The highest peak of the other variances, where `near` is one with `which` held."""
+    held = near.likelihood.known | (np.arange(len(near.variances)) == which)
+    starts = _rival_starts(near, held)
+    return _higher(near, [np.where(held, near.variances, start) for start in starts], held)
+
+
+def other_peaks(best: Trial) -> list[Trial]:
+    """Roughly, and perhaps `best` itself among them."""
+    return list(_rough_peaks(best.likelihood, _rival_starts(best, best.likelihood.known), None))
+
+
+def _rival_starts(peak: Trial, held: Bools) -> list[Floats]:
+    starts = _corners(peak.likelihood, held)
+    for which in np.flatnonzero(~held & ~peak.likelihood.is_scale).tolist():
+        starts += _other_slopes(peak, which)
+    return starts
+
+
+def _rough_peaks(
+    likelihood: Likelihood, starts: list[Floats], held: Bools | None
+) -> Iterator[Trial]:
     for start in starts:
         with suppress(Unsettled, Unresolved):
-            peak = climb(best.likelihood, start, settled=_ROUGHLY)
-            if peak.deviance < best.deviance - best.rounding:
-                best = climb(best.likelihood, peak.variances)
+            yield climb(likelihood, start, held, _ROUGHLY)
+
+
+def _higher(best: Trial, starts: list[Floats], held: Bools | None = None) -> Trial:
+    for peak in _rough_peaks(best.likelihood, starts, held):
+        if peak.deviance < best.deviance - best.rounding:
+            with suppress(Unsettled, Unresolved):
+                best = climb(best.likelihood, peak.variances, held)
     return best
 
 
-def _corners(likelihood: Likelihood, guess: Floats) -> list[Floats]:
-    """With few rows, one variance may stand in for another. So each in turn starts small."""
-    wanted = np.flatnonzero(~likelihood.known)
-    rivals = len(wanted) - (not likelihood.stated)  # a common factor makes no second peak
-    if not 1 < rivals <= _MOST_RIVALS or len(likelihood.cells.weights) > _FEW_CELLS * len(wanted):
+def _corners(likelihood: Likelihood, held: Bools) -> list[Floats]:
+    """Starts at which each variance in turn is small, and at which all but it are."""
+    wanted = np.flatnonzero(~held)
+    rivals = len(wanted) - (not held.any())  # a common factor makes no second peak
+    if rivals < 2 and (held == likelihood.known).all():  # `_other_slopes` has seen the whole range
         return []
+    guess = _first_guess(likelihood)
     small = [np.where(np.arange(len(guess)) == which, 1e-3, 1.0) for which in wanted]
-    alone = [np.where(likelihood.known, 1.0, 1e-3 / factors) for factors in small]
-    return [guess * factors for factors in small + alone * (len(wanted) > 2)]
+    alone = [np.where(held, 1.0, 1e-3 / factors) for factors in small]
+    return [guess * factors for factors in small + alone * (len(wanted) != 2)]
+
+
+def _cost(likelihood: Likelihood) -> int:
+    """Of one trial, in cells."""
+    return len(likelihood.cells.weights) + likelihood.layout.crossed_groups**2 // 8
 
 
 def _first_guess(likelihood: Likelihood) -> Floats:
@@ -95,10 +137,9 @@ def _other_slopes(peak: Trial, which: int) -> list[Floats]:
         weights = np.bincount(likelihood.layout.levels[which].codes, weights)
     low = 1 / weights.max() / 16
     high = 16 * max(np.ptp(cells.means[-1]) ** 2, peak.variances[which], 16 * low)
-    cost = len(cells.weights) + likelihood.layout.crossed_groups**2 // 8
     # A point for each factor of 3; or, where the cells are too many for that, of 100.
     decades = np.log10(high / low)
-    points = int(min(np.clip(_SURVEY_CELLS / cost, decades / 2, 2 * decades) + 1, 40))
+    points = int(min(np.clip(_SURVEY_CELLS / _cost(likelihood), decades / 2, 2 * decades) + 1, 40))
     grid = np.unique([0.0, peak.variances[which], *np.geomspace(low, high, points)])
     starts, heights = np.tile(peak.variances, (len(grid), 1)), np.full(len(grid) + 2, np.inf)
     starts[:, which] = grid

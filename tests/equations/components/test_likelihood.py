@@ -59,7 +59,10 @@ def agrees_with_dense(df, levels, kind, **sources):
     for variance, level in zip(variances, levels, strict=False):
         z, found = shared(rows, *np.atleast_1d(level)), fit.constant_errors(level)
         close(found["value"], variance * z.T @ py, 1e-7)
-        close(found["se"] ** 2, variance - variance**2 * (z.T @ p @ z).diagonal(), 1e-7)
+        if variance:
+            close(found["se"] ** 2, variance - variance**2 * (z.T @ p @ z).diagonal(), 1e-7)
+        else:
+            assert found["se"].isna().all()
         remaining -= z @ found["value"].to_numpy()
     judged = fit.diagnostics().loc[rows.index]
     close(judged["residual"], remaining, 1e-7)
