@@ -17,7 +17,7 @@ _ROUGHLY = 1e-6  # enough to tell which of two peaks is the higher
 _NEAR = 0.5  # within so much of the top, the curvature is learnt from the steps
 _SHRINK = 1e-2  # an error of unit weight may not be 0, so its square falls by at most this a step
 _IDLE = 1e-8  # and it counts as 0 once its class has so few degrees of freedom left
-_FEW_DEGREES = 10  # of freedom of a variance; with more for each, no second peak has been seen
+_FEW_DEGREES = 10  # of freedom; a variance with more is too well known to give way to another
 _MOST_RIVALS = 12  # the variances that may take turns
 _RIVAL_WORK = 210_000  # cells × variances³, at which their limits take a second or so
 _SURVEY_CELLS = 60_000  # looked at for each variance, in the search for other peaks
@@ -101,7 +101,7 @@ def _corners(likelihood: Likelihood, held: Bools) -> list[Floats]:
     guess = _first_guess(likelihood)
     small = [np.where(np.arange(len(guess)) == which, 1e-3, 1.0) for which in wanted]
     alone = [np.where(held, 1.0, 1e-3 / factors) for factors in small]
-    return [guess * factors for factors in small + alone * (len(wanted) != 2)]
+    return [guess * factors for factors in small + alone * (len(wanted) != 2)]  # two would repeat
 
 
 def _cost(likelihood: Likelihood) -> int:
