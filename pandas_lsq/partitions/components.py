@@ -9,7 +9,7 @@ import pandas as pd
 
 from pandas_lsq.equations.components.classified import KeyCodes, classify
 from pandas_lsq.equations.components.linear import fit_cells, plain_sums, usable_rows
-from pandas_lsq.equations.components.problem import Problem
+from pandas_lsq.equations.components.problem import ComponentProblem
 from pandas_lsq.equations.components.sources import Sources
 from pandas_lsq.equations.result import Fit
 from pandas_lsq.errors import LsqError
@@ -96,6 +96,6 @@ def fit(
     for labels in keys.labels:
         review_labels(labels)
     stated, unknowns = options["sigma"] is not None, len(total.design.unknowns)
-    problem = Problem.of(sources, keys, unknowns=unknowns, stated=stated, apriori=apriori)
+    problem = ComponentProblem.of(sources, keys, unknowns=unknowns, stated=stated, apriori=apriori)
     cells = total.cells.renumbered(keys.grouping(sources.rescale or ()).codes)
     return fit_cells(problem, cells, total.design, total.sums, constraints)

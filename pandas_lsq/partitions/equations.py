@@ -14,7 +14,7 @@ from pandas_lsq.equations.grouped import GroupedFit
 from pandas_lsq.equations.grouped.keys import Keys
 from pandas_lsq.equations.grouped.linear import Kept
 from pandas_lsq.equations.grouped.linear_model import LinearGroupSums
-from pandas_lsq.equations.grouped.problem import Problem
+from pandas_lsq.equations.grouped.problem import GroupedProblem
 from pandas_lsq.equations.grouped.sharing import need_groups
 from pandas_lsq.equations.linear import LinearModel, Source, as_fit, solve_single
 from pandas_lsq.equations.normal import NormalEquations
@@ -132,7 +132,9 @@ def fit(
     apriori = is_apriori(scale, stated)
     parts, recipe = open_model(frame, spec, options, progress=progress, all_levels=False)
     if shared is not None and (early := recipe.read(frame._meta).design).formula is None:
-        Problem.read(early, shared, constraints)  # a wrong name fails before the data are summed
+        GroupedProblem.read(
+            early, shared, constraints
+        )  # a wrong name fails before the data are summed
     formed = parts.total(partial(_form, recipe=recipe, with_checks=False))
     design, total = formed.design, formed.total.sorted()
 
@@ -145,7 +147,7 @@ def fit(
     if total.labels is None:
         solution = refined(solve_single(design, total.sums, constraints)[0])
         return as_fit(LinearModel(design, solution), total.sums, stated=stated, apriori=apriori)
-    problem = Problem.read(design, shared, constraints)
+    problem = GroupedProblem.read(design, shared, constraints)
     problem.need_few_sums(len(total.labels))
     kept = Kept.empty(problem, len(total.labels))
     kept.put(0, total.sums, refined(problem.solve(total.sums)))

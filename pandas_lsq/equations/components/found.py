@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pandas_lsq.equations.components.problem import Problem
+from pandas_lsq.equations.components.problem import ComponentProblem
 from pandas_lsq.errors import LsqError
 from pandas_lsq.intake.messages import listing, show
 from pandas_lsq.numerics.arrays import Bools, Floats
@@ -26,14 +26,14 @@ _ADDED = (0.1, 0.15, 1.0), (0.0, 0.15, 1.0)
 
 @dataclass(kw_only=True)
 class Found:
-    problem: Problem
+    problem: ComponentProblem
     likelihood: Likelihood
     variances: Floats
     size: float  # of the likelihood's unit of the response
     unit: float  # see `Table.unit`
 
     @classmethod
-    def at(cls, peak: Trial, problem: Problem, *, size: float, unit: float) -> Found:
+    def at(cls, peak: Trial, problem: ComponentProblem, *, size: float, unit: float) -> Found:
         found = cls(
             problem=problem,
             likelihood=peak.likelihood,

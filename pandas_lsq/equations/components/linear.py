@@ -16,7 +16,7 @@ import pandas as pd
 from pandas_lsq.equations.components.classified import KeyCodes, classify
 from pandas_lsq.equations.components.found import Found
 from pandas_lsq.equations.components.model import RowTerms, WithComponents
-from pandas_lsq.equations.components.problem import Problem
+from pandas_lsq.equations.components.problem import ComponentProblem
 from pandas_lsq.equations.components.result import FitWithComponents
 from pandas_lsq.equations.components.sources import Sources
 from pandas_lsq.equations.conditions import Conditions
@@ -81,7 +81,7 @@ def fit_linear(
     plain, held = solve_single(design, sums, constraints)
     table, keys = usable_rows(source, keys, sums)
     members, keys = classify(keys, table, sums.unit, sources)
-    problem = Problem.of(
+    problem = ComponentProblem.of(
         sources, keys, unknowns=len(design.unknowns), stated=source.stated, apriori=apriori
     )
     cells = Cells.of(term_reader(table, sums.basis), members)
@@ -92,7 +92,9 @@ def fit_linear(
     )
 
 
-def fit_cells(problem: Problem, cells: Cells, design: Design, sums: Gram, constraints: Any) -> Fit:
+def fit_cells(
+    problem: ComponentProblem, cells: Cells, design: Design, sums: Gram, constraints: Any
+) -> Fit:
     """From sums alone. The terms of `cells` are those of the basis of `sums`."""
     plain, held = solve_single(design, sums, constraints)
     end = _adjust(problem, cells, design, sums, plain, constraints if held is None else None)
@@ -108,7 +110,12 @@ def _as_fit(end: _Adjusted, plain: LinearModel, sums: Gram, rows: RowTerms | Non
 
 
 def _adjust(
-    problem: Problem, cells: Cells, design: Design, sums: Gram, plain: Solution, curved: Any
+    problem: ComponentProblem,
+    cells: Cells,
+    design: Design,
+    sums: Gram,
+    plain: Solution,
+    curved: Any,
 ) -> _Adjusted:
     """`curved` constraints are linearised again at each solution, until it stays."""
     end = _generalised(problem, cells, plain)
@@ -134,7 +141,7 @@ def _adjust(
     )
 
 
-def _generalised(problem: Problem, cells: Cells, plain: Solution) -> _Adjusted:
+def _generalised(problem: ComponentProblem, cells: Cells, plain: Solution) -> _Adjusted:
     """Estimate the components, and correct the `plain` solution for them."""
     free, unit = plain.term_root.any(axis=0), plain.unit
     term_root, root, theta = plain.term_root[:, free], plain.root[:, free], plain.theta[0].real

@@ -19,7 +19,7 @@ import pandas as pd
 from pandas_lsq.equations.components.classified import KeyCodes, classify
 from pandas_lsq.equations.components.found import Found
 from pandas_lsq.equations.components.model import RowTerms, WithComponents
-from pandas_lsq.equations.components.problem import Problem
+from pandas_lsq.equations.components.problem import ComponentProblem
 from pandas_lsq.equations.components.result import FitWithComponents
 from pandas_lsq.equations.components.sources import Sources
 from pandas_lsq.equations.nonlinear.curve import Curve
@@ -53,7 +53,7 @@ class _Linearised:
 
 
 @dataclass(frozen=True, kw_only=True)
-class _Settled:
+class _JointMinimum:
     end: Endpoint
     here: _Linearised
     peak: Trial
@@ -73,7 +73,7 @@ class _Settled:
 @dataclass(frozen=True, kw_only=True)
 class _Alternation:
     task: CurveProblem
-    problem: Problem
+    problem: ComponentProblem
     members: Membership
     size: float  # see `Found`
     unit: float
@@ -129,7 +129,7 @@ class _Alternation:
         )
         return curve, end
 
-    def best(self) -> _Settled:
+    def best(self) -> _JointMinimum:
         task, first = self.task, None
         with suppress(LsqError):  # a fault of the input recurs on the other way
             first = self._settle(task.start, None, None)
@@ -142,7 +142,7 @@ class _Alternation:
             return first
         return first if first and first.deviance < second.deviance + _CLEARLY else second
 
-    def _settle(self, x: Floats, root: Floats | None, known: _Settled | None) -> _Settled:
+    def _settle(self, x: Floats, root: Floats | None, known: _JointMinimum | None) -> _JointMinimum:
         """From the variances at `x`. The turns end early if they come to a `known` minimum."""
         here = self.linearise(self.task.curve, x, root)
         self.problem.need_separable(here.likelihood)
@@ -159,11 +159,11 @@ class _Alternation:
                 if change < _SETTLED or least <= change < _CLOSE:
                     peak = highest(here.likelihood, peak.variances)
                     if (change := _change(trial, peak)) < _CLOSE:
-                        return _Settled(end=end, here=here, peak=peak, change=change)
+                        return _JointMinimum(end=end, here=here, peak=peak, change=change)
                     best, least = None, math.inf
                 idle = 0 if change < 0.95 * least else idle + 1
                 if change < least:
-                    best = _Settled(end=end, here=here, peak=peak, change=change)
+                    best = _JointMinimum(end=end, here=here, peak=peak, change=change)
                 if idle >= _IDLE_TURNS * (1 if least < _ROUGH else 3):
                     break
                 # The two fits may pull each other to and fro.
@@ -204,7 +204,7 @@ def fit_curve(frame: pd.DataFrame, value: Any, model: Any, sources: Sources, **o
     table = task.curve.rows.table
     unit = table.unit()
     members, keys = classify(keys.take(task.curve.rows.used), table, unit, sources)
-    problem = Problem.of(
+    problem = ComponentProblem.of(
         sources, keys, unknowns=len(task.start), stated=task.stated, apriori=apriori
     )
     with np.errstate(all="ignore"):
@@ -218,7 +218,7 @@ def _size_of(observed: Floats) -> float:
     return math.ldexp(1.0, int(exponent_of(np.ptp(observed) or observed[0])))
 
 
-def _as_fit(task: CurveProblem, settled: _Settled, found: Found) -> Fit:
+def _as_fit(task: CurveProblem, settled: _JointMinimum, found: Found) -> Fit:
     if settled.change > _CLOSE and not settled.end.kink:  # which has a warning of its own
         warn(
             f"the curve and the components settled only to {settled.change:.1g} of the standard "

@@ -32,7 +32,7 @@ _WIDEST = 1e60  # of the variances of the rows; the curvature has their third po
 
 
 @dataclass(frozen=True, kw_only=True)
-class Problem:
+class ComponentProblem:
     """Lists and names go as the variances of a `Likelihood` do."""
 
     sources: Sources
@@ -46,7 +46,7 @@ class Problem:
     @classmethod
     def of(
         cls, sources: Sources, keys: KeyCodes, *, unknowns: int, stated: bool, apriori: bool
-    ) -> Problem:
+    ) -> ComponentProblem:
         """`keys` are those of the cells."""
         named = [keys.named(level) for level in sources.levels]
         levels = [grouping for grouping, _ in named]

@@ -11,7 +11,7 @@ import pandas as pd
 from pandas_lsq.equations.grouped.keys import Keys
 from pandas_lsq.equations.grouped.linear_model import LinearGroupRows
 from pandas_lsq.equations.grouped.model import GroupEstimates, failures
-from pandas_lsq.equations.grouped.problem import Problem
+from pandas_lsq.equations.grouped.problem import GroupedProblem
 from pandas_lsq.equations.grouped.result import GroupedFit
 from pandas_lsq.equations.linear import Source, refined, unknowns_index
 from pandas_lsq.numerics.arrays import Bools, Floats, Ints, Table
@@ -23,7 +23,7 @@ from pandas_lsq.numerics.sums.gram import Gram, in_runs
 class Kept:
     """What is kept of each group's sums and solution. Every array has a row per group."""
 
-    problem: Problem
+    problem: GroupedProblem
     params: Floats
     errors: Floats
     scatter: Floats
@@ -33,7 +33,7 @@ class Kept:
     dropped: Ints
 
     @classmethod
-    def empty(cls, problem: Problem, groups: int) -> Kept:
+    def empty(cls, problem: GroupedProblem, groups: int) -> Kept:
         params, errors = np.empty((2, groups, len(problem.design.unknowns)))
         n, dof, dropped = np.empty((3, groups), dtype=np.int64)
         return cls(
@@ -79,7 +79,7 @@ class Kept:
 def fit_groups(
     source: Source, keys: Keys, *, shared: Any, constraints: Any, apriori: bool
 ) -> GroupedFit:
-    rows, problem = source.rows, Problem.read(source.design, shared, constraints)
+    rows, problem = source.rows, GroupedProblem.read(source.design, shared, constraints)
     kept = Kept.empty(problem, rows.table.groups)
 
     def keep(start: int, table: Table, sums: Gram) -> None:

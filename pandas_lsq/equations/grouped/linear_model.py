@@ -15,7 +15,7 @@ import pandas as pd
 
 from pandas_lsq.equations.grouped.keys import Keys
 from pandas_lsq.equations.grouped.model import GroupedModel
-from pandas_lsq.equations.grouped.problem import Problem
+from pandas_lsq.equations.grouped.problem import GroupedProblem
 from pandas_lsq.equations.linear import Source, refined
 from pandas_lsq.equations.model import Observed, standardize, standardize_correlated
 from pandas_lsq.numerics.arrays import Bools, Floats, Ints, Table
@@ -27,7 +27,7 @@ if TYPE_CHECKING:
 
 
 class _LinearGroups(GroupedModel):
-    def __init__(self, problem: Problem, keys: Keys) -> None:
+    def __init__(self, problem: GroupedProblem, keys: Keys) -> None:
         self.problem, self.design, self.keys = problem, problem.design, keys
         self.title, self.response = self.design.title, self.design.response
         self.own = None if self.design.formula is None else self.design.formula.own
@@ -56,7 +56,7 @@ class _LinearGroups(GroupedModel):
 class LinearGroupSums(_LinearGroups):
     """Groups of which only the sums are known: they can predict, but have no residuals."""
 
-    def __init__(self, problem: Problem, keys: Keys, sums: Gram) -> None:
+    def __init__(self, problem: GroupedProblem, keys: Keys, sums: Gram) -> None:
         super().__init__(problem, keys)
         self.sums = sums
 
@@ -68,7 +68,13 @@ class LinearGroupRows(_LinearGroups):
     """Groups with their rows. Of the slots in the table, those `shown` are the groups."""
 
     def __init__(
-        self, problem: Problem, keys: Keys, *, source: Source, shown: Bools | slice, scatter: Floats
+        self,
+        problem: GroupedProblem,
+        keys: Keys,
+        *,
+        source: Source,
+        shown: Bools | slice,
+        scatter: Floats,
     ) -> None:
         super().__init__(problem, keys)
         self._source, self._shown, self._scatter = source, shown, scatter

@@ -25,13 +25,13 @@ MAX_SUMS = 100_000_000  # of all the groups, which shared= holds at once: 1.6 GB
 
 
 @dataclass(frozen=True, kw_only=True)
-class Problem:
+class GroupedProblem:
     design: Design
     shared: Ints  # places among the design's unknowns
     constraints: Floats  # rows of coefficients, then the right-hand side
 
     @classmethod
-    def read(cls, design: Design, shared: Any, constraints: Any) -> Problem:
+    def read(cls, design: Design, shared: Any, constraints: Any) -> GroupedProblem:
         rows: Floats = np.empty((0, len(design.unknowns) + 1))
         if constraints is not None:
             conditions = Conditions(constraints, design.unknowns)
