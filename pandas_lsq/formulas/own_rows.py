@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from pandas_lsq.errors import warn
-from pandas_lsq.intake.lookup import is_unique, positions
+from pandas_lsq.intake.lookup import rows_of
 from pandas_lsq.intake.messages import in_rows
 from pandas_lsq.numerics.arrays import Bools, Ints
 
@@ -21,14 +21,11 @@ class OwnRows:
 
     def locate(self, given: pd.DataFrame) -> Ints | None:
         """Where the rows to predict stand in the fit's frame; None, with a warning, for others."""
-        rows: Ints = np.arange(len(self.inputs))
-        if self._hold(rows, given):
+        if self._hold(every := np.arange(len(self.inputs)), given):
+            return every
+        rows = rows_of(self.inputs.index, given.index)
+        if rows is not None and self._hold(rows, given):
             return rows
-        index = self.inputs.index
-        if is_unique(index) and index.nlevels == given.index.nlevels:
-            rows = positions(index, given.index)
-            if (rows >= 0).all() and self._hold(rows, given):
-                return rows
         warn(
             f"{self.reader} reads other rows, so these values depend on which rows are given "
             "together, and need not lie on the fitted curve; give the rows that the model starts "

@@ -14,6 +14,10 @@ from pandas_lsq.intake.lookup import LOOKING_UP
 from pandas_lsq.numerics.arrays import Ints
 
 
+def are_row_numbers(index: pd.Index) -> bool:
+    return isinstance(index, pd.RangeIndex) and index.start == 0 and index.step == 1
+
+
 def places_of(labels: pd.Index, label: Any) -> Ints:
     """The groups that a label, or its first keys, names. Any mark of a missing key will do."""
     if isinstance(label, slice) or not pd.api.types.is_hashable(label):

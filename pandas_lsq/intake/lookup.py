@@ -32,6 +32,14 @@ def positions(index: pd.Index, labels: pd.Index | pd.Series) -> Ints:
     return found
 
 
+def rows_of(index: pd.Index, given: pd.Index) -> Ints | None:
+    """Where the given rows stand in `index`; None if one is absent, or its labels cannot tell."""
+    if not is_unique(index) or index.nlevels != given.nlevels:
+        return None
+    rows = positions(index, given)
+    return rows if (rows >= 0).all() else None
+
+
 def is_unique(index: pd.Index) -> bool:
     with LOOKING_UP:
         return bool(index.is_unique)

@@ -14,6 +14,7 @@ import numpy as np
 import pandas as pd
 
 from pandas_lsq.intake.columns import native
+from pandas_lsq.intake.labels import are_row_numbers
 from pandas_lsq.intake.lookup import is_unique
 from pandas_lsq.intake.messages import listing, show
 from pandas_lsq.numerics.arrays import Floats, evenly_spaced
@@ -27,16 +28,12 @@ _NAMES = re.compile(
 _OFTEN_EMPTY = re.compile(r"(?i)note|comment|remark|flag|bemerk|^unnamed: |^backsight$|^set$")
 
 
-def _are_row_numbers(index: pd.Index) -> bool:
-    return isinstance(index, pd.RangeIndex) and index.start == 0 and index.step == 1
-
-
 def may_be_shifted(frame: pd.DataFrame) -> bool:
     """A first look, at the labels and the index alone, that clears most frames."""
     index = frame.index
     if not frame.shape[1] or any(name is not None for name in index.names):
         return False
-    if _are_row_numbers(index):  # a column that counts from 0 makes just such an index
+    if are_row_numbers(index):  # a column that counts from 0 makes just such an index
         return bool(_COUNTER.fullmatch(str(frame.columns[0])))
     if isinstance(index, pd.DatetimeIndex):  # as parse_dates=True makes
         return _lost_its_names(frame)
@@ -133,7 +130,7 @@ def _holds_the_first_column(frame: pd.DataFrame) -> bool:
             return first is None or not np.array_equal(np.diff(first), steps)
         columns = (_numbers(frame.iloc[:, at]) for at in range(min(frame.shape[1], 30)))
         return not any(values is not None and evenly_spaced(values) for values in columns)
-    if first is None or _are_row_numbers(frame.index):
+    if first is None or are_row_numbers(frame.index):
         return False
     if name.lower() == "year":
         return _are_years(labels) and not _are_years(first)

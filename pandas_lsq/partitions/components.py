@@ -37,9 +37,8 @@ class _Reduced:
         if self.cells is None or other.cells is None:
             return replace(other if self.cells is None else self, sums=sums)
         parts = [part._like(sums) for part in (self, other)]
-        codes, keys = KeyCodes.of_frame(
-            pd.concat([self.keys, other.keys], ignore_index=True)
-        ).cells()
+        both = pd.concat([self.keys, other.keys], ignore_index=True)
+        codes, keys = KeyCodes.of_frame(both).cells()
         classes = keys.grouping(self.sources.rescale or ()).codes
         return replace(
             self, sums=sums, cells=Cells.merged(parts, codes, classes), keys=keys.to_frame()

@@ -132,9 +132,8 @@ def fit(
     apriori = is_apriori(scale, stated)
     parts, recipe = open_model(frame, spec, options, progress=progress, all_levels=False)
     if shared is not None and (early := recipe.read(frame._meta).design).formula is None:
-        GroupedProblem.read(
-            early, shared, constraints
-        )  # a wrong name fails before the data are summed
+        # A wrong name fails here, before the data are summed.
+        GroupedProblem.read(early, shared, constraints)
     formed = parts.total(partial(_form, recipe=recipe, with_checks=False))
     design, total = formed.design, formed.total.sorted()
 

@@ -15,6 +15,7 @@ from pandas_lsq.intake.columns import find, is_label
 from pandas_lsq.intake.computed import can_pickle, is_expression
 from pandas_lsq.intake.groups import read_groups
 from pandas_lsq.intake.keys import Groups, are_several
+from pandas_lsq.intake.labels import are_row_numbers
 from pandas_lsq.intake.lookup import positions
 from pandas_lsq.intake.messages import listing
 from pandas_lsq.intake.periods import periods
@@ -47,8 +48,7 @@ class _OfIndex:
 
 
 def _is_numbered(index: pd.Index) -> bool:
-    is_range = isinstance(index, pd.RangeIndex) and index.name is None
-    return is_range and index.equals(pd.RangeIndex(len(index)))
+    return are_row_numbers(index) and index.name is None
 
 
 @dataclass(frozen=True)

@@ -15,7 +15,7 @@ from pandas_lsq.equations.diagnostics import judge
 from pandas_lsq.equations.grouped.model import GroupedModel, GroupEstimates, Status
 from pandas_lsq.equations.model import Model, Observed
 from pandas_lsq.errors import LsqError
-from pandas_lsq.intake.lookup import is_unique, positions
+from pandas_lsq.intake.lookup import rows_of
 from pandas_lsq.intake.messages import listing
 from pandas_lsq.numerics.arrays import Bools, Floats, Ints
 
@@ -98,13 +98,9 @@ class GroupedRows:
         except LsqError:
             return None
         index = observed.index
-        rows: Ints = np.arange(len(frame))
-        if not index.equals(frame.index):
-            if not is_unique(index) or index.nlevels != frame.index.nlevels:
-                return None
-            rows = positions(index, frame.index)
-            if (rows < 0).any():
-                return None
+        rows = np.arange(len(frame)) if index.equals(frame.index) else rows_of(index, frame.index)
+        if rows is None:
+            return None
         seen, residuals = observed.table.columns[-1], observed.residuals
         then, slack = (
             observed.on_index(values, "").to_numpy()[rows]
