@@ -27,7 +27,8 @@ from pandas_lsq.equations.normal import NormalEquations
 from pandas_lsq.equations.result import Fit
 from pandas_lsq.formulas.design import Specification
 from pandas_lsq.intake.peers import no_attribute, suggesting_methods
-from pandas_lsq.intake.rows import Missing, Scale
+from pandas_lsq.intake.rows import Missing
+from pandas_lsq.intake.scale import Scale
 from pandas_lsq.partitions import components, direct, equations
 
 __all__: list[str] = []

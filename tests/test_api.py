@@ -34,7 +34,9 @@ def interface():
         elif inspect.isfunction(item) or name == "ErrorLaw":
             yield signature(name, item)
         else:
-            yield f"class {name}({item.__base__.__name__})".replace("(Shown)", "")
+            base = item.__base__.__name__
+            known = base in pandas_lsq.__all__ or item.__base__.__module__ == "builtins"
+            yield f"class {name}({base})" if known else f"class {name}"
         if name in examples:
             inherited = dir(examples["Fit"]) if name in ("Adjustment", "Network") else []
             for line in members(name, examples[name]):

@@ -13,7 +13,8 @@ from pandas_lsq.direct.values import read_values
 from pandas_lsq.errors import LsqError
 from pandas_lsq.intake.columns import Column, labels_of
 from pandas_lsq.intake.labels import headed
-from pandas_lsq.intake.rows import Missing, Scale, is_apriori
+from pandas_lsq.intake.rows import Missing
+from pandas_lsq.intake.scale import Scale, is_apriori
 from pandas_lsq.numerics.arrays import ratio
 from pandas_lsq.numerics.laws.distributions import PROBABLE, chi2_tail
 from pandas_lsq.numerics.sums.moments import Moments

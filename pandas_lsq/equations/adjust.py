@@ -13,14 +13,16 @@ from pandas_lsq.display import fit_text
 from pandas_lsq.display.summary import Summary
 from pandas_lsq.equations.conditions import Conditions
 from pandas_lsq.equations.correlates import Correlates
+from pandas_lsq.equations.estimate import Estimate
 from pandas_lsq.equations.model import Model, Observed, Root
-from pandas_lsq.equations.result import Estimate, Fit
+from pandas_lsq.equations.result import Fit
 from pandas_lsq.errors import LsqError
 from pandas_lsq.intake.columns import Column, label_of
 from pandas_lsq.intake.covariance import Covariance, read_covariance, refuse_dense
 from pandas_lsq.intake.lookup import is_unique
 from pandas_lsq.intake.messages import listing, plural
-from pandas_lsq.intake.rows import Missing, Scale, is_apriori, only_one, read_rows
+from pandas_lsq.intake.rows import Missing, only_one, read_rows
+from pandas_lsq.intake.scale import Scale, is_apriori
 from pandas_lsq.numerics.arrays import Floats, norm, ratio
 from pandas_lsq.numerics.laws.binning import UNCHECKED
 

@@ -15,11 +15,13 @@ from pandas_lsq.equations.grouped import GroupedFit
 from pandas_lsq.equations.grouped.keys import Keys
 from pandas_lsq.equations.grouped.linear import fit_groups
 from pandas_lsq.equations.grouped.sharing import need_groups
+from pandas_lsq.equations.kept_frame import with_frame
 from pandas_lsq.equations.linear import Source, fit_rows
 from pandas_lsq.equations.result import Fit
 from pandas_lsq.formulas.design import Specification
 from pandas_lsq.intake.columns import Column
-from pandas_lsq.intake.rows import Missing, Scale, is_apriori
+from pandas_lsq.intake.rows import Missing
+from pandas_lsq.intake.scale import Scale, is_apriori
 
 
 class _Options(TypedDict, total=False):
@@ -147,11 +149,13 @@ def fit(
     options: dict[str, Any] = {"weight": weight, "sigma": sigma, "count": count, "missing": missing}
     if sources is not None:
         sources.refuse(by=by, cov=cov)
-        return fit_linear(frame, spec, sources, scale=scale, constraints=constraints, **options)
+        result = fit_linear(frame, spec, sources, scale=scale, constraints=constraints, **options)
+        return with_frame(result, frame)
     apriori = is_apriori(scale, sigma is not None or cov is not None)
     source = Source.read(frame, replace(spec, joint=shared is not None), by=by, cov=cov, **options)
     if by is None:
-        return fit_rows(source, source.sums(), constraints, apriori=apriori)
-    return fit_groups(
+        return with_frame(fit_rows(source, source.sums(), constraints, apriori=apriori), frame)
+    fits = fit_groups(
         source, Keys(frame, by), shared=shared, constraints=constraints, apriori=apriori
     )
+    return with_frame(fits, frame)

@@ -11,8 +11,9 @@ import numpy as np
 import pandas as pd
 
 from pandas_lsq.equations.conditions import Conditions
+from pandas_lsq.equations.estimate import Estimate
 from pandas_lsq.equations.model import Model, Observed, Root, standardize, standardize_correlated
-from pandas_lsq.equations.result import Estimate, Fit
+from pandas_lsq.equations.result import Fit
 from pandas_lsq.errors import LsqError
 from pandas_lsq.formulas.design import Design, Specification, read_design
 from pandas_lsq.intake.covariance import Covariance, read_square, refuse_dense

@@ -100,6 +100,33 @@ class Model:
         raise no_rows()
 
 
+class Revised(Model):
+    """A model that answers as `plain` does, but for what a subclass overrides."""
+
+    def __init__(self, plain: Model) -> None:
+        self.plain = plain
+        self.title, self.response, self.own = plain.title, plain.response, plain.own
+        self.independent, self.rounded = plain.independent, plain.rounded
+
+    def observed(self) -> Observed:
+        return self.plain.observed()
+
+    def remaining(self, observed: Observed) -> Observed:
+        return self.plain.remaining(observed)
+
+    def reliability(self, observed: Observed) -> tuple[Floats, Floats]:
+        return self.plain.reliability(observed)
+
+    def predict(self, frame: pd.DataFrame) -> tuple[Floats, Floats]:
+        return self.plain.predict(frame)
+
+    def abscissa(self, observed: Observed) -> tuple[Hashable, Floats] | None:
+        return self.plain.abscissa(observed)
+
+    def regression(self) -> Regression:
+        return self.plain.regression()
+
+
 def standardize(reduced: Floats, leverage: Floats) -> tuple[Floats, Floats]:
     """`Model.reliability` for independent rows, from their residuals of unit weight."""
     # A leverage within rounding of 1 is 1: no other row checks this one.

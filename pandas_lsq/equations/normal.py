@@ -27,7 +27,8 @@ from pandas_lsq.equations.working import Determinants
 from pandas_lsq.errors import LsqError
 from pandas_lsq.formulas.design import Design, Specification
 from pandas_lsq.intake.columns import Column
-from pandas_lsq.intake.rows import Missing, Scale, is_apriori
+from pandas_lsq.intake.rows import Missing
+from pandas_lsq.intake.scale import Scale, is_apriori
 from pandas_lsq.numerics.arrays import Floats
 from pandas_lsq.numerics.solvers.dense import SUMS_FLOOR
 from pandas_lsq.numerics.sums.gram import Gram

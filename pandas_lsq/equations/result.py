@@ -3,48 +3,24 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from pandas_lsq.direct.frequency import Frequency, Request
 from pandas_lsq.display import fit_text
-from pandas_lsq.display.summary import Shown, Summary
+from pandas_lsq.display.summary import Summary
 from pandas_lsq.equations import derived, diagnostics
-from pandas_lsq.equations.model import Cofactors, Model, Observed
-from pandas_lsq.equations.trace import trace
+from pandas_lsq.equations.inference.judged import Judged
+from pandas_lsq.equations.prediction.predicting import Predicting
 from pandas_lsq.errors import LsqError
-from pandas_lsq.intake.columns import as_frame
-from pandas_lsq.intake.covariance import refuse_dense
-from pandas_lsq.intake.messages import level
-from pandas_lsq.numerics.arrays import Floats
 from pandas_lsq.numerics.laws.components import variance_limits
-from pandas_lsq.numerics.laws.distributions import PROBABLE, chi2_tail, coverage_factor
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
+from pandas_lsq.numerics.laws.distributions import PROBABLE
 
 
-@dataclass(frozen=True)
-class Estimate:
-    """What every kind of adjustment arrives at."""
-
-    names: pd.Index
-    values: Floats
-    cofactors: Cofactors
-    scatter: float  # √[pvv]
-    n: int
-    dof: int
-    dropped: int
-    stated: bool  # whether the errors of the rows were given
-    apriori: bool  # whether they are trusted
-
-
-class Fit(Shown):
+class Fit(Judged, Predicting):
     """The result of a least-squares adjustment.
 
     Attributes
@@ -58,120 +34,6 @@ class Fit(Shown):
     scale : str
         "apriori" if the errors rest on the stated ones, "aposteriori" if on the scatter.
     """
-
-    def __init__(self, estimate: Estimate, model: Model) -> None:
-        self._estimate, self._model = estimate, model
-        self.n, self.dof, self.dropped = estimate.n, estimate.dof, estimate.dropped
-        self.rss = estimate.scatter * estimate.scatter
-        self.sigma0 = estimate.scatter / math.sqrt(self.dof) if self.dof else math.nan
-        self.scale = "apriori" if estimate.apriori else "aposteriori"
-        self._unit = 1.0 if estimate.apriori else self.sigma0
-        self._error_dof = math.inf if estimate.apriori else self.dof
-
-    def _scaled(self, errors: Floats) -> Floats:
-        """Standard errors from those for a unit weight of error 1. What is exact stays exact."""
-        return np.where(errors == 0, 0.0, errors * self._unit)
-
-    def _series(self, values: Floats, name: str) -> pd.Series:
-        return pd.Series(values, self._estimate.names, name=name, copy=True)
-
-    @cached_property
-    def params(self) -> pd.Series:
-        """The most probable values of the unknowns."""
-        return self._series(self._estimate.values, "value")
-
-    @cached_property
-    def se(self) -> pd.Series:
-        """Their standard errors."""
-        return self._series(self._scaled(self._estimate.cofactors.errors), "se")
-
-    @property
-    def pe(self) -> pd.Series:
-        """Their probable errors."""
-        return (PROBABLE * self.se).rename("pe")
-
-    @property
-    def param_weights(self) -> pd.Series:
-        """Their weights, 1/cofactor; infinite for one that is held fixed."""
-        return self._series(derived.weights_from(self._estimate.cofactors.errors), "weight")
-
-    @property
-    def cofactor(self) -> pd.DataFrame:
-        """The inverse of the normal matrix: the covariance for an error of unit weight of 1."""
-        names = self._estimate.names
-        remedy = "use se, or derive() for the error of any function of the unknowns"
-        refuse_dense(len(names), "the covariance of the unknowns", remedy)
-        return pd.DataFrame(self._estimate.cofactors.matrix(), names, names)
-
-    @property
-    def cov(self) -> pd.DataFrame:
-        """The covariance of the unknowns."""
-        return self.cofactor * self._unit * self._unit
-
-    @property
-    def chi2(self) -> float:
-        """[pvv] where errors were stated, else NaN."""
-        return self.rss if self._estimate.stated else math.nan
-
-    @property
-    def p_value(self) -> float:
-        """The chance of so large a `chi2`, if the model and the stated errors are right."""
-        return float(chi2_tail(self.chi2, self.dof))
-
-    @cached_property
-    def _observed(self) -> Observed:
-        return self._model.observed()
-
-    @property
-    def _remaining(self) -> Observed:
-        return self._model.remaining(self._observed)
-
-    @property
-    def residuals(self) -> pd.Series:
-        """Observed − fitted, on the frame's index; NaN for dropped rows."""
-        return self._observed.on_index(self._observed.residuals, "residual")
-
-    @property
-    def corrections(self) -> pd.Series:
-        """Adjusted − observed: the books' v."""
-        return self._observed.on_index(0 - self._observed.residuals, "correction")
-
-    @property
-    def fitted(self) -> pd.Series:
-        """The adjusted observations."""
-        observed = self._observed
-        return observed.on_index(observed.table.columns[-1] - observed.residuals, "fitted")
-
-    def predict(self, frame: pd.DataFrame | Mapping[Any, Any]) -> pd.DataFrame:
-        """The model's `value` for each row of `frame`, with its `se` and `pe`.
-
-        The error is that of the fitted value. A new observation would add its own. A dict of
-        scalars, lists, arrays or Series will do for a frame, as in `predict({"x": [1, 2]})`.
-
-        If the model's value in one row depends on other rows, as a running sum does, rows of the
-        fit's own frame keep their fitted values, and any others come with a warning.
-        """
-        frame = as_frame(frame)
-        values, errors = self._model.predict(frame)
-        se = np.where(np.isnan(values), np.nan, self._scaled(errors))
-        return pd.DataFrame({"value": values, "se": se, "pe": PROBABLE * se}, frame.index.view())
-
-    def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
-        """`lower` and `upper` limits that cover each unknown with chance 1 − `alpha`.
-
-        They use Student's t on the a posteriori scale, and the normal law on the a priori one.
-        With `components`, t has Satterthwaite's degrees of freedom, and an interval is widened
-        where wrong components could hide over a tenth of its variance (Kenward and Roger).
-        """
-        half = self.se * self._coverage_factors(level(alpha))
-        return pd.DataFrame({"lower": self.params - half, "upper": self.params + half})
-
-    def _coverage_factors(self, alpha: float) -> float | Floats:
-        """Of the errors of the unknowns."""
-        return coverage_factor(alpha, self._error_dof)
-
-    def _band_factor(self) -> float:
-        return float(coverage_factor(0.05, self._error_dof))
 
     @property
     def components(self) -> pd.DataFrame:
@@ -237,31 +99,6 @@ class Fit(Shown):
         columns = {"value": values, "se": se, "pe": PROBABLE * se}
         return pd.DataFrame({**columns, "weight": derived.weights_from(errors)}, list(functions))
 
-    def diagnostics(self, *, alpha: float = 0.05) -> pd.DataFrame:
-        """How well each row is checked by the others, and whether it disagrees with them.
-
-        Nothing is removed: large errors do occur, and only a known cause justifies erasing an
-        observation (Airy Art. 34). One gross error can also drag other rows over the limit, so
-        look at the largest first. With constant errors, what remains after them is judged.
-
-        Returns
-        -------
-        DataFrame
-            `residual`; `redundancy`, the share of an error in the row that shows in its
-            residual; `standardized`, the residual over its own standard error; `p_value` for
-            that row alone; and `discordant`, judged so that errors which follow the law raise an
-            alarm anywhere in the table with chance `alpha`.
-
-        Examples
-        --------
-        >>> df = pd.DataFrame({"y": [10.0, 12.0, 11.0], "p": [1, 1, 8]})
-        >>> df.lsq.fit("y ~ 1", weight="p").diagnostics()["redundancy"].round(3).tolist()
-        [0.9, 0.9, 0.2]
-        """
-        return diagnostics.table(
-            self._model, self._remaining, self._unit, self._error_dof, level(alpha)
-        )
-
     def frequency(
         self, *, bins: int | Sequence[float] | np.ndarray | None = None, absolute: bool = False
     ) -> Frequency:
@@ -286,24 +123,6 @@ class Fit(Shown):
     def summary(self) -> Summary:
         """The unknowns, rounded by their errors, and the verdict on any stated errors."""
         return fit_text.fit(self, self._model.title).render()
-
-    def plot(self, ax: Axes | None = None) -> Axes:
-        """Draw the data, curve and 95% band above the residuals; for many regressors, the
-        residuals alone. Discordant rows are marked. Returns the upper Axes."""
-        from pandas_lsq.display import fit_plots
-
-        observed, model = self._observed, self._model
-        rows = self.diagnostics()[observed.used]
-        rows = rows.assign(observed=observed.table.columns[-1], residual=observed.residuals)
-        if observed.table.kind == "sigma":
-            rows["sigma"] = self._remaining.table.given()  # with any jitter or rescaling
-        abscissa = model.abscissa(observed)
-        curve = None if abscissa is None else trace(self.predict, *abscissa, model.own)
-        if abscissa is None or curve is None:
-            return fit_plots.residuals(rows, model.title, ax)
-        name, x = abscissa
-        curve["half"] = curve["se"] * self._band_factor()
-        return fit_plots.curve(rows.assign(x=x), curve, (name, model.response, model.title), ax)
 
     def crosscheck(self) -> pd.DataFrame:
         """The unknowns, their errors, `sigma0` and `dof` beside statsmodels' `WLS` or `GLS`.

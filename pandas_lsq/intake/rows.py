@@ -22,7 +22,6 @@ from pandas_lsq.numerics.arrays import Bools, Floats, Ints, Kind, Table, UnfitRo
 from pandas_lsq.numerics.sums.gram import Gram
 from pandas_lsq.numerics.sums.moments import Moments, moments, moments_if_all_keyed
 
-Scale: TypeAlias = Literal["apriori", "aposteriori"]
 Missing: TypeAlias = Literal["drop", "raise"]
 Sums = TypeVar("Sums", Moments, Gram)
 
@@ -198,19 +197,6 @@ def only_one(**given: Any) -> str | None:
     if len(chosen) > 1:
         raise LsqError(f"{'= and '.join(chosen)}= exclude each other; give one of them")
     return chosen[0] if chosen else None
-
-
-def is_apriori(scale: Any, stated: bool) -> bool:
-    """Whether errors come from the stated `sigma` or `cov`, rather than from the scatter."""
-    if scale is None:
-        return stated
-    one_of("scale", scale, ("apriori", "aposteriori"))
-    if scale == "apriori" and not stated:
-        raise LsqError(
-            "scale='apriori' trusts stated errors, but none are given; "
-            "pass sigma=, or leave scale out to judge by the scatter"
-        )
-    return bool(scale == "apriori")
 
 
 def is_constant(frame: pd.DataFrame, sigma: Any) -> bool:

@@ -9,12 +9,14 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from pandas_lsq.equations.estimate import Estimate
 from pandas_lsq.equations.model import Observed
-from pandas_lsq.equations.result import Estimate, Fit
+from pandas_lsq.equations.result import Fit
 from pandas_lsq.errors import LsqError
 from pandas_lsq.intake.columns import Column, find, label_of
 from pandas_lsq.intake.messages import listing, number, plural, refuse_rows, show
-from pandas_lsq.intake.rows import Missing, Scale, is_apriori, out_of_range, read_rows
+from pandas_lsq.intake.rows import Missing, out_of_range, read_rows
+from pandas_lsq.intake.scale import Scale, is_apriori
 from pandas_lsq.networks import model
 from pandas_lsq.networks.datum import Datum
 from pandas_lsq.networks.points import Register, gather, read_free, refuse_absent

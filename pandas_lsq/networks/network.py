@@ -12,11 +12,13 @@ import pandas as pd
 
 from pandas_lsq.display import network_text
 from pandas_lsq.display.summary import Summary
+from pandas_lsq.equations.estimate import Estimate
 from pandas_lsq.equations.model import Observed
-from pandas_lsq.equations.result import Estimate, Fit
+from pandas_lsq.equations.result import Fit
 from pandas_lsq.errors import LsqError, warn
 from pandas_lsq.intake.messages import in_rows, plural
-from pandas_lsq.intake.rows import Missing, Scale, is_apriori, out_of_range
+from pandas_lsq.intake.rows import Missing, out_of_range
+from pandas_lsq.intake.scale import Scale, is_apriori
 from pandas_lsq.networks import model
 from pandas_lsq.networks.approximate import approximate
 from pandas_lsq.networks.cofactors import NetworkCofactors

@@ -17,7 +17,8 @@ from pandas_lsq.direct.mean import mean_table, side_by_side
 from pandas_lsq.direct.values import PER_VALUE, read_values
 from pandas_lsq.errors import LsqError
 from pandas_lsq.intake.messages import number
-from pandas_lsq.intake.rows import is_apriori, is_constant
+from pandas_lsq.intake.rows import is_constant
+from pandas_lsq.intake.scale import is_apriori
 from pandas_lsq.numerics.laws.binning import Bins, Errors, Survey
 from pandas_lsq.numerics.sums.moments import Moments
 from pandas_lsq.partitions import arguments

@@ -23,7 +23,7 @@ from pandas_lsq.errors import LsqError
 from pandas_lsq.formulas.design import Design, Specification, read_design
 from pandas_lsq.formulas.formula import plain_sum
 from pandas_lsq.intake.messages import listing
-from pandas_lsq.intake.rows import is_apriori
+from pandas_lsq.intake.scale import is_apriori
 from pandas_lsq.numerics.arrays import Floats
 from pandas_lsq.numerics.solvers.dense import Solution
 from pandas_lsq.numerics.sums.gram import Gram

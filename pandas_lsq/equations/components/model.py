@@ -2,22 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING
 
 import numpy as np
-import pandas as pd
 
 from pandas_lsq.equations.components.found import Found
-from pandas_lsq.equations.model import Model, Observed, standardize
+from pandas_lsq.equations.model import Model, Observed, Revised, standardize
 from pandas_lsq.numerics.arrays import Floats, Table
 from pandas_lsq.numerics.reml.cells import Membership, term_reader
 from pandas_lsq.numerics.reml.rows import remainders, row_variances
 from pandas_lsq.numerics.sums.basis import Basis
-
-if TYPE_CHECKING:
-    from pandas_lsq.crosscheck.regression import Regression
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -30,18 +24,15 @@ class RowTerms:
     table: Table | None = None  # of linearised equations; else the model's own is read
 
 
-class WithComponents(Model):
+class WithComponents(Revised):
     """`plain` has the model without its constant errors, at the unknowns that allow for them."""
 
     def __init__(self, plain: Model, found: Found, rows: RowTerms | None) -> None:
-        self.plain, self.found, self.rows = plain, found, rows
-        self.title, self.response, self.own = plain.title, plain.response, plain.own
+        super().__init__(plain)
+        self.found, self.rows = found, rows
         # A table cannot hold both counts and each class's error, so the step would be misjudged.
         counted = rows is not None and rows.members.counts is not None
         self.rounded = plain.rounded and not (counted and found.problem.sources.rescale)
-
-    def observed(self) -> Observed:
-        return self.plain.observed()
 
     def _remainders(self, observed: Observed) -> tuple[Floats, Floats]:
         assert self.rows is not None
@@ -61,12 +52,3 @@ class WithComponents(Model):
         self.plain.observed()  # refuses rows that have changed
         reduced, redundancy = self._remainders(observed)
         return standardize(reduced * self.found.sigma0, 1 - redundancy)
-
-    def predict(self, frame: pd.DataFrame) -> tuple[Floats, Floats]:
-        return self.plain.predict(frame)
-
-    def abscissa(self, observed: Observed) -> tuple[Hashable, Floats] | None:
-        return self.plain.abscissa(observed)
-
-    def regression(self) -> Regression:
-        return self.plain.regression()

@@ -12,7 +12,8 @@ import pandas as pd
 from pandas_lsq.display import components_text
 from pandas_lsq.display.summary import Summary, rows_shown
 from pandas_lsq.equations.components.model import WithComponents
-from pandas_lsq.equations.result import Estimate, Fit
+from pandas_lsq.equations.estimate import Estimate
+from pandas_lsq.equations.result import Fit
 from pandas_lsq.formulas.design import INTERCEPT
 from pandas_lsq.numerics.arrays import Floats
 from pandas_lsq.numerics.laws.distributions import coverage_factor

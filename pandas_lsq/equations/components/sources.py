@@ -16,7 +16,7 @@ from pandas_lsq.formulas.bars import split_levels
 from pandas_lsq.formulas.design import Specification
 from pandas_lsq.intake.columns import is_label, need_frame
 from pandas_lsq.intake.keys import are_several
-from pandas_lsq.intake.rows import is_apriori
+from pandas_lsq.intake.scale import is_apriori
 
 Places: TypeAlias = tuple[int, ...]  # of some keys in `Sources.keys`; together they form groups
 

@@ -12,11 +12,13 @@ import pandas as pd
 from pandas_lsq.display import grouped_text
 from pandas_lsq.display.summary import Shown, Summary
 from pandas_lsq.equations.derived import weights_from
+from pandas_lsq.equations.estimate import Estimate
 from pandas_lsq.equations.grouped import derived, labels
 from pandas_lsq.equations.grouped.model import GroupedModel, GroupEstimates, Status
 from pandas_lsq.equations.grouped.rows import GroupedRows, Member
+from pandas_lsq.equations.kept_frame import KeptFrame
 from pandas_lsq.equations.model import Root
-from pandas_lsq.equations.result import Estimate, Fit
+from pandas_lsq.equations.result import Fit
 from pandas_lsq.errors import LsqError
 from pandas_lsq.intake.columns import as_frame
 from pandas_lsq.intake.messages import level, show
@@ -60,6 +62,7 @@ class GroupedFit(Shown):
 
     def __init__(self, estimates: GroupEstimates, model: GroupedModel) -> None:
         self._estimates, self._model = estimates, model
+        self._frame: KeptFrame | None = None
         self._rows, self._labels = GroupedRows(estimates, model), estimates.labels
         self.scale = "apriori" if estimates.apriori else "aposteriori"
         self._scatter, self._dof = estimates.scatter, estimates.dof
@@ -168,7 +171,9 @@ class GroupedFit(Shown):
             stated=estimates.stated,
             apriori=estimates.apriori,
         )
-        return Fit(estimate, Member(self._rows, group))
+        fit = Fit(estimate, Member(self._rows, group))
+        fit._frame = self._frame
+        return fit
 
     def predict(self, frame: pd.DataFrame | Mapping[Hashable, Any]) -> pd.DataFrame:
         """As `Fit.predict`, with each row in the group that its keys name.

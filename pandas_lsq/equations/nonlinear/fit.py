@@ -12,12 +12,14 @@ from pandas_lsq.equations.components.nonlinear import fit_curve
 from pandas_lsq.equations.components.sources import Sources
 from pandas_lsq.equations.grouped import GroupedFit
 from pandas_lsq.equations.grouped.sharing import need_groups
+from pandas_lsq.equations.kept_frame import with_frame
 from pandas_lsq.equations.nonlinear.grouped.fit import fit_curves
 from pandas_lsq.equations.nonlinear.single import CurveProblem
 from pandas_lsq.equations.result import Fit
 from pandas_lsq.errors import LsqError
 from pandas_lsq.intake.columns import Column, need_frame
-from pandas_lsq.intake.rows import Missing, Scale
+from pandas_lsq.intake.rows import Missing
+from pandas_lsq.intake.scale import Scale
 
 
 class _Options(TypedDict, total=False):
@@ -158,7 +160,8 @@ def fit_nonlinear(
     sources = Sources.read(frame, constant_error=constant_error, jitter=jitter, rescale=rescale)
     if sources is not None:
         sources.refuse(by=by, cov=cov)
-        return fit_curve(frame, value, model, sources, **options)
+        return with_frame(fit_curve(frame, value, model, sources, **options), frame)
     if by is not None:
-        return fit_curves(frame, value, model, by=by, shared=shared, progress=progress, **options)
-    return CurveProblem.read(frame, value, model, **options).solve()
+        fits = fit_curves(frame, value, model, by=by, shared=shared, progress=progress, **options)
+        return with_frame(fits, frame)
+    return with_frame(CurveProblem.read(frame, value, model, **options).solve(), frame)

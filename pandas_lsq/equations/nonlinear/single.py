@@ -11,13 +11,14 @@ import numpy as np
 import pandas as pd
 
 from pandas_lsq.equations.conditions import Conditions
+from pandas_lsq.equations.estimate import Estimate
 from pandas_lsq.equations.model import Root
 from pandas_lsq.equations.nonlinear.curve import Curve, Inputs
 from pandas_lsq.equations.nonlinear.jumps import JUMP_REMEDY, Switches, jump_warning, sample
 from pandas_lsq.equations.nonlinear.model import NonlinearModel, inputs_frame
 from pandas_lsq.equations.nonlinear.search import find_minimum, review_flat
 from pandas_lsq.equations.nonlinear.statement import Statement
-from pandas_lsq.equations.result import Estimate, Fit
+from pandas_lsq.equations.result import Fit
 from pandas_lsq.errors import LsqError, warn
 from pandas_lsq.expressions.callables import Function
 from pandas_lsq.formulas.own_rows import OwnRows, stepped_over, warn_of_gaps

@@ -26,7 +26,8 @@ from pandas_lsq.intake.columns import Column, label_of, need_frame
 from pandas_lsq.intake.covariance import read_square, refuse_dense
 from pandas_lsq.intake.keys import Groups
 from pandas_lsq.intake.messages import listing
-from pandas_lsq.intake.rows import Missing, Scale, is_apriori, only_one, read_rows
+from pandas_lsq.intake.rows import Missing, only_one, read_rows
+from pandas_lsq.intake.scale import Scale, is_apriori
 from pandas_lsq.intake.uncertainties import read_errors
 from pandas_lsq.numerics.arrays import Bools, Floats, Ints, Table
 

@@ -1,0 +1,1 @@
+"""Tests, criteria and intervals of a fit."""

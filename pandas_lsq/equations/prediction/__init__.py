@@ -1,0 +1,1 @@
+"""A fitted curve read forwards and backwards, and drawn."""
