@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from pandas_lsq.direct.error_law import ErrorLaw
+from pandas_lsq.direct.largest import judge_largest
 from pandas_lsq.display import direct_text
 from pandas_lsq.display.phrases import ALARM_BELOW
 from pandas_lsq.display.summary import Shown, Summary
@@ -48,6 +49,12 @@ class Frequency(Shown):
         scaled down; for signed errors `dof` too, which may be fractional.
     skewness, kurtosis : float
         Both are 0 for the normal law: `kurtosis` is the excess over 3.
+    largest : Series or None
+        The error of greatest size, or the first of several: the label of its `row`; the `error`,
+        of unit weight; `standardized`, which is that over `law.sigma`; and `p_value`, the chance
+        that the normal law gives one so large, of either sign, among so many. For one group of
+        equal weights this is Grubbs's test. It is NaN if the other errors leave no scatter to
+        judge by. A table of counts has no single errors, and gives None.
     step : float
         The step to which the values were recorded, where it is coarse enough to matter; else 0.
     n, dropped : int
@@ -66,8 +73,9 @@ class Frequency(Shown):
         dropped: int = 0,
         inflation: float = 1.0,
         errors: Errors | None = None,
-        cells: Floats | None = None,
         fitted_to_counts: bool = False,
+        largest: pd.Series | None = None,
+        tally: Tally | None = None,
     ) -> None:
         limits = bins.limits()
         counts = observed.round().astype(np.int64)
@@ -77,6 +85,7 @@ class Frequency(Shown):
         self.law, self.step = ErrorLaw(sigma=bins.sigma), bins.step
         self.n, self.dropped = int(counts.sum()), dropped
         self.skewness, self.kurtosis = shape
+        self.largest, self._tally = largest, tally
         self._pools = binning.pool(expected)
         self._stated, self._ddof, self._inflation, self._errors = stated, ddof, inflation, errors
         self._bins, self._fitted_to_counts = bins, fitted_to_counts
@@ -88,8 +97,9 @@ class Frequency(Shown):
         self.p_value = float(chi2_tail(self.chi2, self.dof))
         self._withheld = False
         # Ties only add to χ², so a test that passes in spite of them stands.
-        if cells is not None and self.p_value < ALARM_BELOW:
-            self._withheld = lumps.may_explain(cells / inflation, self.chi2, self.dof, ALARM_BELOW)
+        if tally is not None and bins.uneven and self.p_value < ALARM_BELOW:
+            cells = tally.cells / inflation
+            self._withheld = lumps.may_explain(cells, self.chi2, self.dof, ALARM_BELOW)
         if self._withheld:
             self.p_value = math.nan
             warn(direct_text.UNEVEN_TIES)
@@ -109,9 +119,13 @@ class Frequency(Shown):
         return self.table.copy()
 
     def summary(self) -> Summary:
-        """The table, the law and the verdict."""
+        """The table, the law, the largest error and the verdicts."""
         return direct_text.frequency(
-            self, stated=self._stated, pooled=len(self._pools), withheld=self._withheld
+            self,
+            stated=self._stated,
+            pooled=len(self._pools),
+            withheld=self._withheld,
+            as_large=0 if self._tally is None else self._tally.largest.rows,
         )
 
     def plot(
@@ -121,12 +135,15 @@ class Frequency(Shown):
 
         A rootogram hangs √observed from √expected, so each bar misses the axis by its
         departure from the law, and chance gives about ± 0.5 in every bin.
+
+        Both mark each error of the open bins where it lies, and name the largest. If some lie
+        very far out, the axis is logarithmic beyond the bars, and shaded there.
         """
         from pandas_lsq.display import frequency_plots
 
         one_of("kind", kind, ("histogram", "rootogram"))
         draw = frequency_plots.histogram if kind == "histogram" else frequency_plots.rootogram
-        return draw(self, ax)
+        return draw(self, None if self._tally is None else self._tally.outlying, ax)
 
     def crosscheck(self) -> pd.DataFrame:
         """The table, the law and the test, worked again by statsmodels and SciPy.
@@ -260,7 +277,8 @@ class Request:
             dropped=dropped,
             inflation=1 + (share if self.absolute else share**2),
             errors=errors,
-            cells=tally.cells if bins.uneven else None,
+            largest=judge_largest(tally.largest, survey, bins, self.stated),
+            tally=tally,
         )
 
     def compare(self, errors: Errors, rows: int) -> Frequency:
@@ -272,9 +290,10 @@ class Request:
         return self.result(survey, bins, bins.tally(errors), rows - len(errors.counts), errors)
 
 
-def errors_of(table: Table, about: Moments | float) -> Errors:
+def errors_of(table: Table, about: Moments | float, index: pd.Index | None = None) -> Errors:
     """The errors of the usable rows about a known centre, or about the means of their groups."""
-    table = table.take(table.usable())
+    kept = table.usable()
+    table = table.take(kept)
     values, slots = table.columns[0], table.slots()
     if not isinstance(about, Moments):
         readings = Readings(values, np.zeros_like(slots), table.counts())
@@ -284,10 +303,13 @@ def errors_of(table: Table, about: Moments | float) -> Errors:
             redundancy=np.ones(len(table)),
             counts=table.counts(),
             readings=readings,
+            kept=kept,
+            labels=index,
         )
     redundancy = 1 - np.square(table.root_weights() * about.unit) / about.weight[slots]
     keep = (redundancy > UNCHECKED) & (about.n[slots] > 1)
     table, slots = table.take(keep), slots[keep]
+    kept[np.flatnonzero(kept)[~keep]] = False
     residuals = about.residuals(table.columns[0], slots)
     readings = Readings(table.columns[0], slots, table.counts())
     return Errors(
@@ -296,6 +318,8 @@ def errors_of(table: Table, about: Moments | float) -> Errors:
         redundancy=redundancy[keep],
         counts=table.counts(),
         readings=readings,
+        kept=kept,
+        labels=index,
         sizes=about.n[slots],
     )
 
@@ -318,6 +342,9 @@ def frequency(
     reduced to unit weight. A residual from a group's mean is smaller than the error behind it,
     so it is also divided by √(1 − p/[p]).
 
+    The counts can hide one wild error in an open bin, so the largest is judged apart, in
+    `largest`. It is never removed: the law itself allows large errors (Airy Art. 34).
+
     Parameters
     ----------
     frame, value, by, weight, missing
@@ -339,6 +366,9 @@ def frequency(
     >>> result = michelson.lsq.frequency("speed", by="experiment")
     >>> round(result.law.sigma, 2), result.step, result.p_value > 0.05
     (74.23, 10.0, True)
+    >>> largest = result.largest
+    >>> largest["row"], round(largest["standardized"], 2), round(largest["p_value"], 3)
+    (13, -3.58, 0.023)
     """
     request = Request.read(
         bins=bins, absolute=absolute, stated=sigma is not None, centred=center is None
@@ -347,4 +377,4 @@ def frequency(
     if center is not None:
         rows.verify()
     about = rows.moments() if center is None else number("center", center)
-    return request.compare(errors_of(rows.table, about), len(frame))
+    return request.compare(errors_of(rows.table, about, frame.index), len(frame))

@@ -16,6 +16,7 @@ UNEVEN_TIES = (
     "told from a departure from the law, so there is no verdict; test the readings as they were "
     "recorded, one instrument at a time and with no gaps filled or corrections applied"
 )
+_ROBUST = 'pass robust="huber" or robust="mm" to mean or fit'
 
 
 def constant_error(
@@ -142,7 +143,7 @@ def combination(result: Any, name: Any) -> Summary:
     return report.render()
 
 
-def frequency(result: Any, *, stated: bool, pooled: int, withheld: bool) -> Summary:
+def frequency(result: Any, *, stated: bool, pooled: int, withheld: bool, as_large: int) -> Summary:
     report = Report(f"Frequency of {result.n:,} errors against the normal law")
     table, law = result.table, result.law
     names = [f"{low:.4g} to {high:.4g}" for low, high in table[["lower", "upper"]].to_numpy()]
@@ -160,20 +161,62 @@ def frequency(result: Any, *, stated: bool, pooled: int, withheld: bool) -> Summ
     }
     if result.step:
         report.facts["recording step"] = f"{result.step:.6g}"
+    if not math.isnan(result.p_value):
+        test = phrases.chi2_test(result.chi2, result.dof, result.p_value)
+        pooling = f" ({pooled} bins after pooling)" if pooled < len(table) else ""
+        report.facts["test"] = test + pooling
+    largest = result.largest
+    too_large = largest is not None and largest["p_value"] < phrases.ALARM_BELOW
     if withheld:
         report.say(f"{UNEVEN_TIES.capitalize()}.", alarm=True)
-        return report.render()
-    if math.isnan(result.p_value):
-        report.say("There are too few errors, or too few bins, for a test of the law.")
-        return report.render()
-    test = phrases.chi2_test(result.chi2, result.dof, result.p_value)
-    report.facts["test"] = test + (f" ({pooled} bins after pooling)" if pooled < len(table) else "")
-    if result.p_value < phrases.ALARM_BELOW:
-        which = " of the stated sigma" if stated else ""
-        report.say(f"The errors depart from the normal law{which}.", alarm=True)
+    elif math.isnan(result.p_value):
+        report.say("There are too few errors, or too few bins, for a test of the counts.")
+    elif result.p_value < phrases.ALARM_BELOW:
+        report.say(_departure(stated, rows=largest is not None, advised=too_large), alarm=True)
+    elif too_large:
+        report.say("The counts in the bins agree with the normal law.")
     else:
         report.say("The errors follow the normal law as closely as chance allows.")
+    if largest is not None:
+        _judge_largest(report, largest, result.n, as_large)
     return report.render()
+
+
+def _departure(stated: bool, *, rows: bool, advised: bool) -> str:
+    """`rows`: the single errors are at hand. `advised`: the next verdict names the remedy."""
+    sentences = [f"The errors depart from the normal law{' of the stated sigma' * stated}."]
+    if stated:
+        sentences.append(
+            "To judge their shape alone, leave out sigma=, or pass 1/sigma² as weight=."
+            if rows
+            else "To judge their shape alone, leave out sigma=."
+        )
+    if not advised:
+        which = "" if rows else ", with the single observations"
+        sentences.append(f"If large errors are too frequent, {_ROBUST}{which}.")
+    return " ".join(sentences)
+
+
+def _judge_largest(report: Report, largest: Any, n: int, as_large: int) -> None:
+    """`as_large` counts the rows that have an error of this size."""
+    row, error, standardized, p_value = largest
+    if not error:
+        return
+    where = "" if row is None else f" in row {label_text(row)}"
+    others = f" (the first of {as_large:,} as large)" if as_large > 1 else ""
+    report.facts["largest error"] = f"{figure(error)}{where}{others}"
+    report.facts["its size"] = (
+        f"{figure(abs(standardized))} standard errors; among {n:,}, {chance(p_value)}"
+    )
+    if math.isnan(p_value):
+        report.say("The other errors leave no scatter by which to judge the largest.")
+    elif p_value < phrases.ALARM_BELOW:
+        report.say(
+            f"The largest error{f',{where},' if where else ''} is too large for the normal law. "
+            "Remove it only if its cause is known (Airy Art. 34); to keep it and limit its pull, "
+            f"{_ROBUST}.",
+            alarm=True,
+        )
 
 
 def error_law(law: Any) -> Summary:

@@ -7,12 +7,14 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from pandas_lsq.display import canvas, phrases
+from pandas_lsq.display import canvas, frequency_tails, phrases
 from pandas_lsq.display.canvas import DATA, GUIDE, MODEL
 from pandas_lsq.display.rounding import figure
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+    from pandas_lsq.numerics.laws.extremes import Outlying
 
 
 def error_law(law: Any, ax: Axes | None) -> Axes:
@@ -36,10 +38,18 @@ def _edges(result: Any) -> np.ndarray:
     return edges
 
 
-def _finish(result: Any, ax: Axes, ylabel: str, entries: list[tuple[Any, str]]) -> Axes:
+def _finish(
+    result: Any, outlying: Outlying | None, ax: Axes, ylabel: str, entries: list[tuple[Any, str]]
+) -> Axes:
     folded = result.table["lower"].iloc[0] == 0
     error = "error without sign" if folded else "error"
-    ax.set(xlabel=f"{error} (the {'last bin is' if folded else 'outer bins are'} open)")
+    remark = f"the {'last bin is' if folded else 'outer bins are'} open"
+    if outlying is not None:
+        entries = entries + frequency_tails.mark(ax, outlying, folded)
+        frequency_tails.name_largest(ax, result.largest, folded)
+        if frequency_tails.make_room(ax, _edges(result), outlying):
+            remark += "; logarithmic where shaded"
+    ax.set_xlabel(f"{error} ({remark})")
     ax.set_ylabel(ylabel)
     canvas.legend(ax, entries)
     test = phrases.chi2_test(result.chi2, result.dof, result.p_value)
@@ -47,7 +57,7 @@ def _finish(result: Any, ax: Axes, ylabel: str, entries: list[tuple[Any, str]]) 
     return ax
 
 
-def histogram(result: Any, ax: Axes | None) -> Axes:
+def histogram(result: Any, outlying: Outlying | None, ax: Axes | None) -> Axes:
     ax, edges, table = canvas.axes(ax), _edges(result), result.table
     widths = np.diff(edges)
     usual = float(np.median(widths))
@@ -68,10 +78,10 @@ def histogram(result: Any, ax: Axes | None) -> Axes:
     (due,) = ax.plot(edges[:-1] + widths / 2, table["expected"] * stretch, ".", color=MODEL)
     law = f"normal law, sigma {figure(result.law.sigma)}"
     entries = [(bars, "observed"), (due, "expected"), (curve, law)]
-    return _finish(result, ax, f"errors per {usual:.3g}", entries)
+    return _finish(result, outlying, ax, f"errors per {usual:.3g}", entries)
 
 
-def rootogram(result: Any, ax: Axes | None) -> Axes:
+def rootogram(result: Any, outlying: Outlying | None, ax: Axes | None) -> Axes:
     ax, edges = canvas.axes(ax), _edges(result)
     seen, due = np.sqrt(result.table[["observed", "expected"]].to_numpy(float).T)
     widths = np.diff(edges)
@@ -91,4 +101,4 @@ def rootogram(result: Any, ax: Axes | None) -> Axes:
     ax.axhline(0, color=GUIDE, lw=0.8)
     ax.use_sticky_edges = False
     entries = [(curve, "√expected"), (bars, "√observed, hung from it"), (band, "95% end here")]
-    return _finish(result, ax, "√count", entries)
+    return _finish(result, outlying, ax, "√count", entries)

@@ -79,10 +79,14 @@ def errors(model: Model, observed: Observed) -> Errors:
     residuals = tested[keep] * np.sqrt(share) / root_weights * (not _is_exact(observed))
     lattice = model.rounded and model.independent
     readings = Readings(rows.columns[-1], rows.slots(), rows.counts()) if lattice else Readings()
+    kept = observed.used.copy()
+    kept[observed.used] = keep
     return Errors(
         residuals=residuals,
         root_weights=root_weights,
         redundancy=share,
         counts=rows.counts(),
         readings=readings,
+        kept=kept,
+        labels=observed.index,
     )

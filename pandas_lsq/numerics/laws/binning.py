@@ -8,13 +8,15 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
-from pandas_lsq.numerics.arrays import Floats, Ints, norm
+from pandas_lsq.numerics.arrays import Bools, Floats, Ints, norm
 from pandas_lsq.numerics.laws import lumps
 from pandas_lsq.numerics.laws.components import root_between
 from pandas_lsq.numerics.laws.distributions import normal_between, normal_shares, special
+from pandas_lsq.numerics.laws.extremes import AS_LARGE, Extreme, Outlying
 from pandas_lsq.numerics.laws.recording import Readings
 
 UNCHECKED = 1e-9  # a residual with less redundancy than this tells nothing of its error
@@ -34,10 +36,28 @@ class Errors:
     redundancy: Floats  # the share of an error's variance that is left in its residual
     counts: Floats
     readings: Readings  # of every row; empty where rounding leaves no lattice
+    kept: Bools  # which of all the rows these are
+    labels: Any  # of all the rows; None if they are not known
     sizes: Ints | None = None  # of each one's group, where they are taken from group means
 
     def reduced(self) -> Floats:
         return self.residuals * self.root_weights / np.sqrt(self.redundancy)
+
+    def largest(self, reduced: Floats) -> Extreme:
+        """Of these errors, which are given `reduced`."""
+        sizes = np.abs(reduced)
+        equals = np.flatnonzero(sizes >= AS_LARGE * sizes.max(initial=0.0))
+        if not len(equals):
+            return Extreme(error=0.0, stretch=1.0, label=None, rows=0)
+        first = equals[0]
+        row = np.flatnonzero(self.kept)[first]
+        return Extreme(
+            error=float(reduced[first]),
+            stretch=float(self.root_weights[first] / np.sqrt(self.redundancy[first])),
+            # By a slice, whose list holds Python's own numbers.
+            label=None if self.labels is None else self.labels[row : row + 1].tolist()[0],
+            rows=len(equals),
+        )
 
     def rounding(self) -> Floats:
         """The error that rounding adds to each reduced error, as a multiple of step/√12.
@@ -100,6 +120,8 @@ class Tally:
     on_lattice: Floats  # expected counts that allow for the recording step
     powers: Floats  # sums of the 0th to 4th powers of error / sigma
     cells: Floats  # the first two again, for `Bins.cells`; empty unless the ties are uneven
+    largest: Extreme
+    outlying: Outlying  # the errors in the open bins
 
     def __add__(self, other: Tally) -> Tally:
         with np.errstate(all="ignore"):  # `shape` knows when the powers are out of range
@@ -110,6 +132,8 @@ class Tally:
             on_lattice=self.on_lattice + other.on_lattice,
             powers=powers,
             cells=cells,
+            largest=self.largest + other.largest,
+            outlying=self.outlying + other.outlying,
         )
 
 
@@ -164,7 +188,16 @@ class Bins:
             fine = self.cells().tally(errors)
             cells = np.array([fine.observed, fine.on_lattice])
         powers = power_sums(reduced / self.sigma, errors.counts)
-        return Tally(observed=observed, on_lattice=expected, powers=powers, cells=cells)
+        outer = np.flatnonzero((places == len(self.inner)) | ((places == 0) & (not self.absolute)))
+        far = np.abs(reduced[outer]) if self.absolute else reduced[outer]
+        return Tally(
+            observed=observed,
+            on_lattice=expected,
+            powers=powers,
+            cells=cells,
+            largest=errors.largest(reduced),
+            outlying=Outlying.gather(far, errors.counts[outer]),
+        )
 
     def lattice(self, errors: Errors) -> tuple[Floats, Floats]:
         """Each error in steps of its own lattice, and that step in sigmas.
