@@ -13,6 +13,8 @@ from pandas_lsq.direct.mean import crosscheck_mean, mean, plot_mean
 from pandas_lsq.direct.plus_minus import plus_minus
 from pandas_lsq.direct.precision import precision
 from pandas_lsq.equations.adjust import Adjustment, adjust
+from pandas_lsq.equations.budgets.budget import budget
+from pandas_lsq.equations.budgets.result import Budget
 from pandas_lsq.equations.fit import fit
 from pandas_lsq.equations.grouped import GroupedFit
 from pandas_lsq.equations.nonlinear.fit import fit_nonlinear
@@ -20,6 +22,7 @@ from pandas_lsq.equations.normal import NormalEquations, normal_equations
 from pandas_lsq.equations.propagate import propagate
 from pandas_lsq.equations.result import Fit
 from pandas_lsq.errors import ConvergenceError, LsqError, LsqWarning
+from pandas_lsq.intake.stated import Uncertainty
 from pandas_lsq.networks.differences import differences
 from pandas_lsq.networks.network import Network, network
 
@@ -28,6 +31,7 @@ accessor.frame.advise_in(globals())
 __version__ = "0.1.0"
 __all__ = [
     "Adjustment",
+    "Budget",
     "Combination",
     "ConstantError",
     "ConvergenceError",
@@ -39,8 +43,10 @@ __all__ = [
     "LsqWarning",
     "Network",
     "NormalEquations",
+    "Uncertainty",
     "adjust",
     "angles",
+    "budget",
     "combine",
     "constant_error",
     "crosscheck_mean",

@@ -18,6 +18,7 @@ from pandas_lsq.direct.mean import crosscheck_mean, mean, plot_mean
 from pandas_lsq.direct.plus_minus import plus_minus
 from pandas_lsq.direct.precision import precision
 from pandas_lsq.equations.adjust import adjust
+from pandas_lsq.equations.budgets.budget import budget
 from pandas_lsq.equations.fit import fit
 from pandas_lsq.equations.nonlinear.fit import fit_nonlinear
 from pandas_lsq.equations.normal import normal_equations
@@ -48,6 +49,7 @@ class LsqAccessor(Accessor):
     fit_nonlinear = method(fit_nonlinear)
     adjust = method(adjust)
     propagate = method(propagate)
+    budget = method(budget)
     differences = method(differences)
     network = method(network)
 

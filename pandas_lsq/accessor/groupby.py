@@ -18,6 +18,7 @@ from pandas_lsq.errors import LsqError
 from pandas_lsq.intake.columns import is_label
 from pandas_lsq.intake.computed import bare_label, is_vector
 from pandas_lsq.intake.messages import listing
+from pandas_lsq.intake.stated import Uncertainty, columns_in
 
 
 def _takes(function: Callable[..., Any], name: str) -> bool:
@@ -94,6 +95,7 @@ def _selected_value(grouping: Grouping, name: str, arguments: dict[str, Any]) ->
         return grouping.selection
     given = [arguments.get(role) for role in PER_VALUE]
     given += [each for role in given if isinstance(role, Mapping) for each in role.values()]
+    given += [column for each in given for column in columns_in(grouping.frame, each).values()]
     weights = [label for label in map(bare_label, given) if is_label(grouping.frame, label)]
     values = [label for label in grouping.selection if label not in weights]
     if name in _OF_SEVERAL:
@@ -108,6 +110,8 @@ def _selected_value(grouping: Grouping, name: str, arguments: dict[str, Any]) ->
 
 def _holds_rows(given: Any, rows: int) -> bool:
     """Whether there is an array in these arguments that goes with the rows by position."""
+    if isinstance(given, Uncertainty):
+        given = vars(given)
     if isinstance(given, list | tuple | Mapping):
         items = given.values() if isinstance(given, Mapping) else given
         return any(_holds_rows(item, rows) for item in items)

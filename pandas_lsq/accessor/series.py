@@ -18,6 +18,7 @@ from pandas_lsq.direct.values import PER_VALUE
 from pandas_lsq.errors import LsqError
 from pandas_lsq.intake.computed import bare_label
 from pandas_lsq.intake.messages import show
+from pandas_lsq.intake.stated import columns_in
 
 
 def framed(series: pd.Series) -> tuple[pd.DataFrame, pd.Series]:
@@ -32,8 +33,9 @@ def framed(series: pd.Series) -> tuple[pd.DataFrame, pd.Series]:
 
 
 def refuse_other_columns(frame: pd.DataFrame, arguments: dict[str, Any]) -> None:
-    for role in PER_VALUE:
-        label = bare_label(arguments.get(role))
+    given = {role: arguments.get(role) for role in PER_VALUE}
+    for role, column in (given | columns_in(frame, given["sigma"])).items():
+        label = bare_label(column)
         if isinstance(label, str) and label not in [*frame.columns, *frame.index.names]:
             raise LsqError(
                 f"{role}={show(label)} names another column, but pandas has kept only the one "

@@ -13,8 +13,9 @@ from pandas_lsq.display.summary import Shown, Summary
 from pandas_lsq.errors import LsqError, warn
 from pandas_lsq.intake.columns import Column, label_of
 from pandas_lsq.intake.covariance import Covariance, read_covariance, refuse_dense
-from pandas_lsq.intake.messages import listing, number, show
+from pandas_lsq.intake.messages import listing, show
 from pandas_lsq.intake.rows import Missing, only_one, read_rows
+from pandas_lsq.intake.stated import Uncertainty, one_sigma
 from pandas_lsq.numerics.arrays import EPS, Floats, norm
 from pandas_lsq.numerics.laws.distributions import PROBABLE, chi2_tail
 
@@ -120,7 +121,7 @@ def combine(
     value: Column,
     *,
     cov: pd.DataFrame | np.ndarray | None = None,
-    sources: Mapping[Hashable, float] | None = None,
+    sources: Mapping[Hashable, float | Uncertainty] | None = None,
     using: Column | None = None,
     missing: Missing = "drop",
 ) -> Combination:
@@ -137,7 +138,7 @@ def combine(
         The covariance of the measures.
     sources : mapping
         Instead of `cov`: for each independent error, the column of its coefficients in the
-        measures, and its standard error (Art. 86). Write 0 where it has no part.
+        measures, and its standard error or `Uncertainty` (Art. 86). Write 0 where it has no part.
     using : label or Series, optional
         Combination weights of your own, at any scale. `efficiency` tells their cost (Art. 73).
 
@@ -163,7 +164,7 @@ def combine(
     table = rows.table.take(used)
     if named:
         refuse_dense(len(table), "combine", "combine the measures in independent batches")
-        sizes = [number(f"the error of source {show(k)}", v, 0) for k, v in named.items()]
+        sizes = [one_sigma(f"the error of source {show(k)}", v) for k, v in named.items()]
         root = np.column_stack(table.columns[1 : len(named) + 1]) * sizes
         covariance = Covariance(root @ root.T, frame.index[used], "the covariance from sources=")
     else:

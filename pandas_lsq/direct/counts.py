@@ -10,7 +10,8 @@ import pandas as pd
 from pandas_lsq.direct.frequency import MAX_BINS, Frequency
 from pandas_lsq.errors import LsqError
 from pandas_lsq.intake.columns import Column, need_frame, numbers_of
-from pandas_lsq.intake.messages import number, refuse_rows, whole
+from pandas_lsq.intake.messages import refuse_rows, whole
+from pandas_lsq.intake.stated import Uncertainty, one_sigma
 from pandas_lsq.numerics.arrays import Floats
 from pandas_lsq.numerics.laws import binning
 from pandas_lsq.numerics.laws.binning import Bins
@@ -23,7 +24,7 @@ def frequency_from_counts(
     upper: Column,
     count: Column,
     *,
-    sigma: float | None = None,
+    sigma: float | Uncertainty | None = None,
     absolute: bool = False,
     ddof: int = 0,
 ) -> Frequency:
@@ -66,7 +67,7 @@ def frequency_from_counts(
         if np.isnan(size):
             raise LsqError("these counts fill too few bins to fit sigma to; pass sigma=")
     else:
-        size = number("sigma", sigma, 0, strict=True)
+        size = one_sigma("sigma", sigma, strict=True)
     bins = replace(bins, sigma=size)
 
     z = limits / size

@@ -28,7 +28,8 @@ def need_functions(functions: Mapping[str, str]) -> None:
 def warn_of_bending(function: str) -> None:
     warn(
         f"the linear rule of propagation fails for {function}: it bends too "
-        "much within the errors of the unknowns, so its se is unreliable"
+        "much within the errors of the unknowns, so its se is unreliable; simulate it with "
+        "fit.to_frame().lsq.budget('value', ..., cov=fit.cov, method='monte-carlo')"
     )
 
 

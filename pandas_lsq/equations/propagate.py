@@ -7,13 +7,16 @@ from collections.abc import Hashable, Mapping
 import numpy as np
 import pandas as pd
 
+from pandas_lsq.equations.budgets.rows import RowInputs, linear_limits, simulate
 from pandas_lsq.errors import warn
 from pandas_lsq.expressions import propagation
 from pandas_lsq.expressions.parser import parse_on
-from pandas_lsq.intake.columns import Column, need_frame
+from pandas_lsq.expressions.simulation import DRAWS, Propagation, Trials, is_too_fine
+from pandas_lsq.intake.columns import need_frame
 from pandas_lsq.intake.messages import in_rows, show
-from pandas_lsq.intake.rows import Missing, read_rows
-from pandas_lsq.intake.uncertainties import read_correlations, read_errors
+from pandas_lsq.intake.rows import Missing
+from pandas_lsq.intake.stated import Sigma, warn_of_dof
+from pandas_lsq.intake.uncertainties import Correlations, mixing_of
 from pandas_lsq.numerics.laws.distributions import PROBABLE
 from pandas_lsq.numerics.threads import split
 
@@ -22,9 +25,13 @@ def propagate(
     frame: pd.DataFrame,
     expression: str,
     *,
-    sigma: Mapping[Hashable, Column | float],
-    corr: Mapping[tuple[Hashable, Hashable], float] | None = None,
+    sigma: Mapping[Hashable, Sigma],
+    corr: Correlations | None = None,
     budget: bool = False,
+    method: Propagation = "linear",
+    alpha: float | None = None,
+    draws: int = DRAWS,
+    seed: int = 0,
     missing: Missing = "drop",
 ) -> pd.DataFrame:
     """Evaluate an expression for every row, with its standard error.
@@ -32,7 +39,7 @@ def propagate(
     se² = Σ fᵢ fⱼ ρᵢⱼ σᵢ σⱼ, the fᵢ being exact derivatives (Airy Art. 35-57; Vienna §18-20). This
     linear rule needs the function to be nearly straight within the errors. A warning names the
     rows where its bending within one standard error, on either side, would change the error by
-    some 5 to 20% or more.
+    some 5 to 20% or more; `method="monte-carlo"` then answers.
 
     Parameters
     ----------
@@ -40,13 +47,18 @@ def propagate(
     expression : str
         In the frame's columns. Functions take radians.
     sigma : mapping
-        The standard error of each uncertain column: a column, or a number. Other columns are
-        taken as exact.
-    corr : mapping, optional
+        The standard error of each uncertain column: a column, a number or an `Uncertainty`.
+        Other columns are taken as exact.
+    corr : mapping or DataFrame, optional
         Correlations between pairs of those columns, as `{("b", "c"): 0.4}`.
     budget : bool
         Add a column `share_x` for each input x: its share of the variance. Shares sum to 1;
-        with correlations some may be negative.
+        with correlations some may be negative. They are always those of the linear rule.
+    method, draws, seed
+        As in `budget`. Every row meets the same draws, so its answer depends on no other row.
+    alpha : float, optional
+        Add the limits `lower, upper`, which cover 1 − alpha, as in `budget`. Monte Carlo always
+        adds them, at 0.05 unless told.
     missing : {"drop", "raise"}
         With "drop", a row that lacks an input gets NaN.
 
@@ -63,32 +75,32 @@ def propagate(
     0   14.0  2.62488  1.77046
     """
     need_frame(frame)
-    parsed = parse_on(expression, frame)
-    errors = read_errors(frame, sigma, "sigma")
-    uncertain, inputs = list(errors), parsed.names
-    mixing = read_correlations(corr, uncertain)
-    for name in errors.keys() - set(inputs):  # its gaps must not cost a row
-        errors[name] = np.broadcast_to(0.0, len(frame))
-    columns = [("input", name) for name in inputs]
-    columns += [
-        ("sigma of", pd.Series(e, frame.index, name=k, copy=False)) for k, e in errors.items()
-    ]
-    rows = read_rows(frame, columns, missing=missing, pooled=False)
-    used = rows.usable()
-    out = np.empty((2 + len(uncertain) * bool(budget), len(frame)))
-    doubtful = np.empty(len(frame), dtype=bool)
+    coverage = 0.05 if alpha is None else alpha
+    trials = Trials.read(method, alpha=coverage, draws=draws, seed=seed)
+    parsed, limits = parse_on(expression, frame), trials is not None or alpha is not None
+    given = RowInputs.read(frame, parsed, sigma, corr, missing=missing, with_laws=limits)
+    uncertain, used, mixing = list(given.stated), given.used, mixing_of(given.ensembles)
+    if trials is not None:
+        trials.need_room(int(used.sum()), "row")
+    for stated in () if limits else given.stated.values():
+        warn_of_dof(stated, "pass alpha= for an interval that allows for them")
+    out = np.empty((2 + 2 * limits + len(uncertain) * bool(budget), len(frame)))
+    doubtful, too_fine = np.zeros((2, len(frame)), dtype=bool)
     chunk = max(256, min(16384, 2**22 // len(parsed.steps)))  # every step's result is kept
 
     def run(start: int, stop: int) -> None:
         for at in range(start, stop, chunk):
             part = slice(at, min(at + chunk, stop))
-            arrays = rows.table.take(part).columns
-            values = dict.fromkeys(uncertain, 0.0) | dict(zip(inputs, arrays, strict=False))
-            sigmas = np.array(arrays[len(inputs) :])
+            values, sigmas = given.take(part)
             found = propagation.propagate(parsed, values, uncertain, sigmas, mixing)
             out[0, part], out[1, part], doubtful[part] = found.value, found.error, found.doubtful
+            if trials is not None:
+                centres = np.array([values[name] for name in uncertain])
+                too_fine[part] = is_too_fine(found.value, centres, sigmas, found.effects)
+            elif limits:
+                out[2:4, part] = linear_limits(found, given, part, coverage)
             if budget:
-                out[2:, part] = found.shares
+                out[-len(uncertain) :, part] = found.shares
 
     split(run, len(frame), grain=chunk)
     undefined = used & ~np.isfinite(out[0])
@@ -96,12 +108,18 @@ def propagate(
     out[1:, np.isinf(out[1])] = np.nan
     if undefined.any():
         warn(f"{show(expression)} is not finite {in_rows(frame.index, undefined)}; these are NaN")
-    if (doubtful := (doubtful | np.isnan(out[1])) & used & ~undefined).any():
+    if trials is not None:
+        out[:4] = simulate(parsed, given, used & ~undefined, too_fine, trials)
+    elif (doubtful := (doubtful | np.isnan(out[1])) & used & ~undefined).any():
         warn(
             f"the linear rule of propagation fails for {show(expression)} "
             f"{in_rows(frame.index, doubtful)}: it bends too much within the errors, so se is "
-            "unreliable there; simulate those rows instead"
+            "unreliable there; simulate those rows with method='monte-carlo'"
         )
-    shares = {f"share_{name}": share for name, share in zip(uncertain, out[2:], strict=False)}
-    result = {"value": out[0], "se": out[1], "pe": PROBABLE * out[1], **shares}
+    if trials is None and limits and (unequal := np.isnan(out[2]) & (out[1] > 0)).any():
+        what = f"{show(expression)} {in_rows(frame.index, unequal)}"
+        warn(propagation.UNEQUAL_DOF.format(what=what))
+    labels = ["lower", "upper"] * limits + [f"share_{name}" for name in uncertain]
+    result = {"value": out[0], "se": out[1], "pe": PROBABLE * out[1]}
+    result |= dict(zip(labels, out[2:], strict=False))
     return pd.DataFrame(result, frame.index.view(), copy=False)

@@ -15,12 +15,19 @@ _SECOND = 0.1  # second-order variance over first-order: it would add 5% to the 
 _THIRD = 0.25  # the same for the third order, which alone shows at an inflection: 12%
 _JUMP = 0.6  # in standard errors; one of this size close by would add some 5 to 25%
 
+UNEQUAL_DOF = (
+    "there is no interval for {what}: correlated inputs differ in their dof, and no rule combines "
+    "those; give them one dof, or make the error that they share an input of its own"
+)
+
 
 class Propagated(NamedTuple):
     value: Floats
     error: Floats
     shares: Floats  # inputs × rows; each row's sum to 1
+    effects: Floats  # inputs × rows: the derivative times the error
     doubtful: Bools
+    slight: Bools  # doubtful only for terms of second order that add less than 10%
 
 
 def propagate(
@@ -47,7 +54,14 @@ def propagate(
         shares = ratio(own, error) * ratio(together, error)
         if expression.is_linear(names) or not len(independent):
             doubtful = np.zeros(len(error), dtype=bool)
-            return Propagated(value=value, error=error, shares=shares, doubtful=doubtful)
+            return Propagated(
+                value=value,
+                error=error,
+                shares=shares,
+                effects=own,
+                doubtful=doubtful,
+                slight=doubtful,
+            )
 
         # How the effects change over one standard error gives the higher terms of the variance
         # (GUM 5.1.2). With many inputs, a few mixtures of all the directions estimate the sums.
@@ -87,7 +101,13 @@ def propagate(
             for side, there, change in ((1, high, up), (-1, low, down)) if switches else ():
                 rise = side * (probe @ (slopes + change / 2))
                 jumps |= np.abs((there - value) / least - rise) > _JUMP + rounding / least
-        straight = (share * second <= _SECOND) & (share * np.abs(third) <= _THIRD)
+        smooth = ~(stalled | jumps) & (share * np.abs(third) <= _THIRD)
+        doubtful = ~(smooth & (share * second <= _SECOND))
         return Propagated(
-            value=value, error=error, shares=shares, doubtful=stalled | jumps | ~straight
+            value=value,
+            error=error,
+            shares=shares,
+            effects=own,
+            doubtful=doubtful,
+            slight=doubtful & smooth & (share * second <= 2 * _SECOND),
         )

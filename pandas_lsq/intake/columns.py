@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import numbers
 from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from contextlib import nullcontext
 from typing import Any, TypeAlias
@@ -100,6 +101,13 @@ def native(values: Any) -> Any:
 
 def is_label(frame: pd.DataFrame, label: Any) -> bool:
     return pd.api.types.is_hashable(label) and holds(frame.columns, label)
+
+
+def is_constant(frame: pd.DataFrame, sigma: Any) -> bool:
+    """Whether `sigma` is a number. An integer that labels a column means the column."""
+    if isinstance(sigma, numbers.Integral) and is_label(frame, sigma):
+        return False
+    return isinstance(sigma, numbers.Real)
 
 
 def label_of(column: Any) -> Hashable:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import numbers
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
@@ -12,12 +11,13 @@ import numpy as np
 import pandas as pd
 
 from pandas_lsq.errors import LsqError
-from pandas_lsq.intake.columns import Column, as_numbers, find, is_label, native, need_frame
+from pandas_lsq.intake.columns import Column, as_numbers, find, is_constant, native, need_frame
 from pandas_lsq.intake.footers import review_footer
 from pandas_lsq.intake.groups import read_groups
 from pandas_lsq.intake.keys import Groups, from_column, guess_groups
 from pandas_lsq.intake.messages import number, one_of, refuse_rows
 from pandas_lsq.intake.misread import review_reading
+from pandas_lsq.intake.stated import Sigma, Uncertainty, read_stated, warn_of_dof
 from pandas_lsq.numerics.arrays import Bools, Floats, Ints, Kind, Table, UnfitRows
 from pandas_lsq.numerics.sums.gram import Gram
 from pandas_lsq.numerics.sums.moments import Moments, moments, moments_if_all_keyed
@@ -199,20 +199,13 @@ def only_one(**given: Any) -> str | None:
     return chosen[0] if chosen else None
 
 
-def is_constant(frame: pd.DataFrame, sigma: Any) -> bool:
-    """Whether `sigma` is a number. An integer that labels a column means the column."""
-    if isinstance(sigma, numbers.Integral) and is_label(frame, sigma):
-        return False
-    return isinstance(sigma, numbers.Real)
-
-
 def read_rows(
     frame: pd.DataFrame,
     columns: Sequence[tuple[str, Column]],
     *,
     by: Any = None,
     weight: Column | None = None,
-    sigma: Column | float | None = None,
+    sigma: Sigma | None = None,
     count: Column | None = None,
     missing: str = "drop",
     pooled: bool = True,
@@ -233,18 +226,29 @@ def read_rows(
         review_reading(frame, dict(columns).get("value"))
     arrays = [as_numbers(*pair) for pair in found]
     weights, constant = None, 1.0
-    if kind == "sigma" and is_constant(frame, sigma):
+    names = [what for _, what in found]
+    if isinstance(given.get(kind), Uncertainty):
+        if kind != "sigma":
+            raise LsqError(f"an Uncertainty states errors; pass it as sigma=, not as {kind}=")
+        warn_of_dof(stated := read_stated(frame, sigma))
+        if np.ndim(stated.sigma):
+            weights = np.array(stated.sigma)  # our own, which no edit of the frame can reach
+            names.append(stated.what)
+        else:
+            constant = number(stated.what, stated.sigma, 0, strict=True)
+    elif kind == "sigma" and is_constant(frame, sigma):
         constant = number("sigma", sigma, 0, strict=True)
     elif kind != "equal":
         found.append(find(frame, given[kind], kind))
         weights = as_numbers(*found[-1])
+        names.append(found[-1][1])
     table = Table(columns=arrays, kind=kind, weights=weights, sigma=constant)
     if pooled:
         review_footer(frame, table)
     rows = Rows(
         table=table,
         index=native(frame.index),
-        names=[what for _, what in found],
+        names=names,
         anchor=_Anchor(series for series, _ in found),
     )
     if by is not None:
