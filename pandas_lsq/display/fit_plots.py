@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -10,17 +12,54 @@ import pandas as pd
 from pandas_lsq.display import canvas
 from pandas_lsq.display.canvas import ALARM, DATA, GUIDE, MODEL, literal
 from pandas_lsq.display.direct_plots import Forest
+from pandas_lsq.display.scales import Abscissa, Hues
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+MOST_BARS = 300  # rows; the error bars of more would run together
+_BAND: dict[str, Any] = {"alpha": 0.18, "lw": 0}
+_HOLLOW: dict[str, Any] = {"ls": "", "marker": "o", "ms": 4.5, "mfc": "white", "color": DATA}
 _NAMED = 6  # discordant rows that get their label; of more, only the worst
 
 
-def draw_points(ax: Axes, x: Any, y: Any, rows: pd.DataFrame, bars: bool) -> Any:
-    errors = rows["sigma"].to_numpy() if bars and "sigma" in rows and len(rows) <= 300 else None
-    style = canvas.dots(len(rows))
-    return ax.errorbar(np.asarray(x), np.asarray(y), errors, color=DATA, elinewidth=0.8, **style)
+@dataclass(frozen=True, kw_only=True)
+class Traced:
+    table: pd.DataFrame  # `value, lower, upper`, indexed by x
+    colour: Any  # None for the one curve of all the rows
+
+
+def draw_points(
+    ax: Axes, x: Any, y: Any, rows: pd.DataFrame, bars: bool, hues: Hues | None = None
+) -> Any:
+    x, y, style = np.asarray(x), np.asarray(y), canvas.dots(len(rows))
+    bars = bars and "sigma" in rows and len(rows) <= MOST_BARS
+    for part, colour in [(slice(None), DATA)] if hues is None else hues.parts():
+        errors = rows["sigma"].to_numpy()[part] if bars else None
+        points = ax.errorbar(x[part], y[part], errors, color=colour, elinewidth=0.8, **style)
+    if "robust_weight" in rows:
+        _hollow(ax, x, y, rows["robust_weight"].to_numpy(), style["ms"])
+    return points
+
+
+def _hollow(ax: Axes, x: Any, y: Any, weights: Any, size: float) -> None:
+    """Whiten the inside of each point by the weight that it has lost."""
+    if len(weights) > canvas.DENSE:  # whose points are too small to have an inside
+        low = weights < 0.5
+        style: dict[str, Any] = {**_HOLLOW, "ms": 3, "mew": 0.4}
+        ax.plot(x[low], y[low], zorder=2.5, rasterized=True, **style)
+    elif (low := weights < 1).any():
+        whites = np.column_stack([np.ones((low.sum(), 3)), 1 - weights[low]])
+        ax.scatter(x[low], y[low], (size - 0.7) ** 2, whites, linewidths=0, zorder=2.5)
+
+
+def _key(ax: Axes, points: Any, rows: pd.DataFrame, hues: Hues | None) -> list[tuple[Any, str]]:
+    from matplotlib.lines import Line2D
+
+    entries = [(points, "observed")] if hues is None else hues.key(ax)
+    if "robust_weight" in rows:
+        entries.append((Line2D([], [], **_HOLLOW), "low robust weight"))
+    return entries
 
 
 def mark_discordant(
@@ -30,7 +69,8 @@ def mark_discordant(
     if not len(marked):
         return []
     (rings,) = ax.plot(x[marked], y[marked], "o", ms=9, mfc="none", color=ALARM, zorder=4)
-    ax.plot(x[marked], y[marked], ".", ms=3, color=DATA, zorder=4)
+    if len(rows) > canvas.DENSE:  # whose points are faint
+        ax.plot(x[marked], y[marked], ".", ms=3, color=DATA, zorder=4)
     worst = marked[np.argsort(-np.abs(rows["standardized"].to_numpy()[marked]))]
     for at in worst[: named * (_NAMED if len(marked) <= _NAMED else 1)]:
         ax.annotate(
@@ -45,19 +85,17 @@ def mark_discordant(
     return [(rings, f"discordant ({len(marked):,})")]
 
 
-def residuals(rows: pd.DataFrame, title: str, ax: Axes | None) -> Axes:
+def residuals(rows: pd.DataFrame, title: str, ax: Axes | None, hues: Hues | None) -> Axes:
     ax = canvas.axes(ax)
     column = "standardized" if rows["standardized"].notna().any() else "residual"
     fitted = rows["observed"] - rows["residual"]
-    ax.axhline(0, color=MODEL)
-    points = draw_points(ax, fitted, rows[column], rows, bars=False)
+    ax.axhline(0, color=MODEL if hues is None else GUIDE)
+    points = draw_points(ax, fitted, rows[column], rows, bars=False, hues=hues)
     ax.set(xlabel="fitted value", ylabel="residual" + " / its se" * (column != "residual"))
     ax.margins(y=0.1)
     canvas.plain_numbers(ax.xaxis)
-    canvas.legend(
-        ax, [(points, "observed"), *mark_discordant(ax, fitted, rows[column], rows, named=True)]
-    )
-    canvas.title(ax, literal(title, 72))
+    marks = mark_discordant(ax, fitted, rows[column], rows, named=True)
+    _head(ax, _key(ax, points, rows, hues) + marks, title)
     return ax
 
 
@@ -75,32 +113,61 @@ def _two_panels(ax: Axes | None) -> tuple[Axes, Axes]:
     return ax, make_axes_locatable(ax).append_axes("bottom", "42%", pad=0.08, sharex=ax)
 
 
-def curve(
-    rows: pd.DataFrame, fitted: pd.DataFrame, names: tuple[Any, Any, str], ax: Axes | None
+def against(
+    rows: pd.DataFrame,
+    abscissa: Abscissa,
+    curves: list[Traced],
+    names: tuple[Any, str],
+    ax: Axes | None,
+    hues: Hues | None,
 ) -> Axes:
-    """`fitted` has the curve's `value` and the `half` width of its band, indexed by x."""
+    """The data above the residuals. `names` are the response's and the plot's."""
     upper, lower = _two_panels(ax)
-    x, value, half = fitted.index.to_numpy(), fitted["value"].to_numpy(), fitted["half"].to_numpy()
-    entries = [
-        (draw_points(upper, rows["x"], rows["observed"], rows, bars=True), "observed"),
-        (upper.plot(x, value, color=MODEL, zorder=3)[0], "fitted"),
-    ]
-    if np.isfinite(half).any():
-        style: dict[str, Any] = {"color": MODEL, "alpha": 0.18, "lw": 0}
-        entries.append((upper.fill_between(x, value - half, value + half, **style), "95% band"))
-        lower.fill_between(x, -half, half, **style)
-    entries += mark_discordant(upper, rows["x"], rows["observed"], rows, named=False)
-    lower.axhline(0, color=MODEL, zorder=3)
-    draw_points(lower, rows["x"], rows["residual"], rows, bars=True)
-    mark_discordant(lower, rows["x"], rows["residual"], rows, named=True)
-    upper.set_ylabel(literal(names[1], 36))
-    lower.set(xlabel=literal(names[0]), ylabel="residual")
+    x, observed = abscissa.places, rows["observed"]
+    entries = _key(upper, draw_points(upper, x, observed, rows, True, hues), rows, hues)
+    if curves:
+        entries += _draw_curves(upper, lower, curves, MODEL if hues is None else GUIDE)
+    else:
+        style = canvas.dots(len(rows))
+        if len(rows) <= canvas.DENSE:
+            style |= {"marker": "_", "ms": 2 * style["ms"]}
+        fitted = (observed - rows["residual"]).to_numpy()
+        colour = MODEL if hues is None else GUIDE
+        entries.append((upper.plot(x, fitted, color=colour, zorder=1.9, **style)[0], "fitted"))
+    entries += mark_discordant(upper, x, observed, rows, named=False)
+    lower.axhline(0, color=MODEL if hues is None else GUIDE, zorder=3)
+    draw_points(lower, x, rows["residual"], rows, True, hues)
+    mark_discordant(lower, x, rows["residual"], rows, named=True)
+    upper.set_ylabel(literal(names[0], 36))
+    lower.set_ylabel("residual")
     lower.margins(y=0.15)
     canvas.plain_numbers(upper.yaxis)
-    canvas.plain_numbers(lower.xaxis)
-    canvas.legend(upper, entries)
-    canvas.title(upper, literal(names[2], 72))
+    abscissa.mark(lower.xaxis)
+    _head(upper, entries, names[1])
     return upper
+
+
+def _draw_curves(upper: Axes, lower: Axes, curves: list[Traced], plain: str) -> list[Any]:
+    from matplotlib.lines import Line2D
+    from matplotlib.patches import Patch
+
+    entries: list[Any] = [(Line2D([], [], color=plain), "fitted")]
+    for curve in curves:
+        x, colour = curve.table.index.to_numpy(), curve.colour or plain
+        value, low, high = curve.table[["value", "lower", "upper"]].to_numpy().T
+        upper.plot(x, value, color=colour, zorder=3)
+        if np.isfinite(low).any():
+            upper.fill_between(x, low, high, color=colour, **_BAND)
+            if len(curves) == 1:  # several would hide each other
+                lower.fill_between(x, low - value, high - value, color=colour, **_BAND)
+            entries[1:] = [(Patch(color=plain, **_BAND), "95% band of the curve")]
+    return entries
+
+
+def _head(ax: Axes, entries: list[tuple[Any, str]], title: str) -> None:
+    canvas.legend(ax, entries)
+    lines = math.ceil(len(entries) / 4)  # of the legend, which the title must clear
+    ax.set_title(literal(title, 72), loc="left", fontsize="medium", pad=9 + 13 * lines)
 
 
 def corrections(rows: pd.DataFrame, ax: Axes | None) -> Axes:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -83,10 +83,11 @@ class Adjustment(Fit):
         """The adjusted values and their corrections."""
         return fit_text.adjustment(self, self._model.title, self.corrections[self._observed.used])
 
-    def plot(self, ax: Axes | None = None) -> Axes:
+    def plot(self, ax: Axes | None = None, *, x: Any = None, hue: Any = None) -> Axes:
         """Draw each correction with the standard error that chance would give it."""
         from pandas_lsq.display import fit_plots
 
+        self._refuse_columns("the corrections", x, hue)
         assert isinstance(self._model, _Conditioned)
         rows = self.diagnostics()[self._observed.used]
         return fit_plots.corrections(rows.assign(se=self._scaled(self._model.spread)), ax)

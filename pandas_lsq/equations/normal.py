@@ -133,8 +133,9 @@ class NormalEquations(Shown):
             sums = Gram.of_matrix(self._bordered.astype(float) + other._bordered.astype(float), n)
         else:
             sums = self._sums + other._sums
+        alike = self._design.weighting == other._design.weighting
         return NormalEquations(
-            design=self._design,
+            design=self._design if alike else replace(self._design, weighting=None),
             sums=sums,
             stated=self._stated,
             checks=checks,

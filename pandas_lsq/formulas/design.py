@@ -19,7 +19,7 @@ from pandas_lsq.intake.columns import find, is_label, label_of, need_frame
 from pandas_lsq.intake.computed import bare_label, is_computed
 from pandas_lsq.intake.messages import listing, refuse_rows, show, whole
 from pandas_lsq.intake.rows import Rows, read_rows
-from pandas_lsq.numerics.arrays import Floats
+from pandas_lsq.numerics.arrays import Floats, Kind, Table
 from pandas_lsq.numerics.pieces import Block, Pieces, Product
 from pandas_lsq.numerics.sums.gram import SHORTEST_RUN
 
@@ -53,6 +53,20 @@ class Specification:
 
 
 @dataclass(frozen=True, kw_only=True)
+class Weighting:
+    """How the rows were weighted. A new observation's error needs it, and sums do not tell."""
+
+    kind: Kind  # a row that is counted stands for observations of equal weight
+    sigma: float | None  # the error of every row, in errors of unit weight, if they have one
+
+    @classmethod
+    def of(cls, table: Table) -> Weighting:
+        if table.kind == "count":
+            return cls(kind="equal", sigma=1.0)
+        return cls(kind=table.kind, sigma=table.sigma if table.weights is None else None)
+
+
+@dataclass(frozen=True, kw_only=True)
 class Design:
     """A linear model. Its table has a column per regressor, and the response last."""
 
@@ -63,6 +77,7 @@ class Design:
     degree: int = 1
     formula: Formula | None = None
     recipes: dict[Hashable, Recipe] = field(default_factory=dict)  # of computed regressors
+    weighting: Weighting | None = None  # None for printed equations, or batches that differ in it
 
     @property
     def unknowns(self) -> list[Hashable]:
@@ -174,6 +189,7 @@ def _from_labels(
         },
         intercept=intercept,
         degree=spec.degree or 1,
+        weighting=Weighting.of(rows.table),
     )
     if not title:
         terms = " + ".join(map(str, design.unknowns[intercept:])) or "1"
@@ -224,6 +240,7 @@ def _from_formula(
         regressors=names[:-1],
         intercept=intercept,
         formula=formula,
+        weighting=Weighting.of(rows.table),
     )
     return _named(design), rows.with_columns(columns, [f"term {show(name)}" for name in names])
 

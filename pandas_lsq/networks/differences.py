@@ -85,10 +85,11 @@ class _Levelling(model.NetworkModel):
 
 
 class _Differences(Fit):
-    def plot(self, ax: Axes | None = None) -> Axes:
+    def plot(self, ax: Axes | None = None, *, x: Any = None, hue: Any = None) -> Axes:
         """Draw each point's value with its standard error, magnified if it would not show."""
         from pandas_lsq.display import direct_plots
 
+        self._refuse_columns("the points", x, hue)
         return direct_plots.points(self.params, self.se, ax)
 
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Hashable, Sequence
 from contextlib import suppress
 from functools import cached_property
-from typing import TYPE_CHECKING, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -121,10 +121,11 @@ class Network(Fit):
         theirs = net.solve(self.params.to_numpy(), self._estimate.apriori)
         return beside(self.params, self.se, self.sigma0, self.dof, theirs)
 
-    def plot(self, ax: Axes | None = None) -> Axes:
+    def plot(self, ax: Axes | None = None, *, x: Any = None, hue: Any = None) -> Axes:
         """Draw the points, the lines and the error ellipses. Discordant lines are marked."""
         from pandas_lsq.display import network_plots
 
+        self._refuse_columns("a map", x, hue)
         rows = self._plane.sightings
         lines = np.sort(rows.lines.T, axis=1)
         verdicts = self.diagnostics()[rows.used]

@@ -146,13 +146,14 @@ class Found:
         raise LsqError(f"{problem}; choose from {listing(names)}")
 
     @cached_property
-    def _covariance(self) -> Floats:
+    def covariance(self) -> Floats:
+        """Of the `variances`."""
         with self.problem.explained():
             return inference.covariance(self.peak)
 
     def degrees(self, functions: Floats) -> Floats:
         """Satterthwaite's, for functions of the unknowns given as rows of a root of cofactors."""
-        return inference.satterthwaite(self.peak, self._covariance, functions)
+        return inference.satterthwaite(self.peak, self.covariance, functions)
 
     def widening(self, functions: Floats) -> Floats:
         """A further factor on their intervals.
@@ -160,8 +161,18 @@ class Found:
         It is 1 in most designs, so that we give lmerTest's limits. But with four groups and a
         regressor that is nearly constant in each, those cover only 92%.
         """
-        shares = inference.understatement(self.peak, self._covariance, functions)
-        return np.sqrt(1 + np.interp(shares, *_ADDED))
+        shares = inference.understatement(self.peak, self.covariance, functions)
+        return np.sqrt(1 + self.added(shares))
+
+    def understatement(self, function: Floats) -> float:
+        """Kenward and Roger's addition to the variance of one function, a quadratic form in it."""
+        share = inference.understatement(self.peak, self.covariance, function[None])[0]
+        return float(share * (function @ function))
+
+    @staticmethod
+    def added(shares: Floats) -> Floats:
+        """What is taken of such additions, each as a share of its variance."""
+        return np.interp(shares, *_ADDED)
 
     def shares(self, function: Floats) -> Floats:
         """What each component contributes to the variance of one such function."""

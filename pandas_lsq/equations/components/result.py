@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import combinations
 from typing import TYPE_CHECKING, Any
 
@@ -11,9 +11,12 @@ import pandas as pd
 
 from pandas_lsq.display import components_text
 from pandas_lsq.display.summary import Summary, rows_shown
+from pandas_lsq.equations.components import forecast
 from pandas_lsq.equations.components.model import WithComponents
 from pandas_lsq.equations.estimate import Estimate
+from pandas_lsq.equations.prediction.forecast import ErrorRule, Forecast, OwnError
 from pandas_lsq.equations.result import Fit
+from pandas_lsq.errors import holding_warnings
 from pandas_lsq.formulas.design import INTERCEPT
 from pandas_lsq.numerics.arrays import Floats
 from pandas_lsq.numerics.laws.distributions import coverage_factor
@@ -49,11 +52,22 @@ class FitWithComponents(Fit):
     def _widening(self) -> Floats:
         return self._found.widening(self._root)
 
-    def _band_factor(self) -> float:
-        """The largest that a point of the curve is likely to need."""
-        axes = np.eye(self._root.shape[1])
-        others = coverage_factor(0.05, self._found.degrees(axes)) * self._found.widening(axes)
-        return float(np.append(self._coverage_factors(0.05), others).max())
+    def _error_rule(self) -> ErrorRule:
+        forecast.need_one_class(self._found)
+        return super()._error_rule()
+
+    def _reading_errors(self, own: OwnError) -> Floats:
+        errors = own.size * (self._found.sigma0 if own.relative else 1.0)
+        jitter = forecast.jitter(self._found)
+        return np.hypot(errors, jitter) if jitter else super()._reading_errors(own)
+
+    def _forecast(self, frame: pd.DataFrame, own: OwnError | None) -> Forecast:
+        from pandas_lsq.equations.prediction import anatomy
+
+        curve = self._curve(frame)
+        with holding_warnings():  # the curve has given them
+            roots = anatomy.roots(self._model, frame)[:, : self._root.shape[1]]
+        return forecast.with_components(self._found, curve, roots, own)
 
     def _shown(self) -> pd.DataFrame:
         """`components`, without limits and tests if those would keep the user waiting."""
@@ -92,7 +106,7 @@ class FitWithComponents(Fit):
             ),
         )
 
-    def plot(self, ax: Axes | None = None) -> Axes:
+    def plot(self, ax: Axes | None = None, *, x: Any = None, hue: Any = None) -> Axes:
         """Draw the rows as any fit does, beside the components and each level's constant errors.
 
         Returns the first Axes. A given `ax` has its place divided among the panels.
@@ -102,7 +116,9 @@ class FitWithComponents(Fit):
         names = self._found.problem.names[: len(self._found.problem.labels)]
         errors = {name: self._found.constant_errors(name) for name in names}
         is_mean = list(self.params.index) == [INTERCEPT]  # whose rows would form one stripe
-        rows = None if self._rows is None or is_mean else super().plot
+        rows = None
+        if x is not None or hue is not None or not (self._rows is None or is_mean):
+            rows = partial(super().plot, x=x, hue=hue)
         table = self._shown().assign(typical=self._found.typical_errors)
         return components_plots.fit(table, errors, rows, ax)
 

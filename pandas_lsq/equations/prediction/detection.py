@@ -1,0 +1,96 @@
+"""The least amounts that a calibration can tell from none, detect, and measure."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from pandas_lsq.equations.prediction.calibration import Calibration
+from pandas_lsq.equations.prediction.forecast import Forecast, read_new
+from pandas_lsq.errors import LsqError, warn
+from pandas_lsq.intake.messages import number, show
+from pandas_lsq.numerics.arrays import Floats
+from pandas_lsq.numerics.inversion import close_in, defined_part, slope_at
+
+if TYPE_CHECKING:
+    from pandas_lsq.equations.prediction.predicting import Predicting
+
+_NAMES = ["critical", "detection", "quantification"]
+_PRECISION = 3  # DIN 32645's k: the amount that is quantified is so many half-widths
+_LADDER = 2.0 ** np.arange(-24, 24, 0.125)  # the amounts tried, in errors of a blank
+_BENT = 1.5  # by this factor the curve may depart from its tangent at 0, up to the critical amount
+
+
+def limits(fit: Predicting, alpha: Any, beta: Any, *, sigma: Any, weight: Any) -> pd.Series:
+    alpha, beta = _risk("alpha", alpha), _risk("beta", alpha if beta is None else beta)
+    curve, zero = Calibration.of(fit, "detection_limits"), np.zeros(1)
+    for name, given in (("sigma", sigma), ("weight", weight)):
+        if isinstance(given, str | list | np.ndarray | pd.Series):
+            raise LsqError(f"{name}= must here be one number, that of a reading near the blank")
+    blank = read_new(pd.DataFrame(index=[0]), ("regressor", zero), sigma=sigma, weight=weight)
+    own = fit._error_rule().own_error(blank.table)
+    own = replace(own, size=own.size[0])
+    if not np.isfinite(level := curve.values(zero)[0]):
+        raise LsqError(
+            f"detection limits are reckoned from a blank, but the curve has no value where "
+            f"{show(curve.name)} is 0; fit a model that holds there, to the lowest standards"
+        )
+    noise = fit._forecast(curve.frame(zero), own).se[0]
+    if not noise > 0:  # 0 for an exact fit, and NaN with no redundancy
+        return pd.Series(noise, _NAMES, name=curve.name)
+    ladder = _LADDER * (noise / np.ptp(curve.y) * curve.span)
+    ladder = np.append(0.0, ladder[: len(defined_part(curve.values, ladder))])
+    below = np.isfinite(curve.values(np.array([-curve.span / 16])))[0]
+    domain = (-math.inf if below else 0.0, ladder[-1])
+
+    def at(x: Floats) -> Forecast:
+        return curve.read_back(x, slope_at(curve.values, x, curve.span, domain), own)
+
+    def half(x: Floats, risk: float) -> Floats:
+        """Of the interval that is passed with this chance on the two sides together."""
+        return (found := at(x)).se * found.factor(risk)
+
+    steps = np.sign(np.diff(curve.values(ladder)))
+    turned = steps == -steps[np.abs(steps).argmax()]
+    ladder = ladder[: np.append(turned, True).argmax() + 1]
+    critical = half(zero, 2 * alpha)[0]
+    foreseen = noise * at(zero).factor(2 * alpha) * np.ones(1)
+    reached = abs(curve.values(np.array([critical]))[0] - level) if critical < np.inf else np.nan
+    found = dict.fromkeys(_NAMES, math.nan)
+    if foreseen[0] / _BENT <= reached <= foreseen[0] * _BENT:
+        found["critical"] = critical
+        found["detection"] = _least(lambda x: x - critical - half(x, 2 * beta), ladder)
+    else:
+        warn(
+            "the curve is far from straight between the blank and the least signal that shows, "
+            "so the critical and detection limits are NaN; fit a line to the lowest standards"
+        )
+    found["quantification"] = _least(lambda x: x - _PRECISION * half(x, alpha), ladder[1:])
+    sought = _NAMES[2:] if math.isnan(found["critical"]) else _NAMES[1:]
+    for name in (name for name in sought if math.isnan(found[name])):
+        warn(
+            f"no value of {show(curve.name)} is measured well enough to be the {name} limit, "
+            "which is NaN; calibrate with more rows"
+        )
+    return pd.Series(found, name=curve.name)
+
+
+def _risk(name: str, given: Any) -> float:
+    if not 0 < (risk := number(name, given)) <= 0.5:
+        raise LsqError(f"{name} is {show(given)}; it must be above 0 and at most 0.5, such as 0.05")
+    return risk
+
+
+def _least(excess: Any, ladder: Floats) -> float:
+    """The least x at which `excess` rises to 0; NaN if there is none on the ladder."""
+    found = excess(ladder) if len(ladder) else ladder
+    if not len(passed := np.flatnonzero((found[1:] >= 0) & (found[:-1] <= 0))):
+        return math.nan
+    a, b = passed[:1], passed[:1] + 1
+    size = 1e4 * ladder[b]  # a slope by differences lacks the last four digits
+    roots, _ = close_in(lambda x, _: excess(x), (ladder[a], ladder[b]), (found[a], found[b]), size)
+    return float(roots[0])
