@@ -62,9 +62,9 @@ def crossings(graph: Graph, x: Floats, y: Floats, targets: Floats) -> Crossings:
         outer = []
         for end, branch in ((0, branches[0]), (-1, branches[-1])):
             rising = 1 if branch.x[-1] == x[end] else -1
-            wanted = targets[rest] * rising > y[end] * rising
-            if wanted.any():
-                outer.append(_beyond(graph, x[end], y[end], span if end else -span, rising))
+            goal = (targets[rest] * rising).max() * rising
+            if (goal - y[end]) * rising > 0:
+                outer.append(_beyond(graph, x[end], y[end], span if end else -span, goal))
                 low, high = min(low, outer[-1].x.min()), max(high, outer[-1].x.max())
         count[rest], ends[:, rest] = _look_up(outer, targets[rest])
     found, slope = np.full((2, len(targets)), np.nan)
@@ -123,8 +123,12 @@ def defined_part(graph: Graph, x: Floats) -> Floats:
     return y[: np.append(np.isfinite(y), False).argmin()]
 
 
-def _beyond(graph: Graph, start: float, height: float, span: float, rising: int) -> Branch:
-    """The branch that goes on from an end of the table, in the direction of `span`."""
+def _beyond(graph: Graph, start: float, height: float, span: float, goal: float) -> Branch:
+    """The branch that goes on from an end of the table, in the direction of `span`.
+
+    It is followed at least until it passes the `goal`, if it does.
+    """
+    rising = 1 if goal > height else -1
     with np.errstate(over="ignore"):
         x = np.append(start, start + span * _REACH)
     x = x[np.isfinite(x) & np.append(True, x[1:] != x[:-1])]
@@ -132,7 +136,8 @@ def _beyond(graph: Graph, start: float, height: float, span: float, rising: int)
     if len(y) < len(x):  # towards the edge of the domain, as of a logarithm, it may still go far
         outside, x = x[len(y)], x[: len(y)]
         for _ in range(_HALVINGS):
-            if (middle := x[-1] / 2 + outside / 2) in (x[-1], outside):
+            middle = x[-1] / 2 + outside / 2
+            if middle in (x[-1], outside) or ((y[:-1] - goal) * rising > 0).any():
                 break
             if np.isfinite(value := graph(np.array([middle]))[0]):
                 x, y = np.append(x, middle), np.append(y, value)

@@ -11,8 +11,9 @@ import pandas as pd
 
 from pandas_lsq.errors import LsqError
 from pandas_lsq.formulas.design import Weighting
+from pandas_lsq.intake.columns import is_constant
 from pandas_lsq.intake.messages import level, number, one_of
-from pandas_lsq.intake.rows import Rows, is_constant, read_rows
+from pandas_lsq.intake.rows import Rows, read_rows
 from pandas_lsq.numerics.arrays import Floats, Table
 from pandas_lsq.numerics.laws.distributions import PROBABLE, coverage_factor, special
 

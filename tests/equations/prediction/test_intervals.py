@@ -21,12 +21,13 @@ LIMITS = ["lower", "upper"]
 def test_against_statsmodels(formula, weight):
     fit = DF.lsq.fit(formula, weight=weight)
     peer = smf.wls(formula, DF, weights=DF.get(weight, 1.0)).fit()
-    theirs = peer.get_prediction(NEW, weights=np.array(NEW.get(weight, 1.0)))
-    close(fit.predict(NEW, interval="curve", alpha=0.1)[LIMITS], theirs.conf_int(alpha=0.1), 1e-9)
-    ours = fit.predict(NEW, interval="observation", weight=weight)
+    new = pd.concat([NEW, NEW])  # statsmodels refuses as many weights as there are unknowns
+    theirs = peer.get_prediction(new, weights=np.array(new.get(weight, 1.0)))
+    close(fit.predict(new, interval="curve", alpha=0.1)[LIMITS], theirs.conf_int(alpha=0.1), 1e-9)
+    ours = fit.predict(new, interval="observation", weight=weight)
     close(ours[LIMITS], theirs.conf_int(obs=True), 1e-9)
     close(ours["se"], theirs.se_obs)
-    assert ours.index.equals(NEW.index) and list(fit.predict(NEW)) == ["value", "se", "pe"]
+    assert ours.index.equals(new.index) and list(fit.predict(NEW)) == ["value", "se", "pe"]
 
 
 def observed(fit, **options):
