@@ -78,7 +78,7 @@ def _results(results: pd.DataFrame, setting: Setting) -> Report:
         # The interval sets the place where the draws have no se, or one made by wild draws.
         reach = (limits[1] - limits[0]) / 2
         shown, _, *ends = beside(value, se if se < reach else reach, *limits)
-        return [shown, beside(value, se)[1], figure(k), *ends]
+        return [shown, beside(value, se)[1], figure(k), *(ends if reach else [shown] * 2)]
 
     results, coverage = results.rename_axis(None), percent(1 - setting.alpha)
     if setting.draws is None:

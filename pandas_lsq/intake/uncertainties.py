@@ -108,7 +108,10 @@ def ensembles_of(matrix: Floats | None, names: list[Hashable], what: str) -> lis
     count, sets = connected_components(matrix != 0, directed=False)
     found, labels = [], as_labels(names)
     for members in (np.flatnonzero(sets == each) for each in range(count)):
-        root = Covariance(matrix[np.ix_(members, members)], labels[members], what).root()
+        block = matrix[np.ix_(members, members)]
+        root = (
+            Covariance(block, labels[members], what).root() if len(block) > 1 else np.ones((1, 1))
+        )
         found.append(Ensemble(members=members, root=root))
     return found
 

@@ -18,6 +18,7 @@ from tests.surveys import points_of, triangulation
 FITS = ["curve", "plane", "formula", "adjust", "differences", "network"]
 NO_COUNTERPART = ["law", "expression", "function"]
 OTHERS = ["constant_error", "combine", "frequency", "grouped", "normal_equations", "determinants"]
+OTHERS += ["budget"]
 COMPONENTS = ["constant_errors", "jitter"]
 
 

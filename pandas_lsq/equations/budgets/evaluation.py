@@ -6,6 +6,7 @@ from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
+import pandas as pd
 
 from pandas_lsq.equations.budgets.inputs import Quantities
 from pandas_lsq.errors import LsqError
@@ -15,8 +16,10 @@ from pandas_lsq.expressions.propagation import UNEQUAL_DOF, propagate
 from pandas_lsq.expressions.simulation import Trials
 from pandas_lsq.intake.messages import listing, show
 from pandas_lsq.intake.uncertainties import as_labels, mixing_of
-from pandas_lsq.numerics.arrays import Floats, ratio
+from pandas_lsq.numerics.arrays import Floats, norm, ratio
 from pandas_lsq.numerics.laws.effective import effective_dof, whole_factor
+
+_CANCELLED = 1e-6  # se over its contributions; the square is near the rounding of a correlation
 
 
 @dataclass(frozen=True)
@@ -77,6 +80,7 @@ def by_linear_rule(
         )
     if (unequal := np.isnan(dof) & (se > 0)).any():
         alarms.append(UNEQUAL_DOF.format(what=listing(names[unequal])))
+    cancelled, asides = _cancellation(names, se, effects, inputs)
     return Evaluation(
         value=value,
         se=se,
@@ -88,9 +92,23 @@ def by_linear_rule(
         sensitivities=np.array(slopes, dtype=float).T + 0.0,  # + 0 turns −0 into 0
         effects=effects,
         shares=shares + 0.0,
-        alarms=alarms,
-        remarks=remarks,
+        alarms=alarms + cancelled,
+        remarks=remarks + asides,
     )
+
+
+def _cancellation(
+    names: pd.Index, se: Floats, effects: Floats, inputs: Quantities
+) -> tuple[list[str], list[str]]:
+    """An alarm where correlated errors all but cancel; a remark if the correlations are ±1."""
+    if not (lost := se < _CANCELLED * norm(effects, axis=0)).any():
+        return [], []
+    text = (
+        f"the errors of {listing(names[lost])} cancel to within the rounding of the correlations; "
+        "unless they should cancel exactly, se is unreliable, so choose inputs that are less "
+        "correlated, as by centring a regressor"
+    )
+    return ([text], []) if inputs.rounded else ([], [text])
 
 
 def by_monte_carlo(
@@ -120,6 +138,7 @@ def by_monte_carlo(
     remarks = [] if alarms else ["no draw fell outside the domain"]
     doubts = simulation.doubts(tail <= 2, found.unsettled, too_fine)
     alarms += [text.format(what=listing(names[bad])) for text, bad in doubts]
+    cancelled, asides = _cancellation(names, linear.se, linear.effects, inputs)
     return replace(
         linear,
         value=value,
@@ -129,6 +148,6 @@ def by_monte_carlo(
         lower=lower,
         upper=upper,
         corr=np.where(np.isnan(se + se[:, None]), np.nan, corr),
-        alarms=alarms,
-        remarks=remarks,
+        alarms=alarms + cancelled,
+        remarks=remarks + asides,
     )

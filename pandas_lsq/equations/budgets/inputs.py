@@ -66,6 +66,7 @@ class Quantities:
     ensembles: list[Ensemble]
     unused: pd.Index
     from_cov: bool
+    rounded: bool  # whether any correlation is other than 0 or ±1
 
     @classmethod
     def read(
@@ -103,6 +104,7 @@ class Quantities:
             ensembles=ensembles,
             unused=index[~used],
             from_cov=cov is not None,
+            rounded=matrix is not None and not np.isin(matrix, (-1, 0, 1)).all(),
         )
 
 
