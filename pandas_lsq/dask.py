@@ -25,10 +25,11 @@ from pandas_lsq.equations.grouped import GroupedFit
 from pandas_lsq.equations.grouped.sharing import need_groups
 from pandas_lsq.equations.normal import NormalEquations
 from pandas_lsq.equations.result import Fit
+from pandas_lsq.equations.scaling import with_components
 from pandas_lsq.formulas.design import Specification
 from pandas_lsq.intake.peers import no_attribute, suggesting_methods
 from pandas_lsq.intake.rows import Missing
-from pandas_lsq.intake.scale import Scale
+from pandas_lsq.intake.scale import AnyScale, ErrorRule
 from pandas_lsq.partitions import components, direct, equations
 
 __all__: list[str] = []
@@ -66,15 +67,17 @@ class _Accessor:
         sigma: Hashable | PerValue = None,
         count: Hashable | PerValue = None,
         scatter: Hashable | PerValue = None,
-        scale: Scale | None = None,
+        scale: AnyScale | None = None,
+        cluster: Any = None,
         missing: Missing = "drop",
         progress: bool = False,
     ) -> pd.DataFrame | pd.Series:
-        """As `pandas_lsq.mean`, in one pass."""
+        """As `pandas_lsq.mean`, in one pass; sandwich errors need another for each value."""
         return direct.mean(
             self._frame,
             value,
             scale=scale,
+            cluster=cluster,
             progress=progress,
             by=by,
             weight=weight,
@@ -182,7 +185,8 @@ class _Accessor:
         weight: Hashable = None,
         sigma: Hashable = None,
         count: Hashable = None,
-        scale: Scale | None = None,
+        scale: AnyScale | None = None,
+        cluster: Any = None,
         constraints: str | Sequence[str] | None = None,
         constant_error: Any = None,
         jitter: Any = None,
@@ -190,7 +194,8 @@ class _Accessor:
         missing: Missing = "drop",
         progress: bool = False,
     ) -> Fit | GroupedFit:
-        """As `pandas_lsq.fit`, in one pass; categories or a near-exact fit need another."""
+        """As `pandas_lsq.fit`, in one pass; categories, a near-exact fit and sandwich errors
+        each need another."""
         spec, sources = read_sources(
             self._frame._meta,
             Specification(model=model, regressors=regressors, intercept=intercept, degree=degree),
@@ -199,7 +204,6 @@ class _Accessor:
             rescale=rescale,
         )
         options: dict[str, Any] = {
-            "scale": scale,
             "constraints": constraints,
             "progress": progress,
             "weight": weight,
@@ -207,8 +211,15 @@ class _Accessor:
             "count": count,
             "missing": missing,
         }
+        rule = ErrorRule.read(scale, cluster, stated=sigma is not None)
         if sources is None:
-            return equations.fit(self._frame, spec, by=by, shared=shared, **options)
+            return equations.fit(
+                self._frame, spec, by=by, shared=shared, rule=rule, cluster=cluster, **options
+            )
         need_groups(shared, by)
         sources.refuse(by=by)
-        return components.fit(self._frame, spec, sources, **options)
+        return with_components(
+            lambda scale: components.fit(self._frame, spec, sources, scale=scale, **options),
+            rule,
+            sources,
+        )

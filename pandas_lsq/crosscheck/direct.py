@@ -24,13 +24,26 @@ def readings(means: Any, scatter: Any, counts: Any) -> tuple[Any, Any, Any]:
 
 
 def mean(
-    values: Any, kind: str, weights: Any, apriori: bool, scatter: Any = None
+    values: Any,
+    kind: str,
+    weights: Any,
+    apriori: bool,
+    scatter: Any = None,
+    *,
+    sandwich: bool = False,
+    clusters: Any = None,
 ) -> dict[str, Theirs]:
     if not len(values):
         return dict.fromkeys(("mean", "se", "sigma0"), Theirs(np.nan))
     if scatter is not None:
-        values, weights, _ = readings(values, scatter, weights)
+        values, weights, rows = readings(values, scatter, weights)
+        clusters = None if clusters is None else clusters[rows]
     fit = Regression(
-        design=np.ones((len(values), 1)), observed=values, kind=kind, weights=weights
+        design=np.ones((len(values), 1)),
+        observed=values,
+        kind=kind,
+        weights=weights,
+        sandwich=sandwich,
+        clusters=clusters,
     ).solve(apriori)
     return {"mean": fit["params"][0], "se": fit["se"][0], "sigma0": fit["sigma0"]}

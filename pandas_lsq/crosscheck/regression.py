@@ -29,6 +29,8 @@ class Regression:
     kind: str = "equal"  # what `weights` holds: "weight", "sigma", "count" or "cov"
     weights: Any = None
     constraints: Any = None  # rows of coefficients, then the right-hand side
+    sandwich: bool = False  # whether the errors are HC3, or with `clusters` CR1
+    clusters: Any = None  # a code for each row
 
     def model(self) -> Any:
         import statsmodels.api as sm
@@ -60,6 +62,19 @@ class Regression:
         """The right-hand sides of the constraints."""
         return np.array([row[-1] for row in (() if self.constraints is None else self.constraints)])
 
+    def _robust(self, fit: Any) -> Any:
+        """The sandwich covariance of a fit of `model()`."""
+        clusters = self.clusters
+        if clusters is not None:
+            clusters = np.unique(clusters, return_inverse=True)[1]
+            if self.kind == "count":
+                clusters = np.repeat(clusters, self.weights.astype(int))
+        if fit.df_resid <= 0 or (clusters is not None and not clusters.any()):
+            return np.full_like(fit.normalized_cov_params, np.nan)
+        if clusters is None:
+            return fit.cov_HC3
+        return fit.get_robustcov_results("cluster", groups=clusters).cov_params()
+
     def solve(self, apriori: bool) -> dict[str, Any]:
         """`params` and `se` as lists of `Theirs`; `sigma0` and `dof` as one each."""
         import statsmodels.api as sm
@@ -74,7 +89,7 @@ class Regression:
             if constraints is None or not len(constraints):
                 fit = model.fit()
                 params, cofactors = fit.params, fit.normalized_cov_params
-                exact = np.zeros(len(params), dtype=bool)
+                exact, axes = np.zeros(len(params), dtype=bool), np.eye(len(params))
             else:
                 change = TransformRestriction(constraints[:, :-1], constraints[:, -1])
                 if not change.transf_mat.size:
@@ -84,13 +99,18 @@ class Regression:
                 fit = sm.OLS(rest, model.wexog @ change.transf_mat).fit()
                 params = change.expand(fit.params).ravel()
                 exact = np.abs(change.transf_mat).max(axis=1) < 1e-15
-                cofactors = change.transf_mat @ fit.normalized_cov_params @ change.transf_mat.T
+                axes = change.transf_mat
+                cofactors = axes @ fit.normalized_cov_params @ axes.T
             sigma0 = np.sqrt(fit.ssr / fit.df_resid) if fit.df_resid > 0 else np.nan
             sigma0, size = np.ldexp([sigma0, size], of_values - of_errors)
             params = np.ldexp(params, of_values)
             unit = np.ldexp(np.sqrt(np.abs(np.diag(cofactors))), of_errors)
+            errors = unit * (1.0 if apriori else sigma0)
+            if self.sandwich:
+                variances = np.diag(axes @ self._robust(fit) @ axes.T)
+                errors = np.ldexp(np.sqrt(np.abs(variances)), of_values)
         # What a constraint fixes is exact, even where the scatter is unknown.
-        errors = np.where(exact, 0.0, unit * (1.0 if apriori else sigma0))
+        errors = np.where(exact, 0.0, errors)
         noise = 1e-13 * size  # the rounding of its residuals
         floor = noise * unit + 1e-12 * np.nan_to_num(errors).max()
         return {

@@ -8,15 +8,19 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 import numpy as np
 import pandas as pd
 
+from pandas_lsq.direct.sandwich import about_means, means_as_fits, stretch_of_means
 from pandas_lsq.direct.summaries import scatter_in
 from pandas_lsq.direct.values import read_values
 from pandas_lsq.errors import LsqError
+from pandas_lsq.intake.clusters import cluster_codes, keyed_rows, read_clusters
 from pandas_lsq.intake.columns import Column, labels_of
+from pandas_lsq.intake.keys import Groups
 from pandas_lsq.intake.labels import headed
-from pandas_lsq.intake.rows import Missing
-from pandas_lsq.intake.scale import Scale, is_apriori
+from pandas_lsq.intake.rows import Missing, Rows
+from pandas_lsq.intake.scale import AnyScale, ErrorRule
 from pandas_lsq.numerics.arrays import ratio
 from pandas_lsq.numerics.laws.distributions import PROBABLE, chi2_tail
+from pandas_lsq.numerics.sandwich.meat import Meat, meat_of
 from pandas_lsq.numerics.sums.moments import Moments
 
 if TYPE_CHECKING:
@@ -34,14 +38,15 @@ def mean(
     sigma: Column | float | PerValue | None = None,
     count: Column | PerValue | None = None,
     scatter: Column | float | PerValue | None = None,
-    scale: Scale | None = None,
+    scale: AnyScale | None = None,
+    cluster: Any = None,
     missing: Missing = "drop",
 ) -> pd.DataFrame | pd.Series:
     """The weighted mean of each group, with its error.
 
     The mean is [pa]/[p]. Its standard error is `sigma0`/√[p], where `sigma0` = √([pvv]/(n − 1)),
     or 1/√[p] from stated errors (Airy Art. 68-70; Vienna §11-15). The errors are taken to be
-    independent: if the rows of a night share an error, use `constant_error`.
+    independent: if the rows of a night share an error, use `constant_error` or `cluster`.
 
     Parameters
     ----------
@@ -59,8 +64,14 @@ def mean(
         With `count`, for rows that are means of readings: the readings' standard deviation s, with
         the divisor n − 1. Each row adds (n − 1)s² to [pvv], which gives the result of the readings
         themselves. It may be blank where n is 1. Without it the readings count as identical.
-    scale : "apriori" or "aposteriori", optional
-        Trust `sigma` (its default), or judge by the scatter.
+    scale : {"apriori", "aposteriori", "larger", "sandwich"}, optional
+        Trust `sigma` (its default), or judge by the scatter. "larger" stretches the stated errors
+        by `sigma0` where that is above 1. "sandwich" gives errors that hold although the weights
+        are wrong: se² = Σ(pv/([p] − p))², which is HC3 (MacKinnon and White 1985).
+    cluster : optional
+        A key as for `by`; a list means its combinations. The errors then hold whatever the rows of
+        a cluster share: se² = G/(G − 1) · Σ([pv]/[p])², with [pv] summed in each of G clusters
+        (CR1). They have G − 1 degrees of freedom, and under 20 clusters bring a warning.
     missing : {"drop", "raise"}
         What to do with rows that lack an input.
 
@@ -69,6 +80,7 @@ def mean(
     DataFrame or Series
         `mean, se, pe, sigma0, weight, n, dof, dropped`, and `chi2, p_value` with `sigma`: a row
         per group, or a Series without `by`. A list of values adds an outer level of columns.
+        `cluster` adds the number of `clusters`; `dof` remains that of `sigma0`.
 
     Examples
     --------
@@ -78,12 +90,26 @@ def mean(
     >>> days = pd.DataFrame({"y": [11, 14], "sd": [2**0.5, None], "n": [2, 1]})  # 10, 12 and 14
     >>> days.lsq.mean("y", scatter="sd", count="n")[["mean", "sigma0"]].round(6).tolist()
     [12.0, 2.0]
+    >>> nights = pd.DataFrame({"night": list(range(25)) * 4, "y": list(range(25)) * 4})
+    >>> [round(float(nights.lsq.mean("y", cluster=key)["se"]), 3) for key in (None, "night")]
+    [0.725, 1.472]
     """
-    apriori = is_apriori(scale, sigma is not None)
+    rule = ErrorRule.read(scale, cluster, stated=sigma is not None)
     options = {"by": by, "weight": weight, "sigma": sigma, "count": count, "missing": missing}
-    parts = read_values(frame, value, scatter=scatter, may_guess=True, **options)
-    tables = [mean_table(*rows.group_moments(), sigma is not None, apriori) for rows in parts]
+    parts = read_values(frame, value, scatter=scatter, may_guess=not rule.is_sandwich, **options)
+    clusters = read_clusters(frame, cluster, missing)
+    tables = [_of_rows(keyed_rows(rows, clusters), rule, clusters) for rows in parts]
     return side_by_side(tables, value)
+
+
+def _of_rows(rows: Rows, rule: ErrorRule, clusters: Groups | None) -> pd.DataFrame | pd.Series:
+    stated = rows.table.kind == "sigma"
+    if not rule.is_sandwich:
+        return mean_table(*rows.group_moments(), stated, rule)
+    sums = rows.moments()
+    meat = meat_of(about_means(rows, rows.table, sums, clusters), means_as_fits(sums))
+    shown = np.arange(len(sums.n))[rows.present(sums.n, sums.dropped)]
+    return mean_table(*rows.occupied(sums), stated, rule, meat.take(shown))
 
 
 def side_by_side(tables: list[Any], value: Any) -> pd.DataFrame | pd.Series:
@@ -98,11 +124,16 @@ def side_by_side(tables: list[Any], value: Any) -> pd.DataFrame | pd.Series:
 
 
 def mean_table(
-    sums: Moments, labels: pd.Index | None, stated: bool, apriori: bool
+    sums: Moments, labels: pd.Index | None, stated: bool, rule: ErrorRule, meat: Meat | None = None
 ) -> pd.DataFrame | pd.Series:
     dof = np.maximum(sums.n - 1, 0)
     scatter = np.sqrt(ratio(sums.rss, dof)) * sums.scale
-    se = ratio(sums.unit if apriori else scatter, np.sqrt(sums.weight))
+    unit = sums.unit if rule.apriori else scatter
+    if rule.name == "larger":
+        unit = np.fmax(scatter, sums.unit)
+    elif meat is not None:
+        unit = scatter * stretch_of_means(meat, sums, labels)
+    se = ratio(unit, np.sqrt(sums.weight))
     with np.errstate(over="ignore"):  # a weight may be past float64 while its error is not
         columns = {
             "mean": np.where(sums.n > 0, sums.mean.real * sums.scale, np.nan),
@@ -118,6 +149,8 @@ def mean_table(
             chi2 = np.square(np.sqrt(sums.rss) * sums.scale / sums.unit)
             columns["chi2"] = np.where(sums.n > 0, chi2, np.nan)
             columns["p_value"] = chi2_tail(chi2, dof)
+    if meat is not None and meat.clusters is not None:
+        columns["clusters"] = meat.clusters
     if labels is None:
         return pd.Series([column[0] for column in columns.values()], list(columns), dtype=float)
     return pd.DataFrame(columns, index=labels, copy=False)
@@ -132,7 +165,8 @@ def crosscheck_mean(
     sigma: Column | float | PerValue | None = None,
     count: Column | PerValue | None = None,
     scatter: Column | float | PerValue | None = None,
-    scale: Scale | None = None,
+    scale: AnyScale | None = None,
+    cluster: Any = None,
     missing: Missing = "drop",
 ) -> pd.DataFrame:
     """Our means beside those of statsmodels' `WLS`, fitted group by group.
@@ -153,20 +187,25 @@ def crosscheck_mean(
     from pandas_lsq.crosscheck import direct
     from pandas_lsq.crosscheck.comparison import compare
 
-    apriori = is_apriori(scale, sigma is not None)
+    rule = ErrorRule.read(scale, cluster, stated=sigma is not None)
     checks = []
     options = {"by": by, "weight": weight, "sigma": sigma, "count": count, "missing": missing}
-    for rows in read_values(frame, value, scatter=scatter, **options):
-        ours = mean_table(*rows.occupied(rows.moments()), sigma is not None, apriori)
-        found = [
-            compare(
-                ours if by is None else ours.iloc[place],
-                direct.mean(
-                    part.columns[0], part.kind, part.given(), apriori, scatter_in(rows, part)
-                ),
+    parts = read_values(frame, value, scatter=scatter, **options)
+    clusters = read_clusters(frame, cluster, missing)
+    for rows in (keyed_rows(each, clusters) for each in parts):
+        ours, found = _of_rows(rows, rule, clusters), []
+        for place, members in enumerate(rows.members()):
+            own, part = ours if by is None else ours.iloc[place], rows.table.take(members)
+            theirs = direct.mean(
+                part.columns[0],
+                part.kind,
+                part.given(),
+                rule.apriori and not (rule.name == "larger" and own["sigma0"] > 1),
+                scatter_in(rows, part),
+                sandwich=rule.is_sandwich,
+                clusters=cluster_codes(clusters, members),
             )
-            for place, part in enumerate(map(rows.table.take, rows.members()))
-        ]
+            found.append(compare(own, theirs))
         if not found:
             raise LsqError("no cross-check: there are no groups")
         checks.append(found[0] if by is None else headed(found, ours.index))
@@ -182,7 +221,8 @@ def plot_mean(
     sigma: Column | float | PerValue | None = None,
     count: Column | PerValue | None = None,
     scatter: Column | float | PerValue | None = None,
-    scale: Scale | None = None,
+    scale: AnyScale | None = None,
+    cluster: Any = None,
     missing: Missing = "drop",
     ax: Axes | None = None,
 ) -> Axes:
@@ -198,7 +238,7 @@ def plot_mean(
 
     values = value if isinstance(value, list) else [value]
     weights = {"weight": weight, "sigma": sigma, "count": count, "scatter": scatter}
-    result = mean(frame, values, by=by, scale=scale, missing=missing, **weights)
+    result = mean(frame, values, by=by, scale=scale, cluster=cluster, missing=missing, **weights)
     if by is None:
         return direct_plots.means({"mean": result.T}, ax)
     return direct_plots.means({key: result[key] for key in labels_of(values)}, ax)

@@ -36,8 +36,8 @@ def fit(result: Any, findings: Findings) -> Summary:
     report = Report(findings.title)
     report.table = fit_text.unknowns(result, findings.degrees)
     _list_components(report, findings)
-    apriori = result.scale == "apriori"
-    report.facts["errors"] = f"{phrases.scale_used(apriori)}, with the components by REML"
+    used = phrases.scale_used(result._estimate.apriori, result.scale)
+    report.facts["errors"] = f"{used}, with the components by REML"
     report.facts["observations"] = phrases.usage(result.n, result.dropped)
     _say_what_limits(report, findings)
     for a, b in findings.crossed[:_NAMED]:
@@ -65,7 +65,7 @@ def _judge_stated_errors(report: Report, result: Any, findings: Findings) -> Non
     """The components were chosen to suit the scatter, so only a failure says anything."""
     too_small = result.p_value < phrases.ALARM_BELOW and not findings.jittered
     if not findings.classes and (too_small or phrases.failed_side(result.p_value, 1) == "large"):
-        remedy = "Pass jitter=True or scale='aposteriori'." if result.scale == "apriori" else ""
+        remedy = "Pass jitter=True or scale='larger'." if result.scale == "apriori" else ""
         phrases.judge_stated_errors(report, result.chi2, result.dof, result.p_value, remedy)
 
 

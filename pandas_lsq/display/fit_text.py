@@ -11,6 +11,7 @@ import pandas as pd
 from pandas_lsq.display import phrases
 from pandas_lsq.display.rounding import beside, figure
 from pandas_lsq.display.summary import Report, Summary, label_text, table_of
+from pandas_lsq.intake.scale import SANDWICHES
 
 COLUMNS = 7  # unknowns shown side by side
 
@@ -35,23 +36,40 @@ def unknowns(result: Any, degrees: pd.Series | None = None) -> list[list[str]]:
     return table_of(pd.concat([*columns, degrees], axis=1), ["value", "se", "pe", "dof"], cells)
 
 
-def fit(result: Any, title: str, of_parts: Sequence[tuple[str, bool]] = ()) -> Report:
+def fit(
+    result: Any, title: str, of_parts: Sequence[tuple[str, bool]] = (), *, robust: bool = True
+) -> Report:
+    """`robust` says whether the method that gave the result takes that keyword."""
     report = Report(title)
     report.table = unknowns(result)
-    apriori = result.scale == "apriori"
+    scale = result.scale
+    apriori = result._estimate.apriori and scale not in SANDWICHES
+    clusters = int(result._error_dof) + 1 if scale == "cluster" else 0
     report.facts = {
         "sigma0": f"{figure(result.sigma0)} on {result.dof:,} dof",
-        "errors": phrases.scale_used(apriori),
+        "errors": phrases.scale_used(apriori, scale, f"{clusters:,}"),
     }
     if result.n:
         report.facts["observations"] = phrases.usage(result.n, result.dropped)
-    remedy = "Look at diagnostics(), or pass scale='aposteriori'." if apriori else ""
+    remedy = ""
+    if scale != "aposteriori":
+        remedy = f"Look at diagnostics(). {phrases.understated(scale, robust)}"
     phrases.judge_stated_errors(report, result.chi2, result.dof, result.p_value, remedy, of_parts)
     if math.isnan(result.rss) or not result.n:
         report.say("Without both ll= and n=, the unknowns have weights but no standard errors.")
     elif result.dof == 0:
         say_no_redundancy(report, apriori)
+    else:
+        judge_sandwich(report, scale, clusters, result._estimate.blind)
     return report
+
+
+def judge_sandwich(report: Report, scale: str, fewest: int, lost: bool) -> None:
+    """Repeat the warnings of sandwich errors: the `fewest` clusters, and errors that are `lost`."""
+    if 1 < fewest < phrases.FEW_CLUSTERS:
+        report.say(phrases.few_clusters(fewest), alarm=True)
+    if lost:
+        report.say(phrases.unknown_errors(scale), alarm=True)
 
 
 def say_no_redundancy(report: Report, apriori: bool) -> None:
@@ -67,7 +85,7 @@ def adjustment(result: Any, title: str, corrections: pd.Series) -> Summary:
         adjusted, error, change = beside(value, se, correction)
         return [change, adjusted, error]
 
-    report = fit(result, title)
+    report = fit(result, title, robust=False)
     rows = pd.concat([result.params, result.se, corrections], axis=1)
     report.table = table_of(rows, ["correction", "adjusted", "se"], cells)
     worst = result.misclosures.iloc[result.misclosures.abs().argmax()]

@@ -8,7 +8,7 @@ from typing import Any
 import pandas as pd
 
 from pandas_lsq.display import phrases
-from pandas_lsq.display.fit_text import COLUMNS, say_no_redundancy
+from pandas_lsq.display.fit_text import COLUMNS, judge_sandwich, say_no_redundancy
 from pandas_lsq.display.rounding import figure, plus_minus
 from pandas_lsq.display.summary import Report, Summary, label_text, table_of
 from pandas_lsq.numerics.laws.distributions import chi2_tail
@@ -42,29 +42,45 @@ def _table(params: pd.DataFrame, se: pd.DataFrame, stats: pd.DataFrame) -> list[
     return table_of(pd.concat([params, se, stats], axis=1), header, cells)
 
 
+def _errors_used(result: Any, clusters: pd.Series) -> str:
+    if result.scale == "larger":
+        stretched, fitted = (result.stats["sigma0"] > 1).sum(), result.params.iloc[:, 0].count()
+        if 0 < stretched < fitted:
+            return f"the larger: a posteriori in {stretched:,} of the groups, a priori in the rest"
+        return phrases.scale_used(not stretched, "larger")
+    span = " to ".join(f"{size:,}" for size in sorted({clusters.min(), clusters.max()}))
+    return phrases.scale_used(result.scale == "apriori", result.scale, span)
+
+
 def summary(result: Any, method: str, title: str) -> Summary:
     stats, shared = result.stats, result.shared
-    apriori, joint = result.scale == "apriori", len(shared) > 0
+    apriori, joint = result.scale in ("apriori", "larger"), len(shared) > 0
     report = Report(f"{method} in {len(stats):,} groups: {title}")
     own = result.params.columns[~result.params.columns.isin(shared.index)]
-    shown = stats.drop(columns=["dof", *["sigma0"] * joint])
+    shown = stats[["n", *["sigma0"] * (not joint), "status"]]
     report.table = _table(result.params[own[:COLUMNS]], result.se[own[:COLUMNS]], shown)
     for name, value, se, _ in shared[:_SHARED].itertuples(name=None):
         report.facts[f"shared {label_text(name)}"] = plus_minus(value, se)
     if joint:
         report.facts["sigma0"] = f"{figure(result.sigma0)} on {result.dof:,} dof"
-    report.facts["errors"] = phrases.scale_used(apriori)
+    checked = stats[stats["status"] == "ok"]
+    clusters = checked["clusters"] if "clusters" in checked and len(checked) else pd.Series([0])
+    report.facts["errors"] = _errors_used(result, clusters)
     report.facts["observations"] = phrases.usage(stats["n"].sum(), result.dropped.sum())
     tested = result.p_value.notna()
     if tested.any():
         chi2, dof = result.chi2[tested].sum(), result.dof if joint else stats["dof"][tested].sum()
         remedy = "See p_value for each group."
+        if result.scale != "aposteriori":
+            remedy += f" {phrases.understated(result.scale)}"
         of_parts = _judge_groups(result.p_value[tested])
         phrases.judge_stated_errors(
             report, chi2, dof, float(chi2_tail(chi2, dof)), remedy, of_parts
         )
     if joint and not result.dof:
         say_no_redundancy(report, apriori)
+    lost = result._estimates.blind is not None and result._estimates.blind.any()
+    judge_sandwich(report, result.scale, min(clusters[clusters > 1], default=0), lost)
     if len(own) > COLUMNS:
         report.say(f"Only the first {COLUMNS} unknowns are shown; params has them all.")
     if len(shared) > _SHARED:

@@ -11,6 +11,7 @@ from pandas_lsq.display.summary import Report
 ALARM_BELOW = 0.05  # the p-value at which a summary calls a test failed
 _RARE = 0.01  # the chance of each further remark on data that deserve none
 SURELY_TOO_LARGE = 0.999  # errors are often stated with a margin, so this alarm needs more proof
+FEW_CLUSTERS = 20  # with fewer, 95% intervals cover under about 92% even in balanced designs
 OTHER_UNIT = 0.2  # no margin explains a scatter below this share of the stated errors
 OVERSTATED = "Check their unit, and whether they include an error that all rows share."
 
@@ -19,8 +20,35 @@ def usage(n: int, dropped: int) -> str:
     return f"{n:,} used, {dropped:,} {'row' if dropped == 1 else 'rows'} dropped"
 
 
-def scale_used(apriori: bool) -> str:
-    return "a priori (the stated errors)" if apriori else "a posteriori (the scatter)"
+def scale_used(apriori: bool, scale: str = "", clusters: str = "") -> str:
+    """Which errors these are. `scale` is the result's, and `clusters` their number."""
+    if scale == "sandwich":
+        return "sandwich (HC3: each row's own residual)"
+    if scale == "cluster":
+        return f"cluster (CR1: the scatter of {clusters} cluster{'s' * (clusters != '1')})"
+    used = "a priori (the stated errors)" if apriori else "a posteriori (the scatter)"
+    return used + ", as the larger" * (scale == "larger")
+
+
+def few_clusters(fewest: int, where: str = "") -> str:
+    return (
+        f"The errors rest on as few as {fewest} clusters{where}; with under {FEW_CLUSTERS} they "
+        "are rough, and often too small, and constant_error= does better."
+    )
+
+
+def unknown_errors(scale: str) -> str:
+    cause = "one cluster alone" if scale == "cluster" else "a row of leverage 1"
+    remedy = "constant_error=" if scale == "cluster" else "scale='aposteriori'"
+    return f"Some errors cannot be known, as when {cause} determines an unknown; see {remedy}."
+
+
+def understated(scale: str, robust: bool = True) -> str:
+    """The remedies for a scatter above the stated errors. Not every method takes `robust`."""
+    if scale != "apriori":
+        return "If a few rows are to blame, pass robust=." * robust
+    blunders = ", or robust= if a few rows are to blame" * robust
+    return f"Pass scale='larger' to stretch the errors{blunders}."
 
 
 def chi2_test(chi2: float, dof: float, p_value: float) -> str:

@@ -199,7 +199,7 @@ def adjust(
     correlates = np.zeros(len(labels))
     correlates[active] = found.correlates
     return Adjustment(
-        estimate,
+        estimate.on_scale(scale),
         model,
         pd.Series(misclosures, labels, name="misclosure"),
         pd.Series(correlates, labels, name="correlate"),

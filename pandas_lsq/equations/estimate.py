@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -15,6 +15,7 @@ from pandas_lsq.equations.kept_frame import KeptFrame
 from pandas_lsq.equations.model import Cofactors, Model, Observed
 from pandas_lsq.intake.covariance import refuse_dense
 from pandas_lsq.intake.messages import level
+from pandas_lsq.intake.scale import SANDWICHES
 from pandas_lsq.numerics.arrays import Floats
 from pandas_lsq.numerics.laws.distributions import PROBABLE, chi2_tail, coverage_factor
 
@@ -35,6 +36,14 @@ class Estimate:
     scale: str | None = None  # "larger", "sandwich" or "cluster", where one was asked for
     error_dof: float | None = None  # of the errors, where it is not `dof`, nor infinite a priori
     robust: str | None = None  # the estimator, where it is not least squares
+    blind: bool = False  # whether the sandwich could not find some error
+
+    def on_scale(self, scale: str | None) -> Estimate:
+        """For "larger", an a priori estimate turns a posteriori if `sigma0` is above 1."""
+        if scale != "larger":
+            return self
+        stretched = self.dof > 0 and self.scatter / math.sqrt(self.dof) > 1
+        return replace(self, scale=scale, apriori=not stretched)
 
 
 class Adjusted(Shown):
@@ -48,8 +57,11 @@ class Adjusted(Shown):
         self.scale = estimate.scale or ("apriori" if estimate.apriori else "aposteriori")
         self._unit = 1.0 if estimate.apriori else self.sigma0
         self._error_dof: float = math.inf if estimate.apriori else self.dof
+        self._unit_dof = self._error_dof  # by which the rows are judged
         if estimate.error_dof is not None:
             self._error_dof = estimate.error_dof
+            if estimate.scale not in SANDWICHES:
+                self._unit_dof = estimate.error_dof
         self._frame: KeptFrame | None = None
 
     def _scaled(self, errors: Floats) -> Floats:
@@ -155,5 +167,5 @@ class Adjusted(Shown):
         [0.9, 0.9, 0.2]
         """
         return diagnostics.table(
-            self._model, self._remaining, self._unit, self._error_dof, level(alpha)
+            self._model, self._remaining, self._unit, self._unit_dof, level(alpha)
         )

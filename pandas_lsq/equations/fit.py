@@ -18,10 +18,12 @@ from pandas_lsq.equations.grouped.sharing import need_groups
 from pandas_lsq.equations.kept_frame import with_frame
 from pandas_lsq.equations.linear import Source, fit_rows
 from pandas_lsq.equations.result import Fit
+from pandas_lsq.equations.scaling import under_rule, with_components
 from pandas_lsq.formulas.design import Specification
+from pandas_lsq.intake.clusters import read_clusters
 from pandas_lsq.intake.columns import Column
 from pandas_lsq.intake.rows import Missing
-from pandas_lsq.intake.scale import Scale, is_apriori
+from pandas_lsq.intake.scale import AnyScale, ErrorRule, Scale
 
 
 class _Options(TypedDict, total=False):
@@ -33,7 +35,8 @@ class _Options(TypedDict, total=False):
     sigma: Column | float | None
     count: Column | None
     cov: pd.DataFrame | np.ndarray | None
-    scale: Scale | None
+    scale: AnyScale | None
+    cluster: Any
     constraints: str | Sequence[str] | None
     constant_error: Any
     jitter: Any
@@ -73,7 +76,8 @@ def fit(
     sigma: Column | float | None = None,
     count: Column | None = None,
     cov: pd.DataFrame | np.ndarray | None = None,
-    scale: Scale | None = None,
+    scale: AnyScale | None = None,
+    cluster: Any = None,
     constraints: str | Sequence[str] | None = None,
     constant_error: Any = None,
     jitter: Any = None,
@@ -106,8 +110,9 @@ def fit(
         With `by`, the unknowns that all groups have in common, in one adjustment. A term of a
         formula stands for all its columns. Each group's own unknowns are eliminated from its
         normal equations, and what remains is added up, so the groups may be any number.
-    weight, sigma, count, scale, missing
-        As in `mean`.
+    weight, sigma, count, scale, cluster, missing
+        As in `mean`. With `shared`, a cluster may have rows in several groups. A sandwich error
+        is NaN if it depends on what one cluster, or one row of leverage 1, determines alone.
     cov : DataFrame or array, optional
         Instead of weights, the covariance of the rows. With `by`, each group uses its own block;
         with `shared`, the rest must be 0.
@@ -147,15 +152,22 @@ def fit(
         rescale=rescale,
     )
     options: dict[str, Any] = {"weight": weight, "sigma": sigma, "count": count, "missing": missing}
+    rule = ErrorRule.read(scale, cluster, stated=sigma is not None or cov is not None)
     if sources is not None:
         sources.refuse(by=by, cov=cov)
-        result = fit_linear(frame, spec, sources, scale=scale, constraints=constraints, **options)
-        return with_frame(result, frame)
-    apriori = is_apriori(scale, sigma is not None or cov is not None)
-    source = Source.read(frame, replace(spec, joint=shared is not None), by=by, cov=cov, **options)
+
+        def fit_on(scale: Scale | None) -> Fit:
+            return fit_linear(frame, spec, sources, scale=scale, constraints=constraints, **options)
+
+        return with_frame(with_components(fit_on, rule, sources), frame)
+    rule.refuse(None if cov is None else "cov=")
+    clusters, spec = read_clusters(frame, cluster, missing), replace(spec, joint=shared is not None)
+    source = Source.read(frame, spec, by=by, cov=cov, cluster=clusters, **options)
+    plain: Fit | GroupedFit
     if by is None:
-        return with_frame(fit_rows(source, source.sums(), constraints, apriori=apriori), frame)
-    fits = fit_groups(
-        source, Keys(frame, by), shared=shared, constraints=constraints, apriori=apriori
-    )
-    return with_frame(fits, frame)
+        plain = fit_rows(source, source.sums(), constraints, apriori=rule.apriori)
+    else:
+        plain = fit_groups(
+            source, Keys(frame, by), shared=shared, constraints=constraints, apriori=rule.apriori
+        )
+    return with_frame(under_rule(plain, rule, clusters), frame)

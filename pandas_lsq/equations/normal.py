@@ -169,7 +169,10 @@ class NormalEquations(Shown):
         self, *, constraints: str | Sequence[str] | None = None, scale: Scale | None = None
     ) -> Fit:
         """The `Fit`, with `constraints` and `scale` as in `fit`."""
-        apriori = is_apriori(scale, self._stated)
+        plain = self._solved(constraints, is_apriori(scale, self._stated))
+        return Fit(plain._estimate.on_scale(scale), plain._model)
+
+    def _solved(self, constraints: Any, apriori: bool) -> Fit:
         if self._source is not None:
             return fit_rows(self._source, self._sums, constraints, apriori=apriori)
         floor = _PRINTED_FLOOR if self._printed else SUMS_FLOOR

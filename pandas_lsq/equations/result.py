@@ -32,7 +32,8 @@ class Fit(Judged, Predicting):
     n, dof, dropped : int
         Observations used, degrees of freedom, and rows left out.
     scale : str
-        "apriori" if the errors rest on the stated ones, "aposteriori" if on the scatter.
+        "apriori" if the errors rest on the stated ones, "aposteriori" if on the scatter; or
+        "larger", "sandwich" or "cluster", as was asked for.
     """
 
     @property
@@ -127,7 +128,8 @@ class Fit(Judged, Predicting):
     def crosscheck(self) -> pd.DataFrame:
         """The unknowns, their errors, `sigma0` and `dof` beside statsmodels' `WLS` or `GLS`.
 
-        On an ill-conditioned model it is statsmodels that loses digits first.
+        On an ill-conditioned model it is statsmodels that loses digits first. It also gives
+        numbers for sandwich errors that cannot be known, where ours are NaN.
         """
         from pandas_lsq.crosscheck.regression import check_fit
 

@@ -15,6 +15,7 @@ from pandas_lsq.formulas.factors import complete_rows
 from pandas_lsq.formulas.formula import Formula, is_categorical, plain_sum
 from pandas_lsq.formulas.regressors import Recipe, name_regressors
 from pandas_lsq.formulas.terms import need_few
+from pandas_lsq.intake.clusters import keyed_rows, read_clusters
 from pandas_lsq.intake.columns import find, is_label, label_of, need_frame
 from pandas_lsq.intake.computed import bare_label, is_computed
 from pandas_lsq.intake.messages import listing, refuse_rows, show, whole
@@ -140,7 +141,7 @@ class Design:
 def read_design(
     frame: pd.DataFrame, spec: Specification, *, all_levels: bool = False, **options: Any
 ) -> tuple[Design, Rows]:
-    """`options` are those of `read_rows`. `all_levels` keeps categories that no row uses."""
+    """`options` are those of `read_rows`, and `cluster`. `all_levels` keeps unused categories."""
     need_frame(frame)
     if not isinstance(spec.intercept, bool | np.bool_):
         raise LsqError(f"intercept is {show(spec.intercept)}; it must be True or False")
@@ -164,6 +165,11 @@ def read_design(
     return _from_formula(frame, spec, all_levels, options)
 
 
+def _read_keyed(frame: pd.DataFrame, roles: Any, *, cluster: Any = None, **options: Any) -> Rows:
+    rows = read_rows(frame, roles, **options)
+    return keyed_rows(rows, read_clusters(frame, cluster, options.get("missing", "drop")))
+
+
 def _from_labels(
     frame: pd.DataFrame, spec: Specification, options: dict[str, Any], title: str = ""
 ) -> tuple[Design, Rows]:
@@ -176,7 +182,7 @@ def _from_labels(
     _need_size(len(columns) + intercept)
     given, columns = columns, name_regressors(frame, columns)
     roles = [*(("regressor", column) for column in columns), ("value", spec.model)]
-    rows = read_rows(frame, roles, **options)
+    rows = _read_keyed(frame, roles, **options)
     names = [label_of(column) for column in columns]
     design = Design(
         title=title,
@@ -209,7 +215,7 @@ def formula_rows(
             refuse_rows(f"formula column {show(name)} is missing", frame.index, bad, None, remedy)
     # The terms are not built yet, so one column stands in for them: NaN where an input is missing.
     present = pd.Series(np.where(complete_rows(data, data.columns), 0.0, np.nan), frame.index)
-    rows = read_rows(frame, [("value", present)], **options)
+    rows = _read_keyed(frame, [("value", present)], **options)
     return data, rows
 
 

@@ -180,7 +180,7 @@ def differences(
     observed = Observed(index=frame.index.view(), used=used, table=table, residuals=residuals)
     levelling = _Levelling(rows=observed, normal=normal, datum=datum, start=start)
     levelling.title = f"Differences of {label_of(value)} among {plural(len(names), 'point')}"
-    return _Differences(estimate, levelling)
+    return _Differences(estimate.on_scale(scale), levelling)
 
 
 def _solve(

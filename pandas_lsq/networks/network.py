@@ -226,7 +226,7 @@ def network(
     title = f"{'Free' if datum.defect else 'Plane'} network of {plural(len(known.names), 'point')}"
     rows = model.NetworkModel(observed, adjusted.normal)
     rows.title, rows.rounded = title, False
-    return Network(estimate=estimate, rows=rows, plane=plane, cofactors=cofactors)
+    return Network(estimate=estimate.on_scale(scale), rows=rows, plane=plane, cofactors=cofactors)
 
 
 def _best(plane: Plane) -> AdjustedNet:

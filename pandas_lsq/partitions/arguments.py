@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from pandas_lsq.errors import LsqError
+from pandas_lsq.intake.clusters import speaking_of_clusters
 from pandas_lsq.intake.columns import find, is_label
 from pandas_lsq.intake.computed import is_expression
 from pandas_lsq.intake.messages import show
@@ -53,7 +54,14 @@ def common(meta: pd.DataFrame, options: dict[str, Any]) -> list[Hashable]:
         given = options.get(role)
         if given is not None and not (role == "sigma" and is_constant(meta, given)):
             labels += numeric(meta, [given], role)
-    for key in flat(options.get("by")):
+    labels += _keys(meta, options.get("by"))
+    with speaking_of_clusters():
+        return labels + _keys(meta, options.get("cluster"))
+
+
+def _keys(meta: pd.DataFrame, by: Any) -> list[Hashable]:
+    labels = []
+    for key in flat(by):
         _need_label(key, "by")
         if isinstance(key, pd.Grouper):
             if key.freq is not None:

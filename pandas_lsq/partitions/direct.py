@@ -14,14 +14,19 @@ import pandas as pd
 from pandas_lsq.direct.constant_error import ConstantError, Settings
 from pandas_lsq.direct.frequency import Frequency, Request, errors_of
 from pandas_lsq.direct.mean import mean_table, side_by_side
+from pandas_lsq.direct.sandwich import about_means, means_as_fits
 from pandas_lsq.direct.values import PER_VALUE, read_values
 from pandas_lsq.errors import LsqError
+from pandas_lsq.intake.clusters import keyed_rows, read_clusters
+from pandas_lsq.intake.keys import Groups
 from pandas_lsq.intake.messages import number
-from pandas_lsq.intake.rows import is_constant
-from pandas_lsq.intake.scale import is_apriori
+from pandas_lsq.intake.rows import Rows, is_constant
+from pandas_lsq.intake.scale import ErrorRule
 from pandas_lsq.numerics.laws.binning import Bins, Errors, Survey
+from pandas_lsq.numerics.sandwich.scores import Orthonormal
 from pandas_lsq.numerics.sums.moments import Moments
 from pandas_lsq.partitions import arguments
+from pandas_lsq.partitions.sandwich import meat_over
 from pandas_lsq.partitions.tree import Labelled, Partitions, recoded
 
 _Reader = Callable[[pd.DataFrame], Errors]
@@ -46,12 +51,31 @@ def _open(frame: Any, value: Any, options: dict[str, Any], progress: bool) -> Pa
             columns = [e for e in entries if e is not None and not is_constant(meta, e)]
             labels += arguments.numeric(meta, columns, role)
     labels += arguments.common(meta, shared)
-    read_values(meta, value, **options)  # a wrong argument fails here, before any data is read
+    _read(meta, value, **options)  # a wrong argument fails here, before any data is read
     return Partitions(arguments.narrowed(frame, labels), progress)
 
 
-def _moments(part: pd.DataFrame, value: Any, options: dict[str, Any]) -> _Each:
+def _read(part: pd.DataFrame, value: Any, *, cluster: Any = None, **options: Any) -> list[Rows]:
     every = read_values(part, value, **options)
+    clusters = read_clusters(part, cluster, options["missing"])
+    return [keyed_rows(rows, clusters) for rows in every]
+
+
+def _about_means(
+    part: pd.DataFrame,
+    clusters: Groups | None,
+    *,
+    value: Any,
+    options: dict[str, Any],
+    place: int,
+    total: Labelled[Moments],
+) -> Orthonormal:
+    rows = _read(part, value, **options | {"cluster": clusters})[place]
+    return about_means(rows, recoded(rows, total.labels), total.sums, clusters)
+
+
+def _moments(part: pd.DataFrame, value: Any, options: dict[str, Any]) -> _Each:
+    every = _read(part, value, **options)
     return _Each(Labelled(*rows.occupied(rows.moments())) for rows in every)
 
 
@@ -65,9 +89,14 @@ def mean(
 ) -> Any:
     options["scatter"] = scatter
     stated = options["sigma"] is not None
-    apriori = is_apriori(scale, stated)
-    totals = _open(frame, value, options, progress).total(_moments, value, options)
-    tables = [mean_table(t.sums, t.labels, stated, apriori) for t in map(Labelled.sorted, totals)]
+    rule = ErrorRule.read(scale, options["cluster"], stated=stated)
+    parts, tables = _open(frame, value, options, progress), []
+    for place, total in enumerate(map(Labelled.sorted, parts.total(_moments, value, options))):
+        meat = None
+        if rule.is_sandwich:
+            read = partial(_about_means, value=value, options=options, place=place, total=total)
+            meat = meat_over(parts, read, means_as_fits(total.sums), options)
+        tables.append(mean_table(total.sums, total.labels, stated, rule, meat))
     return side_by_side(tables, value)
 
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -19,15 +19,26 @@ from pandas_lsq.equations.grouped.sharing import need_groups
 from pandas_lsq.equations.linear import LinearModel, Source, as_fit, solve_single
 from pandas_lsq.equations.normal import NormalEquations
 from pandas_lsq.equations.result import Fit
+from pandas_lsq.equations.sandwich.grouped import (
+    groups_as_adjustments,
+    groups_with_meat,
+    sound_groups,
+)
+from pandas_lsq.equations.sandwich.rows import of_table
+from pandas_lsq.equations.sandwich.single import as_adjustments, with_meat
+from pandas_lsq.equations.scaling import under_rule
 from pandas_lsq.errors import LsqError
 from pandas_lsq.formulas.design import Design, Specification, read_design
 from pandas_lsq.formulas.formula import plain_sum
+from pandas_lsq.intake.keys import Groups
 from pandas_lsq.intake.messages import listing
-from pandas_lsq.intake.scale import is_apriori
-from pandas_lsq.numerics.arrays import Floats
+from pandas_lsq.intake.scale import ErrorRule
+from pandas_lsq.numerics.arrays import Bools, Floats
+from pandas_lsq.numerics.sandwich.scores import Orthonormal
 from pandas_lsq.numerics.solvers.dense import Solution
 from pandas_lsq.numerics.sums.gram import Gram
 from pandas_lsq.partitions import arguments, levels
+from pandas_lsq.partitions.sandwich import meat_over
 from pandas_lsq.partitions.tree import Labelled, Partitions, recoded
 
 
@@ -104,6 +115,19 @@ def _scatter(part: pd.DataFrame, recipe: Recipe, solution: Solution, labels: Any
     return _Scatter(solution.residual_scatter(recoded(recipe.read(part).rows, labels)))
 
 
+def _orthonormal(
+    part: pd.DataFrame,
+    clusters: Groups | None,
+    *,
+    recipe: Recipe,
+    solution: Solution,
+    labels: pd.Index | None = None,
+    sound: Bools | None = None,
+) -> Orthonormal:
+    rows = replace(recipe, options=recipe.options | {"cluster": clusters}).read(part).rows
+    return of_table(recoded(rows, labels), solution, clusters, sound)
+
+
 def normal_equations(
     frame: Any, spec: Specification, *, progress: bool, **options: Any
 ) -> NormalEquations:
@@ -122,14 +146,13 @@ def fit(
     spec: Specification,
     *,
     shared: Any,
-    scale: Any,
+    rule: ErrorRule,
     constraints: Any,
     progress: bool,
     **options: Any,
 ) -> Fit | GroupedFit:
     need_groups(shared, options["by"])
-    stated = options["sigma"] is not None
-    apriori = is_apriori(scale, stated)
+    stated, apriori = options["sigma"] is not None, rule.apriori
     parts, recipe = open_model(frame, spec, options, progress=progress, all_levels=False)
     if shared is not None and (early := recipe.read(frame._meta).design).formula is None:
         # A wrong name fails here, before the data are summed.
@@ -145,12 +168,25 @@ def fit(
 
     if total.labels is None:
         solution = refined(solve_single(design, total.sums, constraints)[0])
-        return as_fit(LinearModel(design, solution), total.sums, stated=stated, apriori=apriori)
+        plain = as_fit(LinearModel(design, solution), total.sums, stated=stated, apriori=apriori)
+        if not rule.is_sandwich:
+            return under_rule(plain, rule)
+        read = partial(_orthonormal, recipe=recipe, solution=solution)
+        return with_meat(plain, meat_over(parts, read, as_adjustments(plain), options))
     problem = GroupedProblem.read(design, shared, constraints)
     problem.need_few_sums(len(total.labels))
     kept = Kept.empty(problem, len(total.labels))
     kept.put(0, total.sums, refined(problem.solve(total.sums)))
-    return GroupedFit(
-        kept.estimates(total.labels, slice(None), stated=stated, apriori=apriori),
-        LinearGroupSums(problem, Keys(frame._meta, options["by"]), total.sums),
+    model = LinearGroupSums(problem, Keys(frame._meta, options["by"]), total.sums)
+    estimates = kept.estimates(total.labels, slice(None), stated=stated, apriori=apriori)
+    fits = GroupedFit(estimates, model)
+    if not rule.is_sandwich:
+        return under_rule(fits, rule)
+    read = partial(
+        _orthonormal,
+        recipe=recipe,
+        solution=model.solution,
+        labels=total.labels,
+        sound=sound_groups(fits),
     )
+    return groups_with_meat(fits, meat_over(parts, read, groups_as_adjustments(fits), options))

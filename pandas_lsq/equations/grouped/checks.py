@@ -25,10 +25,11 @@ def crosscheck(fits: GroupedFit, estimates: GroupEstimates, model: GroupedModel)
     fitted = np.flatnonzero((estimates.status == Status.OK) & (estimates.n > 0))
     if not len(fitted):
         raise LsqError("no cross-check: no group could be fitted")
+    apriori = fits._apriori
     if estimates.joint is None:
-        theirs = [model.regression(group).solve(estimates.apriori) for group in fitted[:, None]]
+        theirs = [model.regression(group).solve(apriori[group[0]]) for group in fitted[:, None]]
     else:
-        whole = model.regression(fitted).solve(estimates.apriori)
+        whole = model.regression(fitted).solve(apriori[fitted[0]])
         theirs = [
             whole | {name: [whole[name][j] for j in own] for name in ("params", "se")}
             for own in _dummy_places(len(fitted), len(estimates.names), estimates.joint.shared)

@@ -17,7 +17,7 @@ from pandas_lsq.equations.grouped.keys import Keys
 from pandas_lsq.equations.model import Observed
 from pandas_lsq.errors import LsqError
 from pandas_lsq.formulas.own_rows import OwnRows
-from pandas_lsq.numerics.arrays import Floats, Ints
+from pandas_lsq.numerics.arrays import Bools, Floats, Ints
 
 if TYPE_CHECKING:
     from pandas_lsq.crosscheck.regression import Regression
@@ -71,6 +71,9 @@ class GroupEstimates:
     stated: bool  # whether the errors of the rows were given
     apriori: bool  # whether they are trusted
     joint: Joint | None = None
+    scale: str | None = None  # as in `Estimate`; "larger" is settled for each group
+    clusters: Ints | None = None  # how many each group's errors rest on, with `cluster=`
+    blind: Bools | None = None  # as in `Estimate`, for sandwich errors
 
 
 class GroupedModel:

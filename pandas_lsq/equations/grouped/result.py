@@ -22,7 +22,8 @@ from pandas_lsq.equations.result import Fit
 from pandas_lsq.errors import LsqError
 from pandas_lsq.intake.columns import as_frame
 from pandas_lsq.intake.messages import level, show
-from pandas_lsq.numerics.arrays import Floats, ratio
+from pandas_lsq.intake.scale import SANDWICHES
+from pandas_lsq.numerics.arrays import Bools, Floats, ratio
 from pandas_lsq.numerics.laws.distributions import PROBABLE, chi2_tail, coverage_factor
 
 if TYPE_CHECKING:
@@ -43,10 +44,11 @@ class GroupedFit(Shown):
         `n, dof, sigma0`, and a `status`: "ok"; "no redundancy" where the unknowns are found but
         the scatter is not; or, with NaN for the unknowns, "undetermined" (dependent columns),
         "too few rows", "no usable rows", "not converged", "outside the domain" or "no start".
+        With `cluster`, the number of `clusters` too.
     dropped : Series
         Rows left out.
     scale : str
-        "apriori" or "aposteriori".
+        As for a `Fit`. "larger" is settled group by group, unless unknowns are shared.
 
     Examples
     --------
@@ -64,21 +66,36 @@ class GroupedFit(Shown):
         self._estimates, self._model = estimates, model
         self._frame: KeptFrame | None = None
         self._rows, self._labels = GroupedRows(estimates, model), estimates.labels
-        self.scale = "apriori" if estimates.apriori else "aposteriori"
+        self.scale = estimates.scale or ("apriori" if estimates.apriori else "aposteriori")
         self._scatter, self._dof = estimates.scatter, estimates.dof
         if (joint := estimates.joint) is not None:
             fitted = estimates.status == Status.OK
             self._scatter, self._dof = np.where(fitted, joint.scatter, np.nan), fitted * joint.dof
         self._sigma0 = ratio(self._scatter, np.sqrt(self._dof))
         errors = estimates.errors
-        if not estimates.apriori:  # what a constraint fixes stays exact, even where sigma0 is NaN
-            np.multiply(errors, self._sigma0[:, None], out=errors, where=errors != 0)
+        if self.scale != "apriori":  # what is fixed stays exact, even where sigma0 is NaN
+            np.multiply(errors, self._unit[:, None], out=errors, where=errors != 0)
         self.params = pd.DataFrame(estimates.params, self._labels, estimates.names, copy=False)
         self.se = pd.DataFrame(errors, self._labels, estimates.names, copy=False)
 
+    @cached_property
+    def _apriori(self) -> Bools:
+        """Whether each group's stated errors are its yardstick."""
+        if self.scale == "larger":
+            return ~(self._sigma0 > 1)
+        return np.full(len(self._labels), self._estimates.apriori)
+
     @property
     def _unit(self) -> Floats:
-        return np.ones(len(self._labels)) if self._estimates.apriori else self._sigma0
+        return (
+            np.where(self._apriori, 1.0, self._sigma0) if self._estimates.apriori else self._sigma0
+        )
+
+    @cached_property
+    def _error_dof(self) -> Floats:
+        if (clusters := self._estimates.clusters) is not None:
+            return np.maximum(clusters - 1.0, 0)
+        return np.where(self._apriori & (self.scale != "sandwich"), np.inf, self._dof)
 
     # These two are made when first read, as pandas takes as long over them as a small fit does.
     @cached_property
@@ -88,6 +105,8 @@ class GroupedFit(Shown):
         found = np.where((found == Status.OK) & (self._dof == 0), Status.NO_REDUNDANCY, found)
         status = pd.Index([each.text for each in Status]).take(found)
         columns = {"n": self._estimates.n, "dof": self._dof, "sigma0": self._sigma0}
+        if self._estimates.clusters is not None:
+            columns["clusters"] = self._estimates.clusters.copy()
         return pd.DataFrame({**columns, "status": status}, self._labels, copy=False)
 
     @cached_property
@@ -169,7 +188,10 @@ class GroupedFit(Shown):
             dof=int(self._dof[group]),
             dropped=int(estimates.dropped[group]),
             stated=estimates.stated,
-            apriori=estimates.apriori,
+            apriori=bool(self._apriori[group]),
+            scale=estimates.scale,
+            error_dof=float(self._error_dof[group]) if self.scale in SANDWICHES else None,
+            blind=estimates.blind is not None and bool(estimates.blind[group]),
         )
         fit = Fit(estimate, Member(self._rows, group))
         fit._frame = self._frame
@@ -189,8 +211,8 @@ class GroupedFit(Shown):
     def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
         """As `Fit.conf_int`, with a row for each group and unknown."""
         estimates, alpha = self._estimates, level(alpha)
-        dofs, places = np.unique(self._dof, return_inverse=True)
-        factors = [coverage_factor(alpha, np.inf if estimates.apriori else dof) for dof in dofs]
+        dofs, places = np.unique(self._error_dof, return_inverse=True)
+        factors = [coverage_factor(alpha, dof) for dof in dofs]
         half = estimates.errors * np.array(factors)[places, None]
         columns = {"lower": estimates.params - half, "upper": estimates.params + half}
         return labels.stacked(columns, self._labels, estimates.names)
@@ -217,8 +239,15 @@ class GroupedFit(Shown):
 
         `alpha` is the chance of a false alarm in each group; with `shared`, in the whole table.
         """
-        dof = None if self._estimates.apriori else self._dof
-        return self._rows.diagnostics(self._unit, dof, level(alpha))
+        rows, apriori, alpha = self._rows, self._apriori, level(alpha)
+        # With shared unknowns, only groups that failed can differ from the rest.
+        trusted = apriori[self._estimates.status == Status.OK]
+        table = rows.diagnostics(self._unit, None if trusted.all() else self._dof, alpha)
+        if trusted.any() and not trusted.all():
+            own = np.append(apriori, False)[rows.membership]
+            for name, column in rows.diagnostics(self._unit, None, alpha).items():
+                table[name] = np.where(own, column, table[name])
+        return table
 
     def to_frame(self) -> pd.DataFrame:
         """`params`, `se` and `stats` side by side, under those names."""

@@ -16,10 +16,12 @@ from pandas_lsq.equations.kept_frame import with_frame
 from pandas_lsq.equations.nonlinear.grouped.fit import fit_curves
 from pandas_lsq.equations.nonlinear.single import CurveProblem
 from pandas_lsq.equations.result import Fit
+from pandas_lsq.equations.scaling import under_rule, with_components
 from pandas_lsq.errors import LsqError
+from pandas_lsq.intake.clusters import keyed_value, read_clusters
 from pandas_lsq.intake.columns import Column, need_frame
 from pandas_lsq.intake.rows import Missing
-from pandas_lsq.intake.scale import Scale
+from pandas_lsq.intake.scale import AnyScale, ErrorRule, Scale
 
 
 class _Options(TypedDict, total=False):
@@ -29,7 +31,8 @@ class _Options(TypedDict, total=False):
     sigma: Column | float | None
     count: Column | None
     cov: pd.DataFrame | np.ndarray | None
-    scale: Scale | None
+    scale: AnyScale | None
+    cluster: Any
     bounds: Mapping[str, tuple[float | None, float | None]] | None
     constraints: str | Sequence[str] | None
     x_sigma: Mapping[Hashable, Column | float] | None
@@ -73,7 +76,8 @@ def fit_nonlinear(
     sigma: Column | float | None = None,
     count: Column | None = None,
     cov: pd.DataFrame | np.ndarray | None = None,
-    scale: Scale | None = None,
+    scale: AnyScale | None = None,
+    cluster: Any = None,
     bounds: Mapping[str, tuple[float | None, float | None]] | None = None,
     constraints: str | Sequence[str] | None = None,
     x_sigma: Mapping[Hashable, Column | float] | None = None,
@@ -90,7 +94,7 @@ def fit_nonlinear(
 
     Parameters
     ----------
-    frame, value, weight, sigma, count, cov, scale, missing
+    frame, value, weight, sigma, count, cov, scale, cluster, missing
         As in `fit`.
     model : str or function
         An expression in columns and unknowns, or a Python function whose arguments are named
@@ -144,13 +148,14 @@ def fit_nonlinear(
     need_groups(shared, by)
     if progress and by is None:
         raise LsqError("progress= counts the groups as they are fitted; give by= too")
+    rule = ErrorRule.read(scale, cluster, stated=sigma is not None or cov is not None)
     options: dict[str, Any] = {
         "start": start,
         "weight": weight,
         "sigma": sigma,
         "count": count,
         "cov": cov,
-        "scale": scale,
+        "scale": rule.plain,
         "bounds": bounds,
         "constraints": constraints,
         "x_sigma": x_sigma,
@@ -160,8 +165,22 @@ def fit_nonlinear(
     sources = Sources.read(frame, constant_error=constant_error, jitter=jitter, rescale=rescale)
     if sources is not None:
         sources.refuse(by=by, cov=cov)
-        return with_frame(fit_curve(frame, value, model, sources, **options), frame)
-    if by is not None:
-        fits = fit_curves(frame, value, model, by=by, shared=shared, progress=progress, **options)
-        return with_frame(fits, frame)
-    return with_frame(CurveProblem.read(frame, value, model, **options).solve(), frame)
+        if x_sigma and rule.name == "larger":
+            raise LsqError(
+                f"with x_sigma=, {sources.keyword} needs the a priori scale, so scale='larger' "
+                "has no other to choose; leave it out"
+            )
+
+        def fit_on(scale: Scale | None) -> Fit:
+            return fit_curve(frame, value, model, sources, **options | {"scale": scale})
+
+        return with_frame(with_components(fit_on, rule, sources), frame)
+    rule.refuse(None if cov is None else "cov=")
+    clusters = read_clusters(frame, cluster, missing)
+    value = keyed_value(frame, value, clusters)
+    plain: Fit | GroupedFit
+    if by is None:
+        plain = CurveProblem.read(frame, value, model, **options).solve()
+    else:
+        plain = fit_curves(frame, value, model, by=by, shared=shared, progress=progress, **options)
+    return with_frame(under_rule(plain, rule, clusters), frame)

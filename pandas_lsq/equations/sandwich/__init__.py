@@ -1,0 +1,1 @@
+"""`scale="sandwich"` and `cluster=`: a plain fit, with its errors found from its residuals."""
