@@ -19,6 +19,7 @@ from pandas_lsq.errors import LsqError
 from pandas_lsq.intake.columns import Column, label_of
 from pandas_lsq.intake.messages import level, number, one_of
 from pandas_lsq.intake.rows import Missing, Rows
+from pandas_lsq.intake.stated import Sigma
 from pandas_lsq.numerics import doubled
 from pandas_lsq.numerics.arrays import EPS, ratio
 from pandas_lsq.numerics.laws.components import GroupMeans
@@ -326,7 +327,7 @@ def constant_error(
     *,
     by: Any = None,
     weight: Column | None = None,
-    sigma: Column | float | None = None,
+    sigma: Sigma | None = None,
     count: Column | None = None,
     scatter: Column | float | None = None,
     method: Method = "reml",

@@ -19,6 +19,7 @@ from pandas_lsq.errors import LsqError, warn
 from pandas_lsq.intake.columns import Column
 from pandas_lsq.intake.messages import number, one_of, whole
 from pandas_lsq.intake.rows import Missing, read_rows
+from pandas_lsq.intake.stated import Sigma
 from pandas_lsq.numerics.arrays import Floats, Table
 from pandas_lsq.numerics.laws import binning, lumps
 from pandas_lsq.numerics.laws.binning import UNCHECKED, Bins, Errors, Survey, Tally
@@ -330,7 +331,7 @@ def frequency(
     *,
     by: Any = None,
     weight: Column | None = None,
-    sigma: Column | float | None = None,
+    sigma: Sigma | None = None,
     center: float | None = None,
     bins: int | Sequence[float] | np.ndarray | None = None,
     absolute: bool = False,

@@ -32,7 +32,8 @@ def shares(table: pd.DataFrame, simulated: bool, ax: Axes | None) -> Axes:
         bars = ax.barh(rows, np.nan_to_num(own), height, color=_COLOURS[place])
         texts = ["unknown" if np.isnan(share) else f"{round(share, 1) + 0:.1f}" for share in own]
         ax.bar_label(bars, texts, padding=3, fontsize="small")
-        entries.append((bars, canvas.literal(name, 24)))
+        # The space is for matplotlib 3.8, which drops a label that begins with "_".
+        entries.append((bars, " " + canvas.literal(name, 24)))
     ax.axvline(0, color=canvas.GUIDE, lw=0.8)
     ax.margins(x=0.12)
     canvas.name_ticks(ax.yaxis, labels)

@@ -28,6 +28,7 @@ from pandas_lsq.intake.keys import Groups
 from pandas_lsq.intake.messages import listing
 from pandas_lsq.intake.rows import Missing, only_one, read_rows
 from pandas_lsq.intake.scale import Scale, is_apriori
+from pandas_lsq.intake.stated import Sigma
 from pandas_lsq.intake.uncertainties import read_errors
 from pandas_lsq.numerics.arrays import Bools, Floats, Ints, Table
 
@@ -61,13 +62,13 @@ class Statement:
         *,
         start: Any,
         weight: Column | None,
-        sigma: Column | float | None,
+        sigma: Sigma | None,
         count: Column | None,
         cov: pd.DataFrame | np.ndarray | None,
         scale: Scale | None,
         bounds: Mapping[str, tuple[float | None, float | None]] | None,
         constraints: str | Sequence[str] | None,
-        x_sigma: Mapping[Hashable, Column | float] | None,
+        x_sigma: Mapping[Hashable, Sigma] | None,
         missing: Missing,
         keyed: Groups | None = None,
         apart: bool = False,
