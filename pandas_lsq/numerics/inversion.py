@@ -22,6 +22,8 @@ _QUANTILES = 64
 _REACH = 2.0 ** np.arange(-10, 60, 0.25)  # how far a branch is followed outward, in ranges
 _HALVINGS = 60  # of the way to the edge of the domain
 _AGREED = 1e-6  # two slopes so near each other give one that is right to some twelve digits
+_ROUGH = 1e-3  # where none agree better there is no slope, as of a power of x at 0
+_MARGIN = 0.1  # of the range: so near beyond it, a second crossing still counts
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -38,7 +40,7 @@ class Branch:
 @dataclass(frozen=True, kw_only=True)
 class Crossings:
     x: Floats  # NaN unless there is just one
-    slope: Floats
+    slope: Floats  # NaN where there is none, or it is 0
     count: Ints
 
 
@@ -58,6 +60,13 @@ def crossings(graph: Graph, x: Floats, y: Floats, targets: Floats) -> Crossings:
     span, low, high = x[-1] - x[0], x[0], x[-1]
     branches = _branches(graph, x, y)
     count, ends = _look_up(branches, targets)
+    if len(branches) > 1:
+        for end, way in ((0, -1), (-1, 1)):
+            near = defined_part(graph, x[end] + way * span * np.linspace(0, _MARGIN, 33))
+            met = (targets >= near.min(initial=y[end])) & (targets <= near.max(initial=y[end]))
+            # What lies between the end and its branch's other values has been counted there.
+            own = branches[end].y
+            count += met & (count > 0) & ((targets < own[0]) | (targets > own[-1]))
     if len(rest := np.flatnonzero((count == 0) & ~np.isnan(targets))):
         outer = []
         for end, branch in ((0, branches[0]), (-1, branches[-1])):
@@ -78,10 +87,8 @@ def crossings(graph: Graph, x: Floats, y: Floats, targets: Floats) -> Crossings:
     slopes = slope_at(graph, roots, span, (low, high))
     # At a jump or a pole the two ends meet, and the target is still not reached.
     reached = np.abs(misses) <= 1e-3 * (at_b - at_a) + 64 * EPS * size
-    flat = ~(np.abs(slopes) > 0)
-    count[single] = np.where(reached, 1 + flat, 0)
-    sound = reached & ~flat
-    found[single[sound]], slope[single[sound]] = roots[sound], slopes[sound]
+    count[single] = reached
+    found[single[reached]], slope[single[reached]] = roots[reached], slopes[reached]
     return Crossings(x=found, slope=slope, count=count)
 
 
@@ -214,8 +221,8 @@ def slope_at(graph: Graph, x: Floats, span: float, domain: tuple[float, float]) 
             doubt = np.abs(wide / narrow - 1)
             better = doubt < doubts[rows]
             # Once the steps are short enough, less agreement than before is due to rounding.
-            going = ~(doubt < _AGREED) & (better | (doubts[rows] > 1e-2))
+            going = ~(doubt < _AGREED) & (better | (doubts[rows] > _ROUGH))
             slopes[rows[better]] = (narrow + (narrow - wide) / 3)[better]  # Richardson
             doubts[rows[better]] = doubt[better]
             rows, step = rows[going], step[going] / 32
-    return slopes
+    return np.where(doubts < _ROUGH, slopes, np.nan)

@@ -28,7 +28,7 @@ _LINEAR = LinearModel, LinearGroupRows, LinearGroupSums
 _CURVES = PlainCurves, SeparateCurves
 
 
-def _plain(model: Any) -> Any:
+def plain_of(model: Any) -> Any:
     while isinstance(model, Revised):
         model = model.plain
     return model
@@ -36,9 +36,9 @@ def _plain(model: Any) -> Any:
 
 def _whole(model: Model | GroupedModel) -> Any:
     """The model that read the frame: for one group, that of them all."""
-    plain = _plain(model)
+    plain = plain_of(model)
     whole = plain._rows.model if isinstance(plain, Member) else plain
-    return _plain(getattr(whole, "plain", whole))
+    return plain_of(getattr(whole, "plain", whole))
 
 
 def design_of(model: Model) -> Design | None:
@@ -83,7 +83,7 @@ def has_rows(model: Model) -> bool:
 
 def places(model: Model) -> Ints | slice:
     """Where the model's rows, used or not, stand in the frame."""
-    plain = _plain(model)
+    plain = plain_of(model)
     return plain._rows.of(plain._group)[0] if isinstance(plain, Member) else slice(None)
 
 

@@ -16,7 +16,7 @@ from pandas_lsq.equations.prediction.readings import Readings, read_readings
 from pandas_lsq.errors import LsqError, filtering, warn
 from pandas_lsq.intake.messages import in_rows, listing, show
 from pandas_lsq.numerics.arrays import Floats
-from pandas_lsq.numerics.inversion import crossings, grid_over
+from pandas_lsq.numerics.inversion import Crossings, crossings, grid_over
 
 if TYPE_CHECKING:
     from pandas_lsq.equations.prediction.predicting import Predicting
@@ -120,7 +120,7 @@ def invert(fit: Predicting, given: Any, alpha: float, **options: Any) -> pd.Data
     own = fit._error_rule().own_error(rows.table)
     readings = Readings.of(rows, own, fit._reading_errors(own))
     found = crossings(curve.values, curve.x, curve.y, readings.values)
-    _say_why_not(curve, readings, found.count)
+    _say_why_not(curve, readings, found)
     table = curve.read_back(found.x, found.slope, readings.own).table(readings.index, alpha)
     slack = 1e-12 * curve.span
     inside: Any = (found.x >= curve.x[0] - slack) & (found.x <= curve.x[-1] + slack)
@@ -129,8 +129,13 @@ def invert(fit: Predicting, given: Any, alpha: float, **options: Any) -> pd.Data
     return table.assign(n=readings.n, in_range=inside)
 
 
-def _say_why_not(curve: Calibration, readings: Readings, count: Any) -> None:
-    index, values, name = readings.index, readings.values, show(curve.name)
+def _say_why_not(curve: Calibration, readings: Readings, found: Crossings) -> None:
+    index, values, name, count = readings.index, readings.values, show(curve.name), found.count
+    if (flat := (count == 1) & np.isnan(found.slope)).any():
+        warn(
+            f"the curve is flat or upright at the reading {in_rows(index, flat, values)}, so the "
+            f"error of {name} is NaN there; bring the sample to where the curve has a slope"
+        )
     if (twice := count > 1).any():
         warn(
             f"the curve meets the reading more than once {in_rows(index, twice, values)}, so "

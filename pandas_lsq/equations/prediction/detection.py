@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 _NAMES = ["critical", "detection", "quantification"]
 _PRECISION = 3  # DIN 32645's k: the amount that is quantified is so many half-widths
 _LADDER = 2.0 ** np.arange(-24, 24, 0.125)  # the amounts tried, in errors of a blank
-_BENT = 1.5  # by this factor the curve may depart from its tangent at 0, up to the critical amount
+_BENT = 0.1  # by this share the curve may depart from its tangent at 0, up to the critical amount
 
 
 def limits(fit: Predicting, alpha: Any, beta: Any, *, sigma: Any, weight: Any) -> pd.Series:
@@ -57,21 +57,23 @@ def limits(fit: Predicting, alpha: Any, beta: Any, *, sigma: Any, weight: Any) -
     steps = np.sign(np.diff(curve.values(ladder)))
     turned = steps == -steps[np.abs(steps).argmax()]
     ladder = ladder[: np.append(turned, True).argmax() + 1]
-    critical = half(zero, 2 * alpha)[0]
-    foreseen = noise * at(zero).factor(2 * alpha) * np.ones(1)
-    reached = abs(curve.values(np.array([critical]))[0] - level) if critical < np.inf else np.nan
-    found = dict.fromkeys(_NAMES, math.nan)
-    if foreseen[0] / _BENT <= reached <= foreseen[0] * _BENT:
-        found["critical"] = critical
-        found["detection"] = _least(lambda x: x - critical - half(x, 2 * beta), ladder)
-    else:
-        warn(
-            "the curve is far from straight between the blank and the least signal that shows, "
-            "so the critical and detection limits are NaN; fit a line to the lowest standards"
-        )
-    found["quantification"] = _least(lambda x: x - _PRECISION * half(x, alpha), ladder[1:])
-    sought = _NAMES[2:] if math.isnan(found["critical"]) else _NAMES[1:]
-    for name in (name for name in sought if math.isnan(found[name])):
+
+    def signal(x: Floats) -> Floats:
+        return np.abs(curve.values(x) - level)
+
+    def scatter(x: Floats, risk: float) -> Floats:
+        """As `half`, of the signal."""
+        return (found := fit._forecast(curve.frame(x), own)).se * found.factor(risk)
+
+    critical, least_signal = half(zero, 2 * alpha)[0], scatter(zero, 2 * alpha)[0]
+    if abs(signal(np.array([critical]))[0] - least_signal) <= _BENT * least_signal:
+        detection = _least(lambda x: x - critical - half(x, 2 * beta), ladder)
+    else:  # the slope at 0 is no guide, and may be 0 itself
+        critical = _least(lambda x: signal(x) - least_signal, ladder)
+        detection = _least(lambda x: signal(x) - least_signal - scatter(x, 2 * beta), ladder)
+    quantification = _least(lambda x: x - _PRECISION * half(x, alpha), ladder[1:])
+    found = dict(zip(_NAMES, (critical, detection, quantification), strict=True))
+    for name in (name for name in _NAMES if math.isnan(found[name])):
         warn(
             f"no value of {show(curve.name)} is measured well enough to be the {name} limit, "
             "which is NaN; calibrate with more rows"

@@ -134,6 +134,9 @@ class Predicting(Adjusted):
           with chance `beta`, by default `alpha`. DIN 32645 approximates it by twice `critical`.
         - `quantification` solves x = 3·t(1 − α/2)·u(x), so that its limits are ± a third of it.
 
+        Where the curve departs by over 10% from its tangent at 0 before `critical`, as a logistic
+        curve may, the first two rules are applied to the signal instead, and then read back.
+
         `sigma` or `weight` is that of a reading near the blank, as in `predict`, and is taken to
         hold up to the limits. A limit that does not exist is NaN, with a warning.
 
@@ -146,6 +149,24 @@ class Predicting(Adjusted):
         from pandas_lsq.equations.prediction import detection
 
         return detection.limits(self, alpha, beta, sigma=sigma, weight=weight)
+
+    def multipliers(self) -> pd.DataFrame:
+        """The factor of each observation (a row) in each unknown (a column); Jordan §17.
+
+        Each unknown of a linear model is the sum of the observations times its multipliers, and
+        of a constant if constraints bring one. Those of a nonlinear model hold for small changes
+        of the linearised equations. A counted row has the sum for all its observations, and a
+        dropped row NaN.
+
+        Examples
+        --------
+        >>> df = pd.DataFrame({"t": [0, 1, 2, 3], "y": [1.0, 3.1, 4.9, 7.0]})
+        >>> df.lsq.fit("y ~ t").multipliers().round(3).to_dict("list")
+        {'Intercept': [0.7, 0.4, 0.1, -0.2], 't': [-0.3, -0.1, 0.1, 0.3]}
+        """
+        from pandas_lsq.equations import multipliers
+
+        return multipliers.table(self)
 
     def plot(
         self, ax: Axes | None = None, *, x: Column | None = None, hue: Column | None = None

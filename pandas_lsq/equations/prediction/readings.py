@@ -63,7 +63,8 @@ def read_readings(given: Any, response: Hashable, design: Design | None, **optio
     if isinstance(given, pd.DataFrame | Mapping):
         frame = as_frame(given)
         return read_new(frame, ("reading", _response(frame, response, design)), **options)
-    if not isinstance(given, pd.Series) and (given is None or np.ndim(given) > 1):
+    nested = isinstance(given, list | tuple) and any(map(pd.api.types.is_list_like, given[:1]))
+    if nested or given is None or getattr(given, "ndim", 1) > 1:
         raise LsqError(
             "the readings must be a number, a list, a vector, a Series, or a frame with the "
             f"column {show(response)}; give repeated readings one below the other, with by="

@@ -163,11 +163,22 @@ def test_the_detection_limits_of_a_weighted_parabola_solve_their_equations():
         fit.detection_limits()
 
 
+@pytest.mark.parametrize("power", [0.5, 1.3, 2])
+def test_with_no_slope_at_the_blank_the_limits_are_those_of_the_signal(power):
+    fit = standards(lambda x: x**power).lsq.fit(f"y ~ I(x**{power})")
+    x = [0, *fit.detection_limits()[["critical", "detection"]]]
+    blank, critical, detection = fit.predict({"x": x}, interval="observation", alpha=0.1).iloc
+    close([critical["value"], detection["lower"]], blank["upper"], 1e-9)
+
+
+def test_a_second_crossing_just_beyond_the_range_counts():
+    fit = standards(lambda x: -((x - 4) ** 2)).lsq.fit("y", "x", degree=2)
+    with pytest.warns(LsqWarning, match="more than once"):
+        assert fit.invert([-(3.5**2), -(4.5**2)])["value"].isna().tolist() == [True, False]
+
+
 def test_limits_that_do_not_exist():
     with pytest.raises(LsqError, match="no value where 'x' is 0"):
         DF.lsq.fit("y ~ log(x)").detection_limits()
-    with pytest.warns(LsqWarning, match="far from straight"):
-        found = standards(np.square).lsq.fit("y ~ I(x**2)").detection_limits()
-    assert found.isna().tolist() == [True, True, False]
     with pytest.warns(LsqWarning, match="to be the quantification limit"):
         standards(lambda x: x, noise=3).lsq.fit("y ~ x").detection_limits()
