@@ -12,6 +12,8 @@ import pandas as pd
 
 from pandas_lsq.equations.conditions import Conditions
 from pandas_lsq.equations.estimate import Estimate
+from pandas_lsq.equations.inference.linear import LinearSquares
+from pandas_lsq.equations.inference.squares import Squares
 from pandas_lsq.equations.model import Model, Observed, Root, standardize, standardize_correlated
 from pandas_lsq.equations.result import Fit
 from pandas_lsq.errors import LsqError
@@ -74,6 +76,11 @@ class Source:
                 return gram(self.rows.table, self.design.degree)
             return whitened_gram(self.rows.table, self.design.degree, self.whiteners)
 
+    def squares(self, sums: Gram) -> Squares:
+        """For rows of one group, given their `sums`."""
+        whitener = None if self.cov is None else self.whiteners[0][1]
+        return LinearSquares(gram=sums, intercept=self.design.intercept, whitener=whitener)
+
     def regression(self, members: Ints, constraints: Floats | None) -> Regression:
         from pandas_lsq.crosscheck.comparison import refuse_large
         from pandas_lsq.crosscheck.regression import Regression
@@ -87,6 +94,10 @@ class Source:
             weights=table.given() if self.cov is None else self.cov[np.ix_(members, members)],
             constraints=constraints,
         )
+
+
+class _Tangential(Solution):
+    """A solution under nonlinear constraints, which were replaced by their tangents."""
 
 
 def solve_design(
@@ -127,7 +138,7 @@ def solve_single(
         return solution.params[0, design.fitted], solution.errors[0, design.fitted] * size
 
     conditions.settle(start, step, root)
-    return solution, None
+    return _Tangential(**vars(solution)), None
 
 
 def _determined(design: Design, sums: Gram, solution: Solution) -> Solution:
@@ -156,6 +167,8 @@ def as_fit(model: LinearModel, sums: Gram, *, stated: bool, apriori: bool) -> Fi
 
 
 def estimate_of(model: LinearModel, sums: Gram, *, stated: bool, apriori: bool) -> Estimate:
+    """The model keeps the `sums`, for the tests of its fit."""
+    model.sums = sums
     solution, own = model.solution, model.design.fitted
     return Estimate(
         names=unknowns_index(model.design),
@@ -177,10 +190,16 @@ def unknowns_index(design: Design) -> pd.Index:
 class LinearModel(Model):
     """A solved linear model that has only sums: it can predict, but has no residuals."""
 
+    sums: Gram  # see `estimate_of`
+
     def __init__(self, design: Design, solution: Solution) -> None:
         self.design, self.solution = design, solution
         self.title, self.response = f"Least squares: {design.title}", design.response
         self.own = None if design.formula is None else design.formula.own
+        self.straight = not isinstance(solution, _Tangential)
+
+    def squares(self) -> Squares:
+        return LinearSquares(gram=self.sums, intercept=self.design.intercept, has_rows=False)
 
     def _errors(self, table: Table) -> Floats:
         """The error of each row's fitted value."""
@@ -225,6 +244,9 @@ class LinearRows(LinearModel):
         super().__init__(source.design, refined(source, solution))
         self.source, self.sums, self.constraints = source, sums, constraints
         self.independent = source.cov is None
+
+    def squares(self) -> Squares:
+        return self.source.squares(self.sums)
 
     def _unchanged_rows(self) -> Rows:
         self.source.rows.need_unchanged(lambda: self.sums.matches(self.source.sums()))

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Protocol
+from typing import TYPE_CHECKING, Protocol, TypeAlias
 
 import numpy as np
 import pandas as pd
 
+from pandas_lsq.equations.inference.squares import Squares
 from pandas_lsq.errors import LsqError
 from pandas_lsq.formulas.own_rows import OwnRows
 from pandas_lsq.numerics.arrays import Bools, Floats, Ints, Table, norm, ratio
@@ -16,6 +17,11 @@ from pandas_lsq.numerics.laws.binning import UNCHECKED
 
 if TYPE_CHECKING:
     from pandas_lsq.crosscheck.regression import Regression
+    from pandas_lsq.equations.estimate import Estimate
+
+# For functions of the unknowns, given as rows of a root of their cofactors: the degrees of freedom
+# of each one's error, and a further factor on its interval.
+Laws: TypeAlias = Callable[[Floats], tuple[Floats, Floats]]
 
 
 class Cofactors(Protocol):
@@ -70,6 +76,7 @@ class Model:
     independent = True  # whether the rows' errors are
     rounded = True  # whether all the observed values may share one recording step
     own: OwnRows | None = None  # the fit's inputs, if the value in one row depends on other rows
+    straight = False  # whether [pvv] is known to be a quadratic function of the unknowns
 
     def observed(self) -> Observed:
         raise LsqError(
@@ -99,6 +106,23 @@ class Model:
 
         raise no_rows()
 
+    def squares(self) -> Squares:
+        """What tests and criteria need to know of [pvv]; an error if they cannot rest on it."""
+        if not self.independent:
+            raise LsqError(
+                "these correlated observations give no likelihood to judge by, as when cov is "
+                "singular; use test(), or p_value"
+            )
+        return Squares()
+
+    def satterthwaite(self) -> Laws | None:
+        """Where the errors rest on estimated components, each has a law of its own."""
+        return None
+
+    def remarks(self, estimate: Estimate) -> list[str]:
+        """Sentences for the summary, if the errors are a poor guide to the limits."""
+        return []
+
 
 class Revised(Model):
     """A model that answers as `plain` does, but for what a subclass overrides."""
@@ -107,6 +131,7 @@ class Revised(Model):
         self.plain = plain
         self.title, self.response, self.own = plain.title, plain.response, plain.own
         self.independent, self.rounded = plain.independent, plain.rounded
+        self.straight = plain.straight
 
     def observed(self) -> Observed:
         return self.plain.observed()
@@ -125,6 +150,15 @@ class Revised(Model):
 
     def regression(self) -> Regression:
         return self.plain.regression()
+
+    def squares(self) -> Squares:
+        return self.plain.squares()
+
+    def satterthwaite(self) -> Laws | None:
+        return self.plain.satterthwaite()
+
+    def remarks(self, estimate: Estimate) -> list[str]:
+        return self.plain.remarks(estimate)
 
 
 def standardize(reduced: Floats, leverage: Floats) -> tuple[Floats, Floats]:

@@ -45,8 +45,8 @@ _KEYWORDS: _Hints = {
     "cov_type cov_kwds": [
         (
             "scale",
-            "the nearest is scale=: 'aposteriori' for 'nonrobust', and 'apriori' with sigma= for "
-            "'fixed scale'; there are no sandwich errors",
+            "the nearest is scale=: 'aposteriori' for 'nonrobust', 'sandwich' for 'HC3', and "
+            "'apriori' with sigma= for 'fixed scale'; for 'cluster', use cluster=",
         )
     ],
     "nan_policy skipna dropna": [("missing", "use missing='drop' or missing='raise'")],
@@ -64,10 +64,7 @@ _KEYWORDS: _Hints = {
     "data": [(_ALWAYS, "the frame comes first, as in df.lsq.fit(...) or pandas_lsq.fit(df, ...)")],
 }
 
-_R_SQUARED = (
-    "for an unweighted fit with a constant, R² is 1 - fit.rss / ((y - y.mean())**2).sum(), "
-    "y being the observed values"
-)
+_ONE_GROUP = "take one group's Fit, and use fits[label]"
 _ATTRIBUTES: _Hints = {
     "bse stderr std_err std_errors sd_beta perr errors": [("se", "use .se")],
     "resid resids residual": [("residuals", "use .residuals")],
@@ -76,16 +73,28 @@ _ATTRIBUTES: _Hints = {
     "intercept intercept_ slope": [("params", "it is among .params")],
     "cov_params covar pcov covariance": [("cov", "use .cov")],
     "normalized_cov_params cov_beta": [("cofactor", "use .cofactor")],
-    "rsquared rsquared_adj r_squared r2 rvalue score": [
-        ("rss", f"the nearest is .sigma0, the scatter about the fit; {_R_SQUARED}"),
+    "rsquared r_squared r2 rvalue score": [
+        ("r_squared", "use .r_squared"),
+        ("stats", f"{_ONE_GROUP}.r_squared"),
+    ],
+    "rsquared_adj": [
+        ("r_squared", "with a constant, it is 1 - (1 - fit.r_squared) * (fit.n - 1) / fit.dof"),
         ("stats", "the nearest is .stats['sigma0'], the scatter about each fit"),
     ],
     "pvalues": [
-        ("conf_int", "test the unknowns against 0 with .conf_int(); .p_value tests stated errors"),
-        ("params", "judge the unknowns by .params / .se; .p_value tests stated errors"),
+        ("test", "use .test()['p_value']; .p_value tests stated errors"),
+        ("stats", f"{_ONE_GROUP}.test()['p_value']; .p_value tests stated errors"),
         ("p_value", "use .p_value"),
     ],
-    "tvalues": [("params", "compute .params / .se")],
+    "tvalues": [("test", "use .test()['statistic']"), ("params", "compute .params / .se")],
+    "t_test f_test wald_test contrast": [
+        ("test", "use .test(), with equations such as 'a = b'"),
+        ("stats", f"{_ONE_GROUP}.test()"),
+    ],
+    "compare_f_test compare_lr_test anova anova_lm": [("compare", "use .compare(smaller)")],
+    "fvalue f_pvalue": [("compare", "use .compare() with the fit of a constant, 'y ~ 1'")],
+    "llf loglike info_criteria": [("aic", "the nearest are .aic and .bic")],
+    "correl correlation": [("corr", "use .corr")],
     "ssr sse": [("rss", "use .rss"), ("stats", "it is sigma0**2 * dof, from .stats")],
     "chisqr chisq": [("chi2", "use .chi2, or .rss where no errors were stated")],
     "redchi mse_resid res_var": [
@@ -96,7 +105,7 @@ _ATTRIBUTES: _Hints = {
     "nobs ndata": [("n", "use .n"), ("stats", "use .stats['n']")],
     "get_prediction eval eval_uncertainty": [("predict", "use .predict(), which gives se too")],
     "get_influence outlier_test resid_pearson": [("diagnostics", "use .diagnostics()")],
-    "conf_interval ci_report": [("conf_int", "use .conf_int()")],
+    "conf_interval ci_report confint": [("conf_int", "use .conf_int(method='profile')")],
     "fit_report summary2": [("summary", "use .summary()")],
     "plot_fit plot_residuals": [("plot", "use .plot()")],
     "fit": [("params", "this is the fitted result already")],

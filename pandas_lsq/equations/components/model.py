@@ -7,7 +7,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from pandas_lsq.equations.components.found import Found
-from pandas_lsq.equations.model import Model, Observed, Revised, standardize
+from pandas_lsq.equations.estimate import Estimate
+from pandas_lsq.equations.inference.squares import Squares
+from pandas_lsq.equations.model import Laws, Model, Observed, Revised, standardize
+from pandas_lsq.errors import LsqError
 from pandas_lsq.numerics.arrays import Floats, Table
 from pandas_lsq.numerics.reml.cells import Membership, term_reader
 from pandas_lsq.numerics.reml.rows import remainders, row_variances
@@ -33,6 +36,24 @@ class WithComponents(Revised):
         # A table cannot hold both counts and each class's error, so the step would be misjudged.
         counted = rows is not None and rows.members.counts is not None
         self.rounded = plain.rounded and not (counted and found.problem.sources.rescale)
+        self.straight = False  # the components would move with the unknowns
+
+    def squares(self) -> Squares:
+        raise LsqError(
+            "the weights of a fit with components are themselves estimated, so its [pvv] cannot "
+            "be set against another, nor can its restricted likelihood; use test() or conf_int() "
+            "for the unknowns, and .components for the rest"
+        )
+
+    def satterthwaite(self) -> Laws:
+        return self._laws
+
+    def _laws(self, functions: Floats) -> tuple[Floats, Floats]:
+        own = np.nan_to_num(functions[:, : len(self.found.peak.root)])
+        return self.found.degrees(own), self.found.widening(own)
+
+    def remarks(self, estimate: Estimate) -> list[str]:
+        return []
 
     def _remainders(self, observed: Observed) -> tuple[Floats, Floats]:
         assert self.rows is not None

@@ -16,6 +16,8 @@ import pandas as pd
 from pandas_lsq.equations.grouped.keys import Keys
 from pandas_lsq.equations.grouped.model import GroupedModel
 from pandas_lsq.equations.grouped.problem import GroupedProblem
+from pandas_lsq.equations.inference.linear import LinearSquares
+from pandas_lsq.equations.inference.squares import Squares
 from pandas_lsq.equations.linear import Source, refined
 from pandas_lsq.equations.model import Observed, standardize, standardize_correlated
 from pandas_lsq.numerics.arrays import Bools, Floats, Ints, Table
@@ -27,6 +29,8 @@ if TYPE_CHECKING:
 
 
 class _LinearGroups(GroupedModel):
+    straight = True
+
     def __init__(self, problem: GroupedProblem, keys: Keys) -> None:
         self.problem, self.design, self.keys = problem, problem.design, keys
         self.title, self.response = self.design.title, self.design.response
@@ -62,6 +66,10 @@ class LinearGroupSums(_LinearGroups):
 
     def _solve(self) -> RootedSolution:
         return self.problem.solve_with_roots(self.sums)
+
+    def squares(self, group: int) -> Squares:
+        own = self.sums.take(np.array([group]))
+        return LinearSquares(gram=own, intercept=self.design.intercept, has_rows=False)
 
 
 class LinearGroupRows(_LinearGroups):
@@ -148,6 +156,14 @@ class LinearGroupRows(_LinearGroups):
     @cached_property
     def _members(self) -> list[Ints]:
         return replace(self._rows.rows, spare=False).members()
+
+    def squares(self, group: int) -> Squares:
+        whole, members = self._rows, self._members[group]
+        table = replace(whole.rows.table.take(members), codes=None, offset=0, groups=1)
+        rows = replace(whole.rows, table=table, index=whole.rows.index[members], spare=False)
+        cov = None if whole.cov is None else whole.cov[np.ix_(members, members)]
+        own = replace(whole, rows=rows, cov=cov)
+        return own.squares(own.sums())
 
     def regression(self, groups: Ints) -> Regression:
         from pandas_lsq.equations.grouped.checks import with_dummies

@@ -5,14 +5,16 @@ from __future__ import annotations
 from collections.abc import Hashable
 from dataclasses import replace
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
 from pandas_lsq.display.summary import label_text
 from pandas_lsq.equations.diagnostics import judge
+from pandas_lsq.equations.estimate import Estimate
 from pandas_lsq.equations.grouped.model import GroupedModel, GroupEstimates, Status
+from pandas_lsq.equations.inference.squares import Squares
 from pandas_lsq.equations.model import Model, Observed
 from pandas_lsq.errors import LsqError
 from pandas_lsq.intake.lookup import rows_of
@@ -127,6 +129,21 @@ class Member(Model):
         self.title = f"{model.method} in group {label}: {model.title}"
         self.response, self.own = model.response, model.own_rows(group)
         self.independent, self.rounded = model.independent, model.rounded
+        self.straight = getattr(model, "straight", False)
+
+    def squares(self) -> Squares:
+        if self._rows.estimates.joint is not None:
+            raise LsqError(
+                "this group shares unknowns with the others, so its rows have no least [pvv] of "
+                "their own; use test() or conf_int() with no method, or fit without shared="
+            )
+        model: Any = self._rows.model
+        return model.squares(self._group)
+
+    def remarks(self, estimate: Estimate) -> list[str]:
+        if self.straight or self._rows.estimates.joint is not None:
+            return []
+        return self.squares().remarks(estimate)
 
     def observed(self) -> Observed:
         whole = self._rows.observed

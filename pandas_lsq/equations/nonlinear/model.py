@@ -9,9 +9,12 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
+from pandas_lsq.equations.estimate import Estimate
+from pandas_lsq.equations.inference.curves import CurveSquares
 from pandas_lsq.equations.model import Model, Observed, standardize, standardize_correlated
 from pandas_lsq.equations.nonlinear.arguments import read_inputs
 from pandas_lsq.equations.nonlinear.curve import Curve, Inputs
+from pandas_lsq.equations.nonlinear.region import Region
 from pandas_lsq.expressions.callables import Function
 from pandas_lsq.formulas.own_rows import OwnRows
 from pandas_lsq.intake.columns import need_frame
@@ -24,9 +27,17 @@ if TYPE_CHECKING:
 
 class NonlinearModel(Model):
     def __init__(
-        self, curve: Curve, x: Floats, root: Floats, response: Hashable, own: OwnRows | None
+        self,
+        *,
+        curve: Curve,
+        region: Region,
+        x: Floats,
+        root: Floats,
+        response: Hashable,
+        own: OwnRows | None,
     ) -> None:
         self.curve, self.x, self.root, self.response, self.own = curve, x, root, response, own
+        self.region, self.straight = region, region.leaves_linear(curve)
         self.title = f"Nonlinear least squares: {response} = {curve.function.text}"
         self.independent, self.rounded = curve.whitener is None, not curve.uncertain
         # A function may read variables that the user goes on to change, so it is asked now.
@@ -34,6 +45,20 @@ class NonlinearModel(Model):
 
     def fitted(self) -> Floats:
         return self.curve.evaluate(self.x, [])[0] if self.values is None else self.values
+
+    def squares(self) -> CurveSquares:
+        return CurveSquares(
+            curve=self.curve,
+            region=self.region,
+            x=self.x,
+            root=self.root,
+            values=self.values,
+            row_by_row=self.own is None,
+            whitener=self.curve.whitener,
+        )
+
+    def remarks(self, estimate: Estimate) -> list[str]:
+        return [] if self.straight else self.squares().remarks(estimate)
 
     def observed(self) -> Observed:
         return replace(self.curve.rows, residuals=self.curve.rows.table.columns[-1] - self.fitted())

@@ -16,6 +16,7 @@ from pandas_lsq.equations.model import Root
 from pandas_lsq.equations.nonlinear.curve import Curve, Inputs
 from pandas_lsq.equations.nonlinear.jumps import JUMP_REMEDY, Switches, jump_warning, sample
 from pandas_lsq.equations.nonlinear.model import NonlinearModel, inputs_frame
+from pandas_lsq.equations.nonlinear.region import Region
 from pandas_lsq.equations.nonlinear.search import find_minimum, review_flat
 from pandas_lsq.equations.nonlinear.statement import Statement
 from pandas_lsq.equations.result import Fit
@@ -137,7 +138,10 @@ class CurveProblem:
                 "the errors; make the function smoother, as by a tighter tolerance for its "
                 "integrator"
             )
-        return NonlinearModel(curve=curve, x=x, root=root, response=self.response, own=own)
+        region = Region(conditions=self.conditions, lower=self.lower, upper=self.upper)
+        return NonlinearModel(
+            curve=curve, region=region, x=x, root=root, response=self.response, own=own
+        )
 
 
 def doubts(names: pd.Index, held: Bools, inside: Bools, kink: bool) -> Iterator[str]:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Hashable, Iterator
 from dataclasses import replace
+from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -11,12 +12,15 @@ import pandas as pd
 
 from pandas_lsq.equations.grouped.keys import Keys
 from pandas_lsq.equations.grouped.model import GroupedModel
+from pandas_lsq.equations.inference.curves import CurveSquares
+from pandas_lsq.equations.inference.squares import Squares
 from pandas_lsq.equations.model import Observed, standardize
 from pandas_lsq.equations.nonlinear.curve import Inputs
 from pandas_lsq.equations.nonlinear.grouped.curves import Curves, Sorting
 from pandas_lsq.equations.nonlinear.grouped.outcome import Outcome
 from pandas_lsq.equations.nonlinear.grouped.remarks import Remarks
 from pandas_lsq.equations.nonlinear.model import read_new_rows
+from pandas_lsq.equations.nonlinear.region import Region
 from pandas_lsq.formulas.own_rows import OwnRows
 from pandas_lsq.numerics.arrays import Floats, Ints, norm
 
@@ -40,6 +44,10 @@ class _Curves(GroupedModel):
         self.title = f"{statement.response} = {statement.function.text}"
         self.response = statement.response
         self.independent, self.rounded = statement.cov is None, not statement.uncertain
+        self.region = Region(
+            conditions=statement.conditions, lower=statement.lower, upper=statement.upper
+        )
+        self.straight = self.region.leaves_linear(statement.curve(every[:0]))
 
     def roots(self, groups: Ints, positions: Ints) -> Floats:
         root, held = self.ends.root[..., groups][positions], self.ends.held[:, groups][positions]
@@ -88,6 +96,20 @@ class PlainCurves(_Curves):
                 self.ends.root.take(own, axis=-1),
             )
 
+    @cached_property
+    def _usable(self) -> Sorting:
+        return Sorting(np.where(self.statement.used, self.groups, -1), len(self.labels))
+
+    def squares(self, group: int) -> Squares:
+        return CurveSquares(
+            curve=self.statement.curve(self._usable.of(group)),
+            region=self.region,
+            x=self.ends.x[:, group].copy(),
+            root=self.ends.root[..., group],
+            values=None,
+            row_by_row=True,
+        )
+
     def _values(self) -> Floats:
         used = np.flatnonzero(self.statement.used)
         values = np.empty(len(used))
@@ -127,6 +149,9 @@ class SeparateCurves(_Curves):
 
     def own_rows(self, group: int) -> OwnRows | None:
         return self.models[group].own
+
+    def squares(self, group: int) -> Squares:
+        return self.models[group].squares()
 
     def _values(self) -> Floats:
         values = np.full(len(self.groups), np.nan)
