@@ -26,6 +26,7 @@ _FAR = 1e4  # linear limits, beyond which a profile that has levelled off is tak
 _LEVEL = 1e-3  # it has, if a step gains less than this share of what it lacks
 _TOLERANCE = 1e-9  # of a limit, as a share of its distance
 _FELT = 1e-4  # a smaller move of the residuals, as a share of that to a limit, has no sure sense
+_VAST = 1e100  # no derivative grows so much on the way to a true edge, and leaves [pvv] low
 _RETRIES = 8  # of points that seemed outside only because they were started from afar
 
 
@@ -173,6 +174,11 @@ class _Walk:
         self.near, self.last, self.residuals = distance, point, residuals
         return True
 
+    def _overflows(self) -> bool:
+        """Whether the edge is that of float64, as where exp(−k t) has grown to 1e308."""
+        now, then = (np.abs(self.surface.terms(p.x)[:-1]).max() for p in (self.last, self.origin))
+        return not now / _VAST < then
+
     def limit(self) -> float:
         from scipy.optimize import brentq
 
@@ -203,7 +209,7 @@ class _Walk:
             self.heights = {d: h for d, h in self.heights.items() if d <= near}
             far = near * (1 + 1e-6) + 1e-14
             if self.height(min(far, reach)) >= 1:
-                return self.value(near)
+                return bound if self._overflows() else self.value(near)
             near, far = far, 2 * far
         return bound
 

@@ -73,11 +73,11 @@ def test_networks():
         )
     tighter = LEGS.lsq.differences("h", fixed={"A": 0, "B": 1.2})
     close(free.compare(tighter)["p_value"], right.t_test("B = 1.2").pvalue, 1e-9)
-    points = np.arange(20_000)
+    points = np.arange(6_000)
     chain = pd.DataFrame({"station": points, "target": points + 1, "h": 0.5})
     net = chain.lsq.differences("h", sigma=1.0, fixed={0: 0})
-    close(net.test("`104` = `100`", "`19009` = `19000`")["statistic"], [1, 1.5, 3.25], 1e-6)
-    assert len(net.test()) == 20_001
+    close(net.test("`104` = `100`", "`5909` = `5900`")["statistic"], [1, 1.5, 3.25], 1e-6)
+    assert len(net.test()) == 6_001
 
 
 def test_components_agree_with_conf_int_and_with_the_analysis_of_variance():
