@@ -3,7 +3,7 @@
 from benchmarks.measure import header, row
 from tests.equations.inference.simulation import CASES, coverage
 
-TRIALS = 2000
+TRIALS = 1000
 
 
 def run() -> None:

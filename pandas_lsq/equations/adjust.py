@@ -14,6 +14,7 @@ from pandas_lsq.display.summary import Summary
 from pandas_lsq.equations.conditions import Conditions
 from pandas_lsq.equations.correlates import Correlates
 from pandas_lsq.equations.estimate import Estimate
+from pandas_lsq.equations.inference.squares import Squares
 from pandas_lsq.equations.model import Model, Observed, Root
 from pandas_lsq.equations.result import Fit
 from pandas_lsq.errors import LsqError
@@ -47,6 +48,16 @@ class _Conditioned(Model):
 
     def reliability(self, observed: Observed) -> tuple[Floats, Floats]:
         return self.redundancy, self.tested
+
+    def squares(self) -> Squares:
+        if self.cov is None:
+            return Squares()
+        if not self.cov.live.all():
+            raise LsqError(
+                "cov is singular, so the observations have no likelihood to judge by; "
+                "use test(), or p_value"
+            )
+        return Squares(whitener=self.cov.whitener())
 
     def regression(self) -> Regression:
         from pandas_lsq.crosscheck.comparison import unavailable
@@ -181,6 +192,7 @@ def adjust(
         conditions=equations,
     )
     model.independent, model.response = covariance is None, label_of(value)
+    model.straight = equations.linear
     model.title = (
         f"Adjustment of {plural(len(values), 'observation')} to {plural(len(active), 'condition')}"
     )

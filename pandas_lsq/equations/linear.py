@@ -79,7 +79,7 @@ class Source:
     def squares(self, sums: Gram) -> Squares:
         """For rows of one group, given their `sums`."""
         whitener = None if self.cov is None else self.whiteners[0][1]
-        return LinearSquares(gram=sums, intercept=self.design.intercept, whitener=whitener)
+        return LinearSquares(gram=sums, design=self.design, whitener=whitener)
 
     def regression(self, members: Ints, constraints: Floats | None) -> Regression:
         from pandas_lsq.crosscheck.comparison import refuse_large
@@ -199,7 +199,7 @@ class LinearModel(Model):
         self.straight = not isinstance(solution, _Tangential)
 
     def squares(self) -> Squares:
-        return LinearSquares(gram=self.sums, intercept=self.design.intercept, has_rows=False)
+        return LinearSquares(gram=self.sums, design=self.design, has_rows=False)
 
     def _errors(self, table: Table) -> Floats:
         """The error of each row's fitted value."""

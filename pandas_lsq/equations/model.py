@@ -108,11 +108,6 @@ class Model:
 
     def squares(self) -> Squares:
         """What tests and criteria need to know of [pvv]; an error if they cannot rest on it."""
-        if not self.independent:
-            raise LsqError(
-                "these correlated observations give no likelihood to judge by, as when cov is "
-                "singular; use test(), or p_value"
-            )
         return Squares()
 
     def satterthwaite(self) -> Laws | None:

@@ -63,6 +63,7 @@ def _read_datum(names: pd.Index, ends: Ints, fixed: Any, free: Any) -> tuple[Dat
 class _Levelling(model.NetworkModel):
     datum: Datum
     start: Floats
+    straight = True
 
     def regression(self) -> Regression:
         from pandas_lsq.crosscheck.comparison import refuse_large

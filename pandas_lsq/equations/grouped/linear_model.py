@@ -69,7 +69,7 @@ class LinearGroupSums(_LinearGroups):
 
     def squares(self, group: int) -> Squares:
         own = self.sums.take(np.array([group]))
-        return LinearSquares(gram=own, intercept=self.design.intercept, has_rows=False)
+        return LinearSquares(gram=own, design=self.design, has_rows=False)
 
 
 class LinearGroupRows(_LinearGroups):

@@ -137,7 +137,7 @@ class Member(Model):
                 "this group shares unknowns with the others, so its rows have no least [pvv] of "
                 "their own; use test() or conf_int() with no method, or fit without shared="
             )
-        model: Any = self._rows.model
+        model: Any = getattr(self._rows.model, "plain", self._rows.model)
         return model.squares(self._group)
 
     def remarks(self, estimate: Estimate) -> list[str]:

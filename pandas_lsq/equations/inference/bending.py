@@ -18,6 +18,7 @@ from pandas_lsq.equations.estimate import Estimate
 from pandas_lsq.equations.nonlinear.curve import Curve
 from pandas_lsq.errors import filtering
 from pandas_lsq.intake.messages import listing
+from pandas_lsq.intake.scale import SANDWICHES
 from pandas_lsq.numerics.arrays import EPS, Floats
 from pandas_lsq.numerics.laws.distributions import coverage_factor
 
@@ -38,7 +39,7 @@ def agree(curve: Curve, x: Floats, values: Floats) -> bool:
 
 def remarks(squares: CurveSquares, estimate: Estimate) -> list[str]:
     """See `Model.remarks`."""
-    if estimate.robust is not None or estimate.scale in ("sandwich", "cluster"):
+    if estimate.robust is not None or estimate.scale in SANDWICHES:
         return []  # these have no profile
     if not (estimate.apriori or estimate.dof):
         return []

@@ -60,9 +60,8 @@ def _log_weights(fit: Adjusted, squares: Squares, name: str) -> float:
         )
     if squares.whitener is not None:
         return 2 * float(np.linalg.slogdet(squares.whitener)[1])
-    sums = squares.sums()
-    if sums is not None and sums.sigma is not None:
-        return -2 * fit.n * math.log(sums.sigma)
+    if (sigma := squares.common_sigma(fit._estimate.stated)) is not None:
+        return -2 * fit.n * math.log(sigma)
     if not squares.has_rows:
         raise LsqError(
             f"{name} needs the weight of each row, which these sums do not hold; "

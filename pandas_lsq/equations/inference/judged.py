@@ -98,7 +98,7 @@ class Judged(Adjusted):
         >>> fit.conf_int().loc["k"].round(2).tolist()
         [0.24, 2.25]
         >>> fit.conf_int(method="profile").loc["k"].round(2).tolist()
-        [0.55, inf]
+        [0.57, inf]
         """
         factors = self._coverage_factors(level(alpha))
         if is_profile(method):

@@ -9,6 +9,7 @@ import numpy as np
 from pandas_lsq.equations.inference.squares import Spread, Squares
 from pandas_lsq.equations.model import Model
 from pandas_lsq.errors import LsqError
+from pandas_lsq.formulas.design import Design
 from pandas_lsq.numerics.pieces import Pieces
 from pandas_lsq.numerics.solvers.dense import solve
 from pandas_lsq.numerics.sums.brackets import Gram
@@ -17,7 +18,7 @@ from pandas_lsq.numerics.sums.brackets import Gram
 @dataclass(kw_only=True)
 class LinearSquares(Squares):
     gram: Gram
-    intercept: bool
+    design: Design
 
     def sums(self) -> Gram:
         return self.gram
@@ -29,7 +30,7 @@ class LinearSquares(Squares):
                 "printed equations do not tell the mean of the observed values, which R² needs; "
                 "fit the rows, or form the equations with normal_equations()"
             )
-        if self.intercept or self._implies_constant():
+        if self.design.intercept or self._implies_constant():
             return spread.scatter
         return float(np.hypot(spread.scatter, spread.mean * spread.root_weight))
 
@@ -37,6 +38,12 @@ class LinearSquares(Squares):
         """Whether the columns can make one, as in 0 + C(g). Then another is one too many."""
         solution = solve(self.gram, intercept=True)
         return bool(solution.undetermined[0] and solution.involved[0])
+
+    def common_sigma(self, stated: bool) -> float | None:
+        weighting = self.design.weighting
+        if weighting is None or (stated and weighting.kind != "sigma"):  # stated by cov=
+            return None
+        return weighting.sigma
 
     def settings(self, model: Model) -> list[np.ndarray]:
         if not self.has_rows:

@@ -26,13 +26,17 @@ _FAR = 1e4  # linear limits, beyond which a profile that has levelled off is tak
 _LEVEL = 1e-3  # it has, if a step gains less than this share of what it lacks
 _TOLERANCE = 1e-9  # of a limit, as a share of its distance
 _FELT = 1e-4  # a smaller move of the residuals, as a share of that to a limit, has no sure sense
-_VAST = 1e100  # no derivative grows so much on the way to a true edge, and leaves [pvv] low
+_VAST = 1e60  # no derivative grows so much on the way to a true edge, and leaves [pvv] low
 _RETRIES = 8  # of points that seemed outside only because they were started from afar
 
 
 class _LowerMinimum(Exception):
     def __init__(self, x: Floats) -> None:
         self.x = x
+
+
+class _Endless(Exception):
+    """The profile is level, and would end only by overflow, as where exp(−k t) nears 1e308."""
 
 
 class _Holding(Conditions):
@@ -134,6 +138,7 @@ class _Walk:
         self.near, self.last, self.heading = 0.0, origin, stride
         terms = surface.terms(origin.x)
         self.residuals, self.drift = terms[-1] / rise, -stride @ terms[:-1] / rise
+        self.steepest = np.abs(terms[:-1]).max()
         self.heights = {0.0: 0.0}  # 1 at the limit
         self.settled = True  # of the last point that was outside
 
@@ -166,18 +171,17 @@ class _Walk:
 
         So it is when k in A x/(k + x) goes from large to negative, past the poles.
         """
-        ahead, residuals = distance - self.near, self.surface.terms(point.x)[-1] / self.rise
+        terms, ahead = self.surface.terms(point.x), distance - self.near
+        level = abs(point.scatter - self.last.scatter) <= 1e-6 * point.scatter
+        if level and np.abs(terms[:-1]).max() / _VAST > self.steepest:
+            raise _Endless
+        residuals = terms[-1] / self.rise
         drift = (residuals - self.residuals) / ahead
         if drift @ self.drift < 0 and norm(self.drift) * ahead > _FELT:
             return False
         self.heading, self.drift = (point.x - self.last.x) / ahead, drift
         self.near, self.last, self.residuals = distance, point, residuals
         return True
-
-    def _overflows(self) -> bool:
-        """Whether the edge is that of float64, as where exp(−k t) has grown to 1e308."""
-        now, then = (np.abs(self.surface.terms(p.x)[:-1]).max() for p in (self.last, self.origin))
-        return not now / _VAST < then
 
     def limit(self) -> float:
         from scipy.optimize import brentq
@@ -209,7 +213,7 @@ class _Walk:
             self.heights = {d: h for d, h in self.heights.items() if d <= near}
             far = near * (1 + 1e-6) + 1e-14
             if self.height(min(far, reach)) >= 1:
-                return bound if self._overflows() else self.value(near)
+                return self.value(near)
             near, far = far, 2 * far
         return bound
 
@@ -235,6 +239,8 @@ def limits(curve: Curve, region: Region, estimate: Estimate, root: Floats, rise:
                 walk = _Walk(surface, origin, which=which, stride=sign * stride, rise=rise)
                 try:
                     out[which, side] = walk.limit()
+                except _Endless:
+                    out[which, side] = (region.lower, region.upper)[side][which]
                 except _LowerMinimum as lower:
                     start = dict(zip(names, lower.x.tolist(), strict=True))
                     warn(

@@ -9,6 +9,7 @@ import numpy as np
 
 from pandas_lsq.errors import LsqError
 from pandas_lsq.intake.messages import show
+from pandas_lsq.intake.scale import SANDWICHES
 from pandas_lsq.numerics.arrays import Floats, Table
 from pandas_lsq.numerics.sums.brackets import Gram, centred
 
@@ -63,6 +64,10 @@ class Squares:
             "different quantities; judge the adjustment by sigma0, or by p_value"
         )
 
+    def common_sigma(self, stated: bool) -> float | None:
+        """The error of every observation, if without the rows they are known to have one."""
+        return None
+
     def regressor_errors(self) -> list[Floats]:
         return []
 
@@ -96,7 +101,7 @@ def need_least(estimate: Estimate, what: str, *, right_weights: bool = True) -> 
         raise LsqError(
             f"{what} rests on the least [pvv], which a fit with robust= does not seek; {remedy}"
         )
-    if right_weights and estimate.scale in ("sandwich", "cluster"):
+    if right_weights and estimate.scale in SANDWICHES:
         keyword = "cluster=" if estimate.scale == "cluster" else "scale='sandwich'"
         raise LsqError(
             f"{what} takes the rows as independent and their weights as right, which {keyword} "

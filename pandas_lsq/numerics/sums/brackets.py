@@ -42,7 +42,6 @@ class Gram:
     unit: float  # see `Table.unit`
     n: Ints
     dropped: Ints
-    sigma: float | None = None  # the error of every observation, if they are known to weigh alike
 
     @classmethod
     def of_matrix(cls, bordered: Floats, n: int) -> Gram:
@@ -114,6 +113,4 @@ class Gram:
             share < 0.5, a.basis.shift + share * gap, b.basis.shift - (1 - share) * gap
         )
         sums = np.ascontiguousarray(doubled.add(a._about(shift), b._about(shift)))
-        sigma = self.sigma if self.sigma == other.sigma else None
-        basis = replace(a.basis, shift=shift)
-        return replace(a, sums=sums, basis=basis, n=n, dropped=dropped, sigma=sigma)
+        return replace(a, sums=sums, basis=replace(a.basis, shift=shift), n=n, dropped=dropped)

@@ -112,12 +112,9 @@ def _summed(
 
 def _counted(found: Gram, table: Table) -> Gram:
     """With counts, the number of observations is [p], and not that of the rows."""
-    n = found.sums[:, 0].real.astype(np.int64) if table.kind == "count" else found.n
-    return replace(found, n=n, sigma=_common_sigma(table))
-
-
-def _common_sigma(table: Table) -> float | None:
-    return table.sigma if table.weights is None or table.kind == "count" else None
+    if table.kind != "count":
+        return found
+    return replace(found, n=found.sums[:, 0].real.astype(np.int64))
 
 
 def _checked(found: Gram) -> Gram:
@@ -213,8 +210,7 @@ def _gram_in_pieces(table: Table) -> Gram:
         at = place[tuple(terms[side] for side in np.triu_indices(len(terms)))]
         sums[first:beyond, at] = doubled.add(sums[first:beyond, at], found.sums)
         n[first:beyond] += found.n
-    sigma = _common_sigma(table)
-    return Gram(sums=sums, basis=basis, unit=sample.unit(), n=n, dropped=dropped, sigma=sigma)
+    return Gram(sums=sums, basis=basis, unit=sample.unit(), n=n, dropped=dropped)
 
 
 def _grouped_pieces(table: Table, basis: Basis) -> tuple[Table, Basis]:
@@ -248,4 +244,4 @@ def whitened_gram(table: Table, degree: int, whiteners: list[tuple[Ints, Floats]
         terms, _ = plain.basis.terms(part.columns, part.slots())
         mixed = gram(Table(list(terms @ whitener.T * unit)), basis=unshifted)
         sums[part.slots()[0]] = mixed.sums[0, size + 1 :]  # less the products with its own 1
-    return replace(plain, sums=sums, unit=unit, sigma=None)
+    return replace(plain, sums=sums, unit=unit)

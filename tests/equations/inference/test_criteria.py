@@ -67,6 +67,9 @@ def test_sums_give_what_they_can():
     close([added(weight="p").r_squared, added(sigma="u").aic], [right.rsquared, right.ssr + 4])
     with pytest.raises(LsqError, match="weight of each row"):
         _ = added(weight="p").aic
+    half = DF[:20].lsq.normal_equations("y ~ a", cov=COV[:20, :20])
+    with pytest.raises(LsqError, match="weight of each row"):
+        _ = (half + half).solve(scale="aposteriori").aic
     with pytest.raises(LsqError, match="printed"):
         _ = NormalEquations.from_matrix([[7, 4], [4, 5]], [12, -3], ll=99, n=9).solve().r_squared
 
@@ -79,6 +82,28 @@ def test_offsets_and_magnitudes(size):
     fit = frame.lsq.fit("y ~ a")
     close(fit.r_squared, float((x @ y) ** 2 / (x @ x) / (y @ y)), 1e-14)
     assert np.isfinite(fit.aic) and np.isfinite(fit.sigma0_ci()).all()
+
+
+def test_other_scales():
+    right = theirs(smf.ols("y ~ a", DF))
+    for options in ({"scale": "sandwich"}, {"cluster": np.arange(40)}):
+        close(figures(fit := DF.lsq.fit("y ~ a", **options)), right)
+        for refused in (fit.sigma0_ci, fit.lack_of_fit, lambda f=fit: f.conf_int(method="profile")):
+            with pytest.raises(LsqError, match="weights as right"):
+                refused()
+    own = DF.lsq.fit("y ~ a", by="g", scale="sandwich")[3]
+    close(figures(own), theirs(smf.ols("y ~ a", DF[DF["g"] == 3])))
+    larger = DF.lsq.fit("y ~ a", sigma="u", scale="larger")
+    close(larger.aic, smf.wls("y ~ a", DF, weights=DF["p"]).fit().ssr + 4)
+
+
+def test_dask():
+    parts = pytest.importorskip("dask.dataframe").from_pandas(DF, npartitions=2)
+    import pandas_lsq.dask  # noqa: F401
+
+    close(figures(parts.lsq.fit("y ~ a")), theirs(smf.ols("y ~ a", DF)))
+    own = parts.lsq.fit("y ~ a", by="g")[3]
+    close(figures(own), theirs(smf.ols("y ~ a", DF[DF["g"] == 3])))
 
 
 def test_correlations():

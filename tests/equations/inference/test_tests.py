@@ -26,6 +26,35 @@ def test_against_statsmodels():
     close(ours.loc["all", VERDICT], [known.statistic, known.pvalue], 1e-10)
 
 
+@pytest.mark.filterwarnings("ignore:.*clusters.*:pandas_lsq.LsqWarning")
+def test_clusters():
+    peer = smf.ols("y ~ a + b", DF).fit(
+        cov_type="cluster", cov_kwds={"groups": DF["g"]}, use_t=True
+    )
+    fit, right = DF.lsq.fit("y ~ a + b", cluster="g"), peer.f_test("a = 2, b = 0")
+    close(fit.test()["p_value"], peer.pvalues, 1e-9)
+    close(fit.test("a = 2", "b = 0").loc["all", VERDICT], [right.fvalue, right.pvalue], 1e-9)
+    with pytest.warns(LsqWarning, match="too many for so few"):
+        table = DF.lsq.fit("y ~ a + b", cluster="k").test("Intercept = 0", "a = 0", "b = 0")
+    assert table.loc["all"].isna().all()
+    with pytest.raises(LsqError, match=r"test\(\)"):
+        fit.compare(DF.lsq.fit("y ~ a"))
+
+
+def test_adjustments():
+    frame, cov = pd.DataFrame({"v": [59.0, 60.5, 61.7]}, list("abc")), COV[:3, :3]
+    larger = frame.lsq.adjust("v", "a + b + c = 180", cov=cov)
+    rows = np.array([[1, 1, 1], [1, -1, 0]])
+    gaps = rows @ frame["v"] - [180, 0]
+    fall = gaps @ np.linalg.solve(rows @ cov @ rows.T, gaps) - gaps[0] ** 2 / cov.sum()
+    smaller = frame.lsq.adjust("v", ["a + b + c = 180", "a = b"], cov=cov)
+    close([larger.compare(smaller)["statistic"], larger.test("a = b").iloc[0, 2] ** 2], fall)
+    close(smaller.aic - larger.aic, fall - 2, 1e-10)
+    assert larger.conf_int(method="profile").equals(larger.conf_int())
+    with pytest.raises(LsqError, match="cannot give"):
+        larger.compare(frame.lsq.adjust("v", ["a = 55", "a = b"], cov=cov))
+
+
 def test_odd_names_and_offsets():
     ours = DF.lsq.fit("y ~ C(g)").test("`C(g)[T.1]` = `C(g)[T.2]`")
     close(ours["p_value"], [smf.ols("y ~ C(g)", DF).fit().t_test([0, 1, -1, 0]).pvalue])
