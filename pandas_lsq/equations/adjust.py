@@ -24,6 +24,7 @@ from pandas_lsq.intake.lookup import is_unique
 from pandas_lsq.intake.messages import listing, plural
 from pandas_lsq.intake.rows import Missing, only_one, read_rows
 from pandas_lsq.intake.scale import Scale, is_apriori
+from pandas_lsq.intake.stated import Sigma
 from pandas_lsq.numerics.arrays import Floats, norm, ratio
 from pandas_lsq.numerics.laws.binning import UNCHECKED
 
@@ -110,7 +111,7 @@ def adjust(
     conditions: str | Sequence[str],
     *,
     weight: Column | None = None,
-    sigma: Column | float | None = None,
+    sigma: Sigma | None = None,
     cov: pd.DataFrame | np.ndarray | None = None,
     scale: Scale | None = None,
     missing: Missing = "drop",

@@ -29,6 +29,7 @@ from pandas_lsq.formulas.design import Design, Specification
 from pandas_lsq.intake.columns import Column
 from pandas_lsq.intake.rows import Missing
 from pandas_lsq.intake.scale import Scale, is_apriori
+from pandas_lsq.intake.stated import Sigma
 from pandas_lsq.numerics.arrays import Floats
 from pandas_lsq.numerics.solvers.dense import SUMS_FLOOR
 from pandas_lsq.numerics.sums.gram import Gram
@@ -249,7 +250,7 @@ def normal_equations(
     intercept: bool = True,
     degree: int | None = None,
     weight: Column | None = None,
-    sigma: Column | float | None = None,
+    sigma: Sigma | None = None,
     count: Column | None = None,
     cov: pd.DataFrame | np.ndarray | None = None,
     missing: Missing = "drop",

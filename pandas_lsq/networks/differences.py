@@ -17,6 +17,7 @@ from pandas_lsq.intake.columns import Column, find, label_of
 from pandas_lsq.intake.messages import listing, number, plural, refuse_rows, show
 from pandas_lsq.intake.rows import Missing, out_of_range, read_rows
 from pandas_lsq.intake.scale import Scale, is_apriori
+from pandas_lsq.intake.stated import Sigma
 from pandas_lsq.networks import model
 from pandas_lsq.networks.datum import Datum
 from pandas_lsq.networks.points import Register, gather, read_free, refuse_absent
@@ -101,7 +102,7 @@ def differences(
     station: Column = "station",
     target: Column = "target",
     weight: Column | None = None,
-    sigma: Column | float | None = None,
+    sigma: Sigma | None = None,
     fixed: Mapping[Any, float] | None = None,
     free: bool | Sequence[Hashable] | Mapping[Any, float] = False,
     scale: Scale | None = None,
