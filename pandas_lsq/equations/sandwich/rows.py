@@ -18,6 +18,7 @@ from pandas_lsq.numerics.sandwich.scores import Orthonormal
 from pandas_lsq.numerics.solvers.dense import Solution
 from pandas_lsq.numerics.solvers.roots import RootedSolution
 
+_MODERATE = 100  # the greatest power of two that may be multiplied into a root
 _AMPLE = 1e-4  # residuals of this share of their terms keep 12 digits in float64
 
 
@@ -48,16 +49,16 @@ def of_table(
 
 def _single(part: Table, solution: Solution) -> tuple[Floats, Floats]:
     """The residuals are taken in float64, which is far quicker, unless they cancel too far."""
-    basis, theta = solution.basis, solution.theta[0].real
-    if basis.degree > 1:
+    basis, root, theta = solution.basis, solution.term_root, solution.theta[0].real
+    if basis.degree > 1 or np.abs(basis.exponents).max() > _MODERATE:
         terms = basis.terms(part.columns)[0]
-    else:
-        terms = np.empty((basis.size, len(part)))
-        terms[0], scales = 1.0, np.ldexp(1.0, -basis.exponents)
-        for term, column, scale in zip(terms[1:], part.columns, scales, strict=True):
-            np.multiply(column, scale, out=term)
-        terms[1:] -= basis.shift.T
-    slopes, residuals = solution.term_root.T @ terms[:-1], theta @ terms
+    else:  # the columns' powers of two go into the factors, which spares a pass
+        terms, shifts = np.empty((basis.size, len(part))), np.ldexp(basis.shift[0], basis.exponents)
+        terms[0], scales = 1.0, np.ldexp(1.0, -basis.term_exponents())
+        for term, column, shift in zip(terms[1:], part.columns, shifts, strict=True):
+            np.subtract(column, shift, out=term)
+        root, theta = root * scales[:-1, None], theta * scales
+    slopes, residuals = root.T @ terms[:-1], theta @ terms
     few = slice(None, None, len(part) // 256 + 1)
     if np.median(np.abs(residuals[few])) > _AMPLE * (np.abs(theta) @ np.abs(terms[:, few])).max():
         return slopes, residuals * 2.0 ** int(basis.exponents[-1])

@@ -46,9 +46,10 @@ def predicted(
 ) -> tuple[Floats, Floats]:
     """What a model predicts for `rows` with the meat's errors; `mix` gives it another root."""
     values, errors = mix(meat.mixture).predict(*rows)
-    if meat.blind.size:
+    if meat.blind.size or meat.clusters is not None:
         with holding_warnings():  # they have just been given
-            usual, blind = plain.predict(*rows)[1], mix(meat.blind).predict(*rows)[1]
+            usual = plain.predict(*rows)[1]
+            blind = mix(meat.blind).predict(*rows)[1] if meat.blind.size else np.zeros(len(usual))
         errors = np.where(meat.unknown(plain=usual, mixed=errors, blind=blind), np.nan, errors)
     return values, errors
 
@@ -88,10 +89,13 @@ def with_meat(fit: Fit, meat: Meat, clusters: Ints | None = None) -> Fit:
     checked = np.array([fit.dof > 0])
     review(meat, checked, checked & lost.any(), listing(plain.names[lost]), None)
     # Stated errors stay the yardstick of the rows, so the unit is 1, and sigma0 goes in the root.
-    size = fit.sigma0 if plain.apriori and fit.dof else 1.0
+    # That of a perfect fit cannot, or its unknowns would pass for fixed.
+    apriori = plain.apriori and fit.sigma0 != 0
+    size = fit.sigma0 if apriori and fit.dof else 1.0
     estimate = replace(
         plain,
         cofactors=Root(root * size),
+        apriori=apriori,
         scale="sandwich" if meat.clusters is None else "cluster",
         error_dof=fit.dof if meat.clusters is None else int(meat.clusters[0]) - 1,
         blind=bool(lost.any()),

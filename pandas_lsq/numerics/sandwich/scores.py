@@ -4,13 +4,16 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from itertools import chain
 
 import numpy as np
 
+from pandas_lsq.errors import LsqError
 from pandas_lsq.numerics.arrays import Floats, Ints, keep_freed_memory
 from pandas_lsq.numerics.sandwich.segments import Compressing, compressed, distinct, totals
 
 _CHUNK_CELLS = 1 << 17  # so that a chunk's temporaries stay in the cache
+_MOST_SLOPES = 200_000_000  # that are kept of the heavy cells: 1.6 GB
 NEARLY_ONE = 1 - 1e-5  # a leverage that may be 1, but for the rounding of the root
 
 
@@ -120,7 +123,8 @@ class CellScores:
         for run in _runs(len(places), fits.width):
             slopes, residuals = _read(rows, run, fits)
             parts = [slopes[: fits.own], slopes[fits.own :]][: 1 + (fits.own < fits.width)]
-            columns = [*(slopes * residuals), *map(_squares, parts)]
+            # One at a time, so that each is still in the cache when it is scattered.
+            columns = chain((slope * residuals for slope in slopes), map(_squares, parts))
             for total, column in zip(sums, columns, strict=False):
                 counted = column if rows.counts is None else column * rows.counts[run]
                 np.add.at(total, places[run], counted)
@@ -137,6 +141,15 @@ class CellScores:
         return CellScores(cells=cells, sums=sums)
 
 
+def _need_room(sizes: Ints, width: int) -> None:
+    if (needed := int(np.minimum(sizes, width).sum()) * width) > _MOST_SLOPES:
+        raise LsqError(
+            f"cluster= needs {needed:,} numbers to find what single clusters determine, past the "
+            f"limit of {_MOST_SLOPES:,}; in place of a term of many categories, group by it with "
+            "by=, and name the other terms in shared="
+        )
+
+
 @dataclass(frozen=True, kw_only=True)
 class CellSlopes:
     """Rows whose sums of products, in each of some cells, are that cell's normal matrix."""
@@ -150,6 +163,7 @@ class CellSlopes:
         if len(wanted):
             cells = rows.cells(len(fits))
             chosen = np.flatnonzero(np.isin(cells, wanted))
+            _need_room(np.bincount(distinct(cells[chosen])[1]), fits.width)
             if len(fits) * fits.width > 64:  # a cell at a time, or few would fill up and shrink
                 chosen = chosen[np.argsort(cells[chosen], kind="stable")]
             for own in (chosen[run] for run in _runs(len(chosen), fits.width)):

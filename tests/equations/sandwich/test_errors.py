@@ -191,6 +191,21 @@ def test_one_cluster():
     assert fit.predict(DF)["se"].isna().all() and "1 cluster)" in str(fit.summary())
 
 
+def test_scores_that_cancel_give_no_error_of_zero():
+    df = DF.assign(y=DF["y"] - DF.groupby("c")["y"].transform("mean"))
+    with pytest.warns(LsqWarning, match="residuals cancel"):
+        fit, means = df.lsq.fit("y ~ 1", cluster="c"), df.lsq.mean("y", cluster="c")
+    assert np.isnan([*fit.se, *fit.predict(df)["se"], means["se"]]).all()
+
+
+def test_many_chunks(monkeypatch):
+    monkeypatch.setattr("pandas_lsq.numerics.sandwich.scores._CHUNK_CELLS", 1)
+    df = pd.concat([DF] * 2, ignore_index=True)
+    for kind in KINDS:
+        assert df.lsq.fit("y ~ a", count="k", **kind).crosscheck()["agrees"].all()
+        assert df.lsq.fit("y ~ a", by="g", shared=["a"], **kind).crosscheck()["agrees"].all()
+
+
 def test_what_a_cluster_determines_alone():
     design = np.column_stack([DF["a"], pd.get_dummies(DF["c"])])
     with pytest.warns(LsqWarning, match="se is NaN for .*Intercept"):
@@ -224,7 +239,8 @@ def test_no_redundancy_and_no_scatter(kind):
     assert np.isnan(DF[:1].lsq.mean("y", sigma="u", **kind)["se"])
     assert np.isnan(DF[:0].lsq.mean("y", **kind)["se"])
     assert DF[:0].lsq.mean("y", by="g", **kind).empty
-    assert (DF.assign(y=2.0).lsq.fit("y ~ a", **kind).se == 0).all()
+    perfect = DF.assign(y=2.0).lsq.fit("y ~ a", sigma="u", **kind)
+    assert (perfect.se == 0).all() and "fixed" not in str(perfect.summary())
 
 
 @pytest.mark.parametrize(
