@@ -14,6 +14,7 @@ import numpy as np
 import pandas as pd
 
 from pandas_lsq.equations.grouped.keys import Keys
+from pandas_lsq.equations.inference.squares import Squares
 from pandas_lsq.equations.model import Observed
 from pandas_lsq.errors import LsqError
 from pandas_lsq.formulas.own_rows import OwnRows
@@ -87,8 +88,9 @@ class GroupedModel:
     response: Hashable = None
     keys: Keys  # how new rows find their groups
     plots_curves = False  # whether a bare `plot()` draws the curves, or one unknown
-    independent = True  # these three are as in `Model`
+    independent = True  # these four are as in `Model`
     rounded = True
+    straight = False
     own: OwnRows | None = None
 
     def own_rows(self, group: int) -> OwnRows | None:
@@ -122,6 +124,10 @@ class GroupedModel:
     def abscissa(self, observed: Observed) -> tuple[Hashable, Floats] | None:
         """The name of the regressor and its values in those rows, if there is just one."""
         return None
+
+    def squares(self, group: int) -> Squares:
+        """As `Model.squares`, for a group that shares no unknowns."""
+        raise NotImplementedError
 
     def regression(self, groups: Ints) -> Regression:
         """The problem of these groups together, for statsmodels.

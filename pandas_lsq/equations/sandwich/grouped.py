@@ -15,6 +15,7 @@ from pandas_lsq.direct.sandwich import review
 from pandas_lsq.equations.grouped import GroupedFit
 from pandas_lsq.equations.grouped.linear_model import LinearGroupRows, LinearGroupSums
 from pandas_lsq.equations.grouped.model import GroupedModel, Status
+from pandas_lsq.equations.inference.squares import Squares
 from pandas_lsq.equations.model import Observed
 from pandas_lsq.equations.nonlinear.grouped.model import PlainCurves, SeparateCurves
 from pandas_lsq.equations.sandwich.rows import of_groups
@@ -63,6 +64,7 @@ class SandwichedGroups(GroupedModel):
         self.method, self.title, self.response = plain.method, plain.title, plain.response
         self.keys, self.plots_curves, self.own = plain.keys, plain.plots_curves, plain.own
         self.independent, self.rounded = plain.independent, plain.rounded
+        self.straight = plain.straight
         self._cells = (
             None if rows is None or rows.clusters is None else (rows.groups, rows.clusters)
         )
@@ -90,6 +92,9 @@ class SandwichedGroups(GroupedModel):
 
     def abscissa(self, observed: Observed) -> tuple[Hashable, Floats] | None:
         return self.plain.abscissa(observed)
+
+    def squares(self, group: int) -> Squares:
+        return self.plain.squares(group)
 
     def regression(self, groups: Ints) -> Regression:
         problem, clusters = self.plain.regression(groups), None

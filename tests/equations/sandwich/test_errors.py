@@ -103,6 +103,9 @@ def test_groups_are_their_own_fits(kind):
         close(fits.conf_int().loc[1], alone.conf_int(), 1e-6)
         close(fits[1].conf_int(), alone.conf_int(), 1e-6)
         close(fits.predict(rows), alone.predict(rows), 1e-6)
+        close(fits[1].test(), alone.test(), 1e-5)
+        close(fits[1].r_squared, alone.r_squared, 1e-6)
+        assert ("CR1" if "cluster" in kind else "HC3") in str(fits[1].summary())
         assert fits.se.loc[7].isna().all() and fits.scale == alone.scale
     assert DF.lsq.fit("y ~ a", by="g", **kind).crosscheck()["agrees"].all()
     assert DF.lsq.crosscheck_mean(["y", "a"], by="g", sigma="u", **kind)["agrees"].all()
