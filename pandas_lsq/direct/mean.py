@@ -18,6 +18,7 @@ from pandas_lsq.intake.keys import Groups
 from pandas_lsq.intake.labels import headed
 from pandas_lsq.intake.rows import Missing, Rows
 from pandas_lsq.intake.scale import AnyScale, ErrorRule
+from pandas_lsq.intake.stated import Sigma
 from pandas_lsq.numerics.arrays import ratio
 from pandas_lsq.numerics.laws.distributions import PROBABLE, chi2_tail
 from pandas_lsq.numerics.sandwich.meat import Meat, meat_of
@@ -26,7 +27,7 @@ from pandas_lsq.numerics.sums.moments import Moments
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-PerValue: TypeAlias = Mapping[Hashable, Column | float]
+PerValue: TypeAlias = Mapping[Hashable, Sigma]
 
 
 def mean(
@@ -35,7 +36,7 @@ def mean(
     *,
     by: Any = None,
     weight: Column | PerValue | None = None,
-    sigma: Column | float | PerValue | None = None,
+    sigma: Sigma | PerValue | None = None,
     count: Column | PerValue | None = None,
     scatter: Column | float | PerValue | None = None,
     scale: AnyScale | None = None,
@@ -162,7 +163,7 @@ def crosscheck_mean(
     *,
     by: Any = None,
     weight: Column | PerValue | None = None,
-    sigma: Column | float | PerValue | None = None,
+    sigma: Sigma | PerValue | None = None,
     count: Column | PerValue | None = None,
     scatter: Column | float | PerValue | None = None,
     scale: AnyScale | None = None,
@@ -218,7 +219,7 @@ def plot_mean(
     *,
     by: Any = None,
     weight: Column | PerValue | None = None,
-    sigma: Column | float | PerValue | None = None,
+    sigma: Sigma | PerValue | None = None,
     count: Column | PerValue | None = None,
     scatter: Column | float | PerValue | None = None,
     scale: AnyScale | None = None,

@@ -24,6 +24,7 @@ from pandas_lsq.intake.clusters import read_clusters
 from pandas_lsq.intake.columns import Column
 from pandas_lsq.intake.rows import Missing
 from pandas_lsq.intake.scale import AnyScale, ErrorRule, Scale
+from pandas_lsq.intake.stated import Sigma
 
 
 class _Options(TypedDict, total=False):
@@ -32,7 +33,7 @@ class _Options(TypedDict, total=False):
     intercept: bool
     degree: int | None
     weight: Column | None
-    sigma: Column | float | None
+    sigma: Sigma | None
     count: Column | None
     cov: pd.DataFrame | np.ndarray | None
     scale: AnyScale | None
@@ -73,7 +74,7 @@ def fit(
     by: Any = None,
     shared: Hashable | Sequence[Hashable] = None,
     weight: Column | None = None,
-    sigma: Column | float | None = None,
+    sigma: Sigma | None = None,
     count: Column | None = None,
     cov: pd.DataFrame | np.ndarray | None = None,
     scale: AnyScale | None = None,

@@ -13,7 +13,7 @@ from pandas_lsq.intake.columns import find, is_label
 from pandas_lsq.intake.computed import is_expression
 from pandas_lsq.intake.messages import show
 from pandas_lsq.intake.misread import is_suspect
-from pandas_lsq.intake.rows import is_constant
+from pandas_lsq.intake.stated import columns_in
 
 
 def flat(given: Any) -> list[Any]:
@@ -47,12 +47,24 @@ def numeric(meta: pd.DataFrame, columns: Iterable[Any], role: str) -> list[Hasha
     return labels
 
 
+def stated(meta: pd.DataFrame, sigma: Any) -> list[Hashable]:
+    """The columns that a `sigma` reads, checked."""
+    labels = []
+    for role, column in columns_in(meta, sigma).items():
+        if role == "law":  # names, which every partition reads alike
+            _need_label(column, role)
+            find(meta, column, role)
+            labels.append(column)
+        else:
+            labels += numeric(meta, [column], role)
+    return labels
+
+
 def common(meta: pd.DataFrame, options: dict[str, Any]) -> list[Hashable]:
     """The columns that the weights and groups in `options` need."""
-    labels = []
-    for role in ("weight", "sigma", "count"):
-        given = options.get(role)
-        if given is not None and not (role == "sigma" and is_constant(meta, given)):
+    labels = stated(meta, options.get("sigma"))
+    for role in ("weight", "count"):
+        if (given := options.get(role)) is not None:
             labels += numeric(meta, [given], role)
     labels += _keys(meta, options.get("by"))
     with speaking_of_clusters():

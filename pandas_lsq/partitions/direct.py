@@ -49,7 +49,10 @@ def _open(frame: Any, value: Any, options: dict[str, Any], progress: bool) -> Pa
             shared[role] = None
             entries = given.values() if isinstance(given, Mapping) else [given]
             columns = [e for e in entries if e is not None and not is_constant(meta, e)]
-            labels += arguments.numeric(meta, columns, role)
+            if role == "sigma":
+                labels += [label for each in columns for label in arguments.stated(meta, each)]
+            else:
+                labels += arguments.numeric(meta, columns, role)
     labels += arguments.common(meta, shared)
     _read(meta, value, **options)  # a wrong argument fails here, before any data is read
     return Partitions(arguments.narrowed(frame, labels), progress)

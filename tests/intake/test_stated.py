@@ -29,6 +29,8 @@ CALLS = {
     "frequency": lambda s: DF.lsq.frequency("y", sigma=s).to_frame().select_dtypes("number"),
     "fit": lambda s: DF.lsq.fit("y ~ a", sigma=s).to_frame(),
     "grouped": lambda s: DF.groupby("g").lsq.fit("y", "a", sigma=s).se,
+    "sandwich": lambda s: DF.lsq.fit("y ~ a", sigma=s, scale="sandwich").to_frame(),
+    "predict": lambda s: DF.lsq.fit("y ~ a").predict(DF, interval="observation", sigma=s),
     "jitter": lambda s: DF.lsq.fit("y ~ a", sigma=s, jitter=True).to_frame(),
     "sums": lambda s: DF.lsq.normal_equations("y", "a", sigma=s).solve().to_frame(),
     "curve": lambda s: DF.lsq.fit_nonlinear(**CURVE, sigma=s).to_frame(),

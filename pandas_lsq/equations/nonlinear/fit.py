@@ -22,20 +22,21 @@ from pandas_lsq.intake.clusters import keyed_value, read_clusters
 from pandas_lsq.intake.columns import Column, need_frame
 from pandas_lsq.intake.rows import Missing
 from pandas_lsq.intake.scale import AnyScale, ErrorRule, Scale
+from pandas_lsq.intake.stated import Sigma
 
 
 class _Options(TypedDict, total=False):
     """The keywords of `fit_nonlinear`, so that editors see them through its overloads."""
 
     weight: Column | None
-    sigma: Column | float | None
+    sigma: Sigma | None
     count: Column | None
     cov: pd.DataFrame | np.ndarray | None
     scale: AnyScale | None
     cluster: Any
     bounds: Mapping[str, tuple[float | None, float | None]] | None
     constraints: str | Sequence[str] | None
-    x_sigma: Mapping[Hashable, Column | float] | None
+    x_sigma: Mapping[Hashable, Sigma] | None
     constant_error: Any
     jitter: Any
     rescale: Any
@@ -73,14 +74,14 @@ def fit_nonlinear(
     by: Any = None,
     shared: Hashable | Sequence[Hashable] = None,
     weight: Column | None = None,
-    sigma: Column | float | None = None,
+    sigma: Sigma | None = None,
     count: Column | None = None,
     cov: pd.DataFrame | np.ndarray | None = None,
     scale: AnyScale | None = None,
     cluster: Any = None,
     bounds: Mapping[str, tuple[float | None, float | None]] | None = None,
     constraints: str | Sequence[str] | None = None,
-    x_sigma: Mapping[Hashable, Column | float] | None = None,
+    x_sigma: Mapping[Hashable, Sigma] | None = None,
     constant_error: Any = None,
     jitter: Any = None,
     rescale: Any = None,
