@@ -9,7 +9,7 @@ from benchmarks.measure import header, row
 from tests import interval_trials
 from tests.simulations import average
 
-TRIALS = 1000
+TRIALS = 400
 READINGS = 1_000_000
 
 

@@ -14,6 +14,7 @@ class Case:
     model: str
     truth: Any
     options: dict = field(default_factory=dict)
+    terms: dict = field(default_factory=dict)
     start: dict | None = None  # of a nonlinear model
     rows: int = 12
     between: float = 0.0  # the constant error of each of 8 days
@@ -21,7 +22,7 @@ class Case:
 
     def fit(self, df):
         if self.start is None:
-            return df.lsq.fit(self.model, **self.options)
+            return df.lsq.fit(self.model, **self.terms, **self.options)
         return df.lsq.fit_nonlinear("y", self.model, start=self.start, **self.options)
 
 
@@ -34,7 +35,7 @@ CASES = {
     "line, 5 rows": Case("y ~ x", _line, rows=5),
     "weighted line": Case("y ~ x", _line, {"weight": "p"}),
     "stated errors": Case("y ~ x", _line, {"sigma": "u"}),
-    "parabola": Case("y ~ x + I(x**2)", lambda x: 3 * x - 0.08 * x**2),
+    "parabola": Case("y", lambda x: 3 * x - 0.08 * x**2, terms={"regressors": "x", "degree": 2}),
     "logarithm": Case("y ~ log(x)", lambda x: 8 * np.log(x)),
     "saturation": Case("a * x / (b + x)", lambda x: 40 * x / (6 + x), start={"a": 40, "b": 6}),
     "constant errors": Case("y ~ x + (1|day)", _line, rows=32, between=0.3),

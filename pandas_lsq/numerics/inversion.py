@@ -209,15 +209,17 @@ def slope_at(graph: Graph, x: Floats, span: float, domain: tuple[float, float]) 
     slopes, doubts = np.full(len(x), np.nan), np.full(len(x), np.inf)
     rows, step = np.arange(len(x)), np.maximum(span / 16, 1e-6 * np.abs(x))
 
-    def secant(at: Floats, reach: Floats) -> Floats:
-        a, b = np.maximum(at - reach, domain[0]), np.minimum(at + reach, domain[1])
-        return (graph(b) - graph(a)) / (b - a)
+    def secants(at: Floats, reach: Floats) -> Floats:
+        """Over the reach and half of it, from one call: a formula takes milliseconds over each."""
+        ends = np.clip(at + reach * np.array([[-1], [-0.5], [1], [0.5]]), *domain)
+        y = graph(ends.ravel()).reshape(ends.shape)
+        return (y[2:] - y[:2]) / (ends[2:] - ends[:2])
 
     with np.errstate(all="ignore"):
         for _ in range(16):
             if not len(rows):
                 break
-            wide, narrow = secant(x[rows], step), secant(x[rows], step / 2)
+            wide, narrow = secants(x[rows], step)
             doubt = np.abs(wide / narrow - 1)
             better = doubt < doubts[rows]
             # Once the steps are short enough, less agreement than before is due to rounding.

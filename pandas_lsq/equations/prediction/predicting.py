@@ -19,6 +19,8 @@ from pandas_lsq.equations.prediction.forecast import (
 from pandas_lsq.errors import LsqError
 from pandas_lsq.intake.columns import Column, as_frame
 from pandas_lsq.intake.messages import level
+from pandas_lsq.intake.scale import SANDWICHES
+from pandas_lsq.intake.stated import Sigma
 from pandas_lsq.numerics.arrays import Floats
 
 if TYPE_CHECKING:
@@ -31,7 +33,7 @@ class Predicting(Adjusted):
         frame: pd.DataFrame | Mapping[Any, Any],
         *,
         interval: Literal["curve", "observation"] | None = None,
-        sigma: Any = None,
+        sigma: Sigma | None = None,
         weight: Column | float | None = None,
         alpha: float = 0.05,
     ) -> pd.DataFrame:
@@ -209,7 +211,7 @@ class Predicting(Adjusted):
 
     @property
     def _distrusts_weights(self) -> bool:
-        return self._estimate.scale in ("sandwich", "cluster")
+        return self._estimate.scale in SANDWICHES
 
     def _error_rule(self) -> ErrorRule:
         from pandas_lsq.equations.prediction import anatomy

@@ -126,6 +126,16 @@ def test_jitter_is_borne_and_classes_are_refused():
         observed(DF.lsq.fit("y ~ a", rescale=DF["g"] > 3))
 
 
+@pytest.mark.parametrize("options", [{"scale": "sandwich"}, {"cluster": "g"}])
+def test_errors_that_distrust_the_weights_need_the_new_one(options):
+    fit = DF.lsq.fit("y ~ a", **options)
+    found = fit.predict({"a": 0}, interval="curve")
+    close(found[LIMITS].iloc[0], fit.conf_int().iloc[0])
+    close(observed(fit, sigma=2)["se"], np.hypot(fit.predict(NEW)["se"], 2))
+    with pytest.raises(LsqError, match="take no error of a row for granted"):
+        observed(fit)
+
+
 def test_coverage():
     """With stated errors the samples of one calibration are nearly independent, so few will do."""
     _, *found = average(interval_trials.trial, 40, "stated errors")
