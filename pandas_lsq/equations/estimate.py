@@ -142,9 +142,6 @@ class Adjusted(Shown):
         """Of the errors of the unknowns."""
         return coverage_factor(alpha, self._error_dof)
 
-    def _band_factor(self) -> float:
-        return float(coverage_factor(0.05, self._error_dof))
-
     def diagnostics(self, *, alpha: float = 0.05) -> pd.DataFrame:
         """How well each row is checked by the others, and whether it disagrees with them.
 

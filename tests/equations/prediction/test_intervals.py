@@ -126,7 +126,7 @@ def test_jitter_is_borne_and_classes_are_refused():
         observed(DF.lsq.fit("y ~ a", rescale=DF["g"] > 3))
 
 
-@pytest.mark.parametrize("options", [{"scale": "sandwich"}, {"cluster": "g"}])
+@pytest.mark.parametrize("options", [{"scale": "sandwich"}, {"cluster": DF.index.to_series() // 2}])
 def test_errors_that_distrust_the_weights_need_the_new_one(options):
     fit = DF.lsq.fit("y ~ a", **options)
     found = fit.predict({"a": 0}, interval="curve")
