@@ -143,9 +143,12 @@ def _need_nested(fit: Adjusted, smaller: Adjusted, squares: Squares, size: float
                 "no values of this model's unknowns were found that give the smaller model's "
                 "curve; unless there are such, the test does not hold: judge by aic or bic"
             )
-    # The residuals of a linear fit are square to every change that its unknowns can make.
-    elif length and abs(residuals / length @ change) > (
-        1e-6 * distance + 64 * EPS * (length + size / np.sqrt(fit.n))
+        return
+    # The residuals of a linear fit are square to every change that its unknowns can make. If they
+    # are nothing but rounding, they have no direction.
+    rounding = 64 * EPS * (length + size / np.sqrt(fit.n))
+    if length > rounding and (
+        abs(residuals / length @ change) > (1e-6 + rounding / length) * distance + rounding
     ):
         raise LsqError(f"the smaller model fits values that this one cannot give, {_NOT_NESTED}")
 

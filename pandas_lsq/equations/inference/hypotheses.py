@@ -75,8 +75,6 @@ class _Hypothesis:
             raise LsqError("the list of equations is empty; test() tests each unknown against 0")
         place = {name: j for j, name in enumerate(estimate.names)}
         equations = self.conditions.equations
-        if bare := [equation.text for equation in equations if not equation.names]:
-            raise LsqError(f"the equation {show(bare[0])} names no unknown; correct or remove it")
         named = self.conditions.unknowns = list({n: 0 for e in equations for n in e.names})
         positions = np.array([place[name] for name in named], dtype=np.intp)
         self.rounding = _ROUNDING

@@ -3,22 +3,16 @@
 from __future__ import annotations
 
 import math
-from contextlib import suppress
-from dataclasses import dataclass
 
 import numpy as np
 
-from pandas_lsq.equations.conditions import Conditions
 from pandas_lsq.equations.estimate import Estimate
+from pandas_lsq.equations.inference.surface import ProfilePoint, Surface
 from pandas_lsq.equations.nonlinear.curve import Curve
 from pandas_lsq.equations.nonlinear.region import Region
-from pandas_lsq.equations.nonlinear.search import DIFFERENCES_FLOOR
 from pandas_lsq.errors import warn
 from pandas_lsq.intake.messages import listing, show
 from pandas_lsq.numerics.arrays import EPS, Floats, norm
-from pandas_lsq.numerics.iteration.dense import DenseProblem
-from pandas_lsq.numerics.iteration.descent import descend
-from pandas_lsq.numerics.iteration.minimum import Search
 
 _STEPS = 150  # outward; most limits take three, and an infinite one ten
 _GROWTH = 4.0  # of the distance in one step, at most, so that the others can follow their valley
@@ -39,97 +33,11 @@ class _Endless(Exception):
     """The profile is level, and would end only by overflow, as where exp(−k t) nears 1e308."""
 
 
-class _Holding(Conditions):
-    """The constraints, as equations in all the unknowns but the one that is held."""
-
-    def __init__(self, whole: Conditions, which: int, value: float) -> None:
-        vars(self).update(vars(whole))
-        self.whole, self.which, self.value = whole, which, value
-
-    def linearise(self, x: Floats) -> tuple[Floats, Floats]:
-        values, slopes = self.whole.linearise(np.insert(x, self.which, self.value))
-        return values, np.delete(slopes, self.which, axis=1)
-
-
-@dataclass(frozen=True, kw_only=True)
-class _Point:
-    x: Floats
-    scatter: float  # infinite outside the domain
-    settled: bool = True  # whether the others are known to be at their best
-
-
-class _Surface:
-    """[pvv] as a function of the unknowns."""
-
-    def __init__(self, curve: Curve, region: Region) -> None:
-        self.curve, self.region = curve.afresh(), region
-        table = curve.rows.table
-        self.repeats = np.sqrt(table.counts()) if table.kind == "count" else 1.0
-        self.size = float(norm(table.columns[-1] * curve.root_weights * self.repeats))
-
-    def terms(self, x: Floats) -> Floats:
-        return self.curve.terms(x) * self.repeats
-
-    def at(self, x: Floats) -> _Point:
-        scatter = math.nan
-        with suppress(Exception):  # a Python function may raise outside its domain
-            scatter = float(norm(self.terms(x)[-1]))
-        return _Point(x=x, scatter=scatter if scatter == scatter else math.inf)
-
-    def lowest(self, starts: list[Floats], which: int) -> _Point:
-        """The least [pvv] with one unknown as it is in the `starts`, of which the best is taken."""
-        region, free = self.region, len(self.region.conditions) == 0
-        best = first = min(map(self.at, starts), key=lambda point: point.scatter)
-        if len(first.x) == 1 or first.scatter == math.inf:
-            return first
-        value, lower, upper = first.x[which], region.lower, region.upper
-        others = np.delete(np.arange(len(first.x) + 1), which)
-
-        def terms(rest: Floats) -> Floats:
-            nonlocal best
-            found = self.terms(x := np.insert(rest, which, value))
-            # Where the others run off without end, the lowest point passed is as good as any.
-            if (scatter := float(norm(found[-1]))) < best.scatter and self._allows(x):
-                best = _Point(x=x, scatter=scatter)
-            return found[others]
-
-        if not self._allows(first.x):
-            best = _Point(x=first.x, scatter=math.inf)
-        holding = _Holding(region.conditions, which, value)
-        problem = DenseProblem(
-            terms=terms,
-            size=self.size,
-            lower=np.delete(lower, which),
-            upper=np.delete(upper, which),
-            conditions=None if free else holding.linearise,
-        )
-        if not getattr(self.curve.function, "exact", True):
-            problem.floor = DIFFERENCES_FLOOR
-        start, settled = np.delete(first.x, which), False
-        with suppress(Exception):
-            search = Search(problem=problem, independent=holding.independent_near)
-            end = descend(problem, start) or search.minimum(start)
-            x = np.insert(end.x, which, value)
-            if end.converged and end.scatter <= best.scatter * (1 + 1e-6) and self._allows(x):
-                return _Point(x=x, scatter=end.scatter)
-            settled = end.inseparable is not None  # some have lost their effect, and need no value
-        return _Point(x=best.x, scatter=best.scatter, settled=settled)
-
-    def _allows(self, x: Floats) -> bool:
-        region = self.region
-        if ((x < region.lower) | (x > region.upper)).any():
-            return False
-        if not len(region.conditions):
-            return True
-        values, slopes = region.conditions.linearise(x)
-        return bool((np.abs(values) <= 1e-10 * (np.abs(slopes) @ np.abs(x)) + 1e-300).all())
-
-
 class _Walk:
     """The profile of one unknown, on one side of its estimate."""
 
     def __init__(
-        self, surface: _Surface, origin: _Point, *, which: int, stride: Floats, rise: float
+        self, surface: Surface, origin: ProfilePoint, *, which: int, stride: Floats, rise: float
     ) -> None:
         """Distances are in `stride`s, the move of all the unknowns to the linear limit."""
         self.surface, self.origin, self.which = surface, origin, which
@@ -166,7 +74,7 @@ class _Walk:
         self.heights[distance] = math.sqrt(min(max(growth, 0.0), 100.0))  # finite, for the search
         return self.heights[distance]
 
-    def _advance(self, distance: float, point: _Point) -> bool:
+    def _advance(self, distance: float, point: ProfilePoint) -> bool:
         """Unless the residuals have turned back: the step may then have leapt a ridge.
 
         So it is when k in A x/(k + x) goes from large to negative, past the poles.
@@ -222,7 +130,7 @@ def limits(curve: Curve, region: Region, estimate: Estimate, root: Floats, rise:
     """See `Squares.profile`."""
     x, errors, names = estimate.values, estimate.cofactors.errors, estimate.names
     out = x[:, None] + np.where(errors == 0, 0.0, errors * rise)[:, None] * [-1.0, 1.0]
-    surface, unsettled = _Surface(curve, region), []
+    surface, unsettled = Surface(curve, region), []
     with np.errstate(all="ignore"):
         lengths = norm(surface.terms(x)[:-1])
         # So small a rise would be lost in rounding, and over so short a way the model is linear.

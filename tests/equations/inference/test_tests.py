@@ -161,6 +161,11 @@ def test_large_offsets_and_mirrored_settings():
     close(far.lsq.fit("y ~ C(x)").compare(far.lsq.fit("y ~ I(x**2)")), right, 1e-10)
 
 
+def test_a_larger_fit_with_no_redundancy():
+    exact, line = (DF[:3].lsq.fit(formula, sigma="u") for formula in ("y ~ a + b", "y ~ a"))
+    close(exact.compare(line)["statistic"], smf.wls("y ~ a", DF[:3], weights=DF["p"][:3]).fit().ssr)
+
+
 def test_compare_from_sums():
     def added(formula, weight="p"):
         return sum(p.lsq.normal_equations(formula, weight=weight) for p in (DF[:9], DF[9:])).solve()
