@@ -167,8 +167,6 @@ def as_fit(model: LinearModel, sums: Gram, *, stated: bool, apriori: bool) -> Fi
 
 
 def estimate_of(model: LinearModel, sums: Gram, *, stated: bool, apriori: bool) -> Estimate:
-    """The model keeps the `sums`, for the tests of its fit."""
-    model.sums = sums
     solution, own = model.solution, model.design.fitted
     return Estimate(
         names=unknowns_index(model.design),
@@ -190,10 +188,8 @@ def unknowns_index(design: Design) -> pd.Index:
 class LinearModel(Model):
     """A solved linear model that has only sums: it can predict, but has no residuals."""
 
-    sums: Gram  # see `estimate_of`
-
-    def __init__(self, design: Design, solution: Solution) -> None:
-        self.design, self.solution = design, solution
+    def __init__(self, design: Design, solution: Solution, sums: Gram) -> None:
+        self.design, self.solution, self.sums = design, solution, sums
         self.title, self.response = f"Least squares: {design.title}", design.response
         self.own = None if design.formula is None else design.formula.own
         self.straight = not isinstance(solution, _Tangential)
@@ -241,8 +237,8 @@ class LinearRows(LinearModel):
     def __init__(
         self, *, source: Source, sums: Gram, solution: Solution, constraints: Floats | None
     ) -> None:
-        super().__init__(source.design, refined(source, solution))
-        self.source, self.sums, self.constraints = source, sums, constraints
+        super().__init__(source.design, refined(source, solution), sums)
+        self.source, self.constraints = source, constraints
         self.independent = source.cov is None
 
     def squares(self) -> Squares:

@@ -180,7 +180,7 @@ class NormalEquations(Shown):
         solution, _ = solve_single(self._design, self._sums, constraints, floor)
         if not self._has_ll:
             solution = replace(solution, scatter=np.array([np.nan]))
-        model = LinearModel(self._design, solution)
+        model = LinearModel(self._design, solution, self._sums)
         return as_fit(model, self._sums, stated=self._stated, apriori=apriori)
 
     def _need_workable(self) -> Fit:

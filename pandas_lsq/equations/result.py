@@ -123,7 +123,10 @@ class Fit(Judged, Predicting):
 
     def summary(self) -> Summary:
         """The unknowns, rounded by their errors, and the verdict on any stated errors."""
-        return fit_text.fit(self, self._model.title).render()
+        report = fit_text.fit(self, self._model.title)
+        for remark in self._model.remarks(self._estimate):
+            report.say(remark)
+        return report.render()
 
     def crosscheck(self) -> pd.DataFrame:
         """The unknowns, their errors, `sigma0` and `dof` beside statsmodels' `WLS` or `GLS`.

@@ -168,7 +168,8 @@ def fit(
 
     if total.labels is None:
         solution = refined(solve_single(design, total.sums, constraints)[0])
-        plain = as_fit(LinearModel(design, solution), total.sums, stated=stated, apriori=apriori)
+        single = LinearModel(design, solution, total.sums)
+        plain = as_fit(single, total.sums, stated=stated, apriori=apriori)
         if not rule.is_sandwich:
             return under_rule(plain, rule)
         read = partial(_orthonormal, recipe=recipe, solution=solution)

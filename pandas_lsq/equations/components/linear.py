@@ -98,7 +98,7 @@ def fit_cells(
     """From sums alone. The terms of `cells` are those of the basis of `sums`."""
     plain, held = solve_single(design, sums, constraints)
     end = _adjust(problem, cells, design, sums, plain, constraints if held is None else None)
-    return _as_fit(end, LinearModel(design, end.solution), sums, None)
+    return _as_fit(end, LinearModel(design, end.solution, sums), sums, None)
 
 
 def _as_fit(end: _Adjusted, plain: LinearModel, sums: Gram, rows: RowTerms | None) -> Fit:

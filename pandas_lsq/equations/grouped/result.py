@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Hashable, Mapping, Sequence
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -13,9 +13,10 @@ from pandas_lsq.display import grouped_text
 from pandas_lsq.display.summary import Shown, Summary
 from pandas_lsq.equations.derived import weights_from
 from pandas_lsq.equations.estimate import Estimate
-from pandas_lsq.equations.grouped import derived, labels
+from pandas_lsq.equations.grouped import derived, labels, profiles
 from pandas_lsq.equations.grouped.model import GroupedModel, GroupEstimates, Status
 from pandas_lsq.equations.grouped.rows import GroupedRows, Member
+from pandas_lsq.equations.inference.squares import is_profile, need_right_weights
 from pandas_lsq.equations.kept_frame import KeptFrame
 from pandas_lsq.equations.model import Root
 from pandas_lsq.equations.result import Fit
@@ -175,9 +176,13 @@ class GroupedFit(Shown):
         return observed.on_index(observed.table.columns[-1] - observed.residuals, "fitted")
 
     def __getitem__(self, label: Hashable) -> Fit:
-        estimates, group = self._estimates, labels.place(self._labels, label)
-        if (status := Status(estimates.status[group])) != Status.OK:
+        group = labels.place(self._labels, label)
+        if (status := Status(self._estimates.status[group])) != Status.OK:
             raise LsqError(f"group {show(label)} has no fit: its status is {status.text!r}")
+        return self._fit(group)
+
+    def _fit(self, group: int) -> Fit:
+        estimates = self._estimates
         root = self._model.roots(np.array([group]), np.arange(len(estimates.names)))[0]
         estimate = Estimate(
             names=estimates.names,
@@ -208,9 +213,21 @@ class GroupedFit(Shown):
         se = _scaled(np.where(np.isnan(values), np.nan, errors), np.append(self._unit, 1)[groups])
         return pd.DataFrame({"value": values, "se": se, "pe": PROBABLE * se}, rows.index.view())
 
-    def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
-        """As `Fit.conf_int`, with a row for each group and unknown."""
+    def conf_int(
+        self, alpha: float = 0.05, *, method: Literal["linear", "profile"] = "linear"
+    ) -> pd.DataFrame:
+        """As `Fit.conf_int`, with a row for each group and unknown.
+
+        Curves are profiled one group at a time, and only if they share no unknowns.
+        """
         estimates, alpha = self._estimates, level(alpha)
+        if is_profile(method):
+            need_right_weights(estimates.scale, "a profile")
+            if not self._model.straight:
+                lower, upper = profiles.limits(estimates, self._fit, alpha)
+                return labels.stacked(
+                    {"lower": lower, "upper": upper}, self._labels, estimates.names
+                )
         dofs, places = np.unique(self._error_dof, return_inverse=True)
         factors = [coverage_factor(alpha, dof) for dof in dofs]
         half = estimates.errors * np.array(factors)[places, None]

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Hashable
 from dataclasses import replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -129,7 +129,7 @@ class Member(Model):
         self.title = f"{model.method} in group {label}: {model.title}"
         self.response, self.own = model.response, model.own_rows(group)
         self.independent, self.rounded = model.independent, model.rounded
-        self.straight = getattr(model, "straight", False)
+        self.straight = model.straight
 
     def squares(self) -> Squares:
         if self._rows.estimates.joint is not None:
@@ -137,8 +137,7 @@ class Member(Model):
                 "this group shares unknowns with the others, so its rows have no least [pvv] of "
                 "their own; use test() or conf_int() with no method, or fit without shared="
             )
-        model: Any = getattr(self._rows.model, "plain", self._rows.model)
-        return model.squares(self._group)
+        return self._rows.model.squares(self._group)
 
     def remarks(self, estimate: Estimate) -> list[str]:
         if self.straight or self._rows.estimates.joint is not None:

@@ -17,6 +17,8 @@ if TYPE_CHECKING:
     from pandas_lsq.equations.estimate import Estimate
     from pandas_lsq.equations.model import Model
 
+_OWN = "use test(), or conf_int() with no method, which rest on this fit's own errors"
+
 
 class Spread(NamedTuple):
     """The observed values about their weighted mean."""
@@ -96,16 +98,20 @@ class Squares:
 
 def need_least(estimate: Estimate, what: str, *, right_weights: bool = True) -> None:
     """Refuse what rests on a least [pvv], and perhaps on weights that are right."""
-    remedy = "use test() or conf_int(), which rest on this fit's own errors"
     if estimate.robust is not None:
         raise LsqError(
-            f"{what} rests on the least [pvv], which a fit with robust= does not seek; {remedy}"
+            f"{what} rests on the least [pvv], which a fit with robust= does not seek; {_OWN}"
         )
-    if right_weights and estimate.scale in SANDWICHES:
-        keyword = "cluster=" if estimate.scale == "cluster" else "scale='sandwich'"
+    if right_weights:
+        need_right_weights(estimate.scale, what)
+
+
+def need_right_weights(scale: str | None, what: str) -> None:
+    if scale in SANDWICHES:
+        keyword = "cluster=" if scale == "cluster" else "scale='sandwich'"
         raise LsqError(
             f"{what} takes the rows as independent and their weights as right, which {keyword} "
-            f"does not; {remedy}"
+            f"does not; {_OWN}"
         )
 
 

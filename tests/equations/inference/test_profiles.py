@@ -25,7 +25,7 @@ def profile(fit, alpha=0.05):
 
 
 def remark(fit):
-    return " ".join(fit._model.remarks(fit._estimate))
+    return " ".join(fit.summary().partition("poor guide")[2].split())
 
 
 def rate_limits(
@@ -76,12 +76,14 @@ def test_python_functions_and_groups():
 
     right = rate_limits(np.eye(8), 6)
     close(profile(DF.lsq.fit_nonlinear(**DECAY | {"model": by_rows})).loc["k"], right, 1e-6)
-    both = pd.concat([DF.assign(g="A", y=DF["y"] + 1), DF.assign(g="B")])
+    both = pd.concat([DF.assign(g="A", y=DF["y"] + 1), DF.assign(g="B"), DF[:1].assign(g="C")])
+    single = DF.lsq.fit_nonlinear(**DECAY)
     for model in (DECAY["model"], lambda t, a, k: a * np.exp(-k * t)):
         fits = both.lsq.fit_nonlinear(**DECAY | {"model": model}, by="g")
-        close(profile(fits["B"]).loc["k"], right, 1e-7)
+        close([profile(fits["B"]).loc["k"], profile(fits).loc["B", "k"]], [right] * 2, 1e-7)
+        assert profile(fits).loc["C"].isna().all(axis=None) and remark(fits["B"]) == remark(single)
     with pytest.raises(LsqError, match="shares"):
-        profile(both.lsq.fit_nonlinear(**DECAY, by="g", shared=["k"])["B"])
+        profile(both.lsq.fit_nonlinear(**DECAY, by="g", shared=["k"]))
 
 
 def test_a_function_that_has_changed():
@@ -147,6 +149,8 @@ def test_linear_fits_keep_their_limits():
     sums = (DF[:3].lsq.normal_equations("y ~ t") + DF[3:].lsq.normal_equations("y ~ t")).solve
     for fit in (DF.lsq.fit("y ~ t"), sums(), DF.lsq.fit("y ~ t", by="k2", shared=["t"])[1]):
         assert profile(fit, 0.1).equals(fit.conf_int(0.1)) and not remark(fit)
+    lines = DF.lsq.fit("y ~ t", by="k2")
+    assert profile(lines).equals(lines.conf_int())
     line = DF.lsq.fit_nonlinear("y", lambda t, a, b: a + b * t, start={"a": 0, "b": 0})
     close(profile(line, 0.1), DF.lsq.fit("y ~ t").conf_int(0.1), 1e-8)
     for fit in (sums(constraints="Intercept * t = -8"), DF.lsq.fit("y ~ t + (1|k2)")):

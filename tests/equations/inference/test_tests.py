@@ -112,7 +112,9 @@ def test_networks():
 def test_components_agree_with_conf_int_and_with_the_analysis_of_variance():
     fit = DF.lsq.fit("y ~ a + (1|g)")
     for name, limit in fit.conf_int(0.1)["upper"].items():
-        close(fit.test(f"{name} = {limit!r}")["p_value"], [0.1], 1e-9)
+        close(
+            fit.test(f"{name} = {limit!r}")["p_value"], [0.1], 1e-7
+        )  # older SciPy's t has 8 digits
     close(fit.test().loc["a"], fit.test("a = 0").iloc[0])
     rng, plot = np.random.default_rng(1), np.arange(36) // 4
     frame = pd.DataFrame({"plot": plot, "b": plot % 3 == 1, "c": plot % 3 == 2}).astype(float)
