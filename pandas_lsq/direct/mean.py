@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 import numpy as np
 import pandas as pd
 
+from pandas_lsq.direct.robust import robust_columns
 from pandas_lsq.direct.sandwich import about_means, means_as_fits, stretch_of_means
 from pandas_lsq.direct.summaries import scatter_in
 from pandas_lsq.direct.values import read_values
@@ -16,6 +17,7 @@ from pandas_lsq.intake.clusters import cluster_codes, keyed_rows, read_clusters
 from pandas_lsq.intake.columns import Column, labels_of
 from pandas_lsq.intake.keys import Groups
 from pandas_lsq.intake.labels import headed
+from pandas_lsq.intake.robust import AnyRobust, read_robust
 from pandas_lsq.intake.rows import Missing, Rows
 from pandas_lsq.intake.scale import AnyScale, ErrorRule
 from pandas_lsq.intake.stated import Sigma
@@ -28,6 +30,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 PerValue: TypeAlias = Mapping[Hashable, Sigma]
+_ROBUST = ("huber", "mm", "algorithm-a")
 
 
 def mean(
@@ -41,6 +44,7 @@ def mean(
     scatter: Column | float | PerValue | None = None,
     scale: AnyScale | None = None,
     cluster: Any = None,
+    robust: AnyRobust | None = None,
     missing: Missing = "drop",
 ) -> pd.DataFrame | pd.Series:
     """The weighted mean of each group, with its error.
@@ -73,6 +77,10 @@ def mean(
         A key as for `by`; a list means its combinations. The errors then hold whatever the rows of
         a cluster share: se² = G/(G − 1) · Σ([pv]/[p])², with [pv] summed in each of G clusters
         (CR1). They have G − 1 degrees of freedom, and under 20 clusters bring a warning.
+    robust : {"huber", "mm", "algorithm-a"}, optional
+        Let large errors weigh less. The first two are as in `fit`, where `"y ~ 1"` also gives each
+        row's weight; `sigma0` is the robust scale. "algorithm-a" is that of ISO 13528, for values
+        of equal weight: `sigma0` is its s*, and `se` is 1.25 s*/√n.
     missing : {"drop", "raise"}
         What to do with rows that lack an input.
 
@@ -97,6 +105,9 @@ def mean(
     """
     rule = ErrorRule.read(scale, cluster, stated=sigma is not None)
     options = {"by": by, "weight": weight, "sigma": sigma, "count": count, "missing": missing}
+    if (reweighting := read_robust(robust, rule, _ROBUST, scatter=scatter)) is not None:
+        parts = read_values(frame, value, **options)
+        return side_by_side([_table(*robust_columns(rows, reweighting)) for rows in parts], value)
     parts = read_values(frame, value, scatter=scatter, may_guess=not rule.is_sandwich, **options)
     clusters = read_clusters(frame, cluster, missing)
     tables = [_of_rows(keyed_rows(rows, clusters), rule, clusters) for rows in parts]
@@ -152,6 +163,10 @@ def mean_table(
             columns["p_value"] = chi2_tail(chi2, dof)
     if meat is not None and meat.clusters is not None:
         columns["clusters"] = meat.clusters
+    return _table(columns, labels)
+
+
+def _table(columns: dict[str, Any], labels: pd.Index | None) -> pd.DataFrame | pd.Series:
     if labels is None:
         return pd.Series([column[0] for column in columns.values()], list(columns), dtype=float)
     return pd.DataFrame(columns, index=labels, copy=False)
@@ -168,6 +183,7 @@ def crosscheck_mean(
     scatter: Column | float | PerValue | None = None,
     scale: AnyScale | None = None,
     cluster: Any = None,
+    robust: AnyRobust | None = None,
     missing: Missing = "drop",
 ) -> pd.DataFrame:
     """Our means beside those of statsmodels' `WLS`, fitted group by group.
@@ -224,6 +240,7 @@ def plot_mean(
     scatter: Column | float | PerValue | None = None,
     scale: AnyScale | None = None,
     cluster: Any = None,
+    robust: AnyRobust | None = None,
     missing: Missing = "drop",
     ax: Axes | None = None,
 ) -> Axes:
@@ -238,8 +255,9 @@ def plot_mean(
     from pandas_lsq.display import direct_plots
 
     values = value if isinstance(value, list) else [value]
-    weights = {"weight": weight, "sigma": sigma, "count": count, "scatter": scatter}
-    result = mean(frame, values, by=by, scale=scale, cluster=cluster, missing=missing, **weights)
+    weights: dict[str, Any] = {"weight": weight, "sigma": sigma, "count": count, "scatter": scatter}
+    errors: dict[str, Any] = {"scale": scale, "cluster": cluster, "robust": robust}
+    result = mean(frame, values, by=by, missing=missing, **weights, **errors)
     if by is None:
         return direct_plots.means({"mean": result.T}, ax)
     return direct_plots.means({key: result[key] for key in labels_of(values)}, ax)

@@ -8,7 +8,7 @@ from typing import Any
 
 import pandas as pd
 
-from pandas_lsq.display import phrases
+from pandas_lsq.display import phrases, robust_text
 from pandas_lsq.display.rounding import beside, figure
 from pandas_lsq.display.summary import Report, Summary, label_text, table_of
 from pandas_lsq.intake.scale import SANDWICHES
@@ -51,6 +51,15 @@ def fit(
     }
     if result.n:
         report.facts["observations"] = phrases.usage(result.n, result.dropped)
+    if (estimator := result._estimate.robust) and result.dof:
+        robust_text.describe(report, estimator, result.robust_weights)
+        if result._estimate.stated:
+            sigma0, dof = pd.Series([result.sigma0]), pd.Series([result.dof])
+            robust_text.judge(report, estimator, sigma0, dof, scale)
+        robust_text.repeat_warnings(
+            report, result.sigma0 == 0 and not apriori, result._estimate.blind
+        )
+        return report
     remedy = ""
     if scale != "aposteriori":
         remedy = f"Look at diagnostics(). {phrases.understated(scale, robust)}"

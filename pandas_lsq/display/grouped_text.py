@@ -7,7 +7,7 @@ from typing import Any
 
 import pandas as pd
 
-from pandas_lsq.display import phrases
+from pandas_lsq.display import phrases, robust_text
 from pandas_lsq.display.fit_text import COLUMNS, judge_sandwich, say_no_redundancy
 from pandas_lsq.display.rounding import figure, plus_minus
 from pandas_lsq.display.summary import Report, Summary, label_text, table_of
@@ -68,7 +68,12 @@ def summary(result: Any, method: str, title: str) -> Summary:
     report.facts["errors"] = _errors_used(result, clusters)
     report.facts["observations"] = phrases.usage(stats["n"].sum(), result.dropped.sum())
     tested = result.p_value.notna()
-    if tested.any():
+    if estimator := result._estimates.robust:
+        robust_text.describe(report, estimator, result.robust_weights)
+        judged = checked.iloc[:1] if joint else checked
+        if tested.any():
+            robust_text.judge(report, estimator, judged["sigma0"], judged["dof"], result.scale)
+    elif tested.any():
         chi2, dof = result.chi2[tested].sum(), result.dof if joint else stats["dof"][tested].sum()
         remedy = "See p_value for each group."
         if result.scale != "aposteriori":
@@ -80,6 +85,8 @@ def summary(result: Any, method: str, title: str) -> Summary:
     if joint and not result.dof:
         say_no_redundancy(report, apriori)
     lost = result._estimates.blind is not None and result._estimates.blind.any()
+    if estimator:
+        robust_text.repeat_warnings(report, not apriori and (stats["sigma0"] == 0).any(), lost)
     judge_sandwich(report, result.scale, min(clusters[clusters > 1], default=0), lost)
     if len(own) > COLUMNS:
         report.say(f"Only the first {COLUMNS} unknowns are shown; params has them all.")

@@ -12,6 +12,7 @@ from pandas_lsq.numerics.arrays import EPS, Floats, Ints, ratio
 from pandas_lsq.numerics.laws.binning import Errors
 from pandas_lsq.numerics.laws.distributions import special, two_tails
 from pandas_lsq.numerics.laws.recording import Readings
+from pandas_lsq.numerics.robust.degrees import scale_degrees
 
 
 def _over(reduction: np.ufunc, values: Floats, families: Ints | None) -> Any:
@@ -52,6 +53,10 @@ def judge(
     if dof is None:
         standardized = ratio(tested, unit)
         p_value = two_tails(standardized, np.inf)
+    elif observed.reweighed is not None:  # a large error has no part in a robust yardstick
+        standardized = ratio(tested, unit)
+        degrees = scale_degrees(observed.reweighed.estimator, dof)
+        p_value = 2 * special().stdtr(degrees, -np.abs(standardized))
     else:  # the row is part of its own yardstick, which gives Thompson's tau law, not Student's
         standardized = ratio(tested, np.where(_is_exact(observed, families), 0.0, unit))
         rest = np.maximum(1 - standardized**2 / np.maximum(dof, 1), 0)
@@ -66,7 +71,10 @@ def judge(
         "p_value": p_value,
     }
     arrays = {name: observed.on_index(values, name).to_numpy() for name, values in columns.items()}
-    return pd.DataFrame({**arrays, "discordant": discordant}, observed.index)
+    arrays["discordant"] = discordant
+    if observed.reweighed is not None:
+        arrays["robust_weight"] = observed.robust_weights().to_numpy()
+    return pd.DataFrame(arrays, observed.index)
 
 
 def errors(model: Model, observed: Observed) -> Errors:

@@ -15,7 +15,6 @@ from pandas_lsq.equations.kept_frame import KeptFrame
 from pandas_lsq.equations.model import Cofactors, Model, Observed
 from pandas_lsq.intake.covariance import refuse_dense
 from pandas_lsq.intake.messages import level
-from pandas_lsq.intake.scale import SANDWICHES
 from pandas_lsq.numerics.arrays import Floats
 from pandas_lsq.numerics.laws.distributions import PROBABLE, chi2_tail, coverage_factor
 
@@ -36,7 +35,8 @@ class Estimate:
     scale: str | None = None  # "larger", "sandwich" or "cluster", where one was asked for
     error_dof: float | None = None  # of the errors, where it is not `dof`, nor infinite a priori
     robust: str | None = None  # the estimator, where it is not least squares
-    blind: bool = False  # whether the sandwich could not find some error
+    robust_scale: float | None = None  # then its `sigma0`
+    blind: bool = False  # whether the sandwich could not find some error, or a robust one is loose
 
     def on_scale(self, scale: str | None) -> Estimate:
         """For "larger", an a priori estimate turns a posteriori if `sigma0` is above 1."""
@@ -54,14 +54,16 @@ class Adjusted(Shown):
         self.n, self.dof, self.dropped = estimate.n, estimate.dof, estimate.dropped
         self.rss = estimate.scatter * estimate.scatter
         self.sigma0 = estimate.scatter / math.sqrt(self.dof) if self.dof else math.nan
+        if estimate.robust_scale is not None:
+            self.sigma0 = estimate.robust_scale
         self.scale = estimate.scale or ("apriori" if estimate.apriori else "aposteriori")
         self._unit = 1.0 if estimate.apriori else self.sigma0
+        if estimate.robust and self._unit == 0:  # it tells nothing of the rows that are off the fit
+            self._unit = math.nan
         self._error_dof: float = math.inf if estimate.apriori else self.dof
         self._unit_dof = self._error_dof  # by which the rows are judged
         if estimate.error_dof is not None:
             self._error_dof = estimate.error_dof
-            if estimate.scale not in SANDWICHES:
-                self._unit_dof = estimate.error_dof
         self._frame: KeptFrame | None = None
 
     def _scaled(self, errors: Floats) -> Floats:
@@ -128,6 +130,11 @@ class Adjusted(Shown):
         return self._observed.on_index(self._observed.residuals, "residual")
 
     @property
+    def robust_weights(self) -> pd.Series:
+        """With `robust`, the factor on each row's weight, from 0 to 1; NaN for dropped rows."""
+        return self._observed.robust_weights()
+
+    @property
     def corrections(self) -> pd.Series:
         """Adjusted − observed: the books' v."""
         return self._observed.on_index(0 - self._observed.residuals, "correction")
@@ -148,6 +155,8 @@ class Adjusted(Shown):
         Nothing is removed: large errors do occur, and only a known cause justifies erasing an
         observation (Airy Art. 34). One gross error can also drag other rows over the limit, so
         look at the largest first. With constant errors, what remains after them is judged.
+        A robust fit judges by its own residuals and scale, so that blunders cannot mask each
+        other, and adds each row's `robust_weight`.
 
         Returns
         -------

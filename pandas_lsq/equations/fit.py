@@ -18,10 +18,12 @@ from pandas_lsq.equations.grouped.sharing import need_groups
 from pandas_lsq.equations.kept_frame import with_frame
 from pandas_lsq.equations.linear import Source, fit_rows
 from pandas_lsq.equations.result import Fit
+from pandas_lsq.equations.robust.fits import robust_linear
 from pandas_lsq.equations.scaling import under_rule, with_components
 from pandas_lsq.formulas.design import Specification
 from pandas_lsq.intake.clusters import read_clusters
 from pandas_lsq.intake.columns import Column
+from pandas_lsq.intake.robust import Robust, read_robust
 from pandas_lsq.intake.rows import Missing
 from pandas_lsq.intake.scale import AnyScale, ErrorRule, Scale
 from pandas_lsq.intake.stated import Sigma
@@ -38,6 +40,7 @@ class _Options(TypedDict, total=False):
     cov: pd.DataFrame | np.ndarray | None
     scale: AnyScale | None
     cluster: Any
+    robust: Robust | None
     constraints: str | Sequence[str] | None
     constant_error: Any
     jitter: Any
@@ -79,6 +82,7 @@ def fit(
     cov: pd.DataFrame | np.ndarray | None = None,
     scale: AnyScale | None = None,
     cluster: Any = None,
+    robust: Robust | None = None,
     constraints: str | Sequence[str] | None = None,
     constant_error: Any = None,
     jitter: Any = None,
@@ -114,6 +118,11 @@ def fit(
     weight, sigma, count, scale, cluster, missing
         As in `mean`. With `shared`, a cluster may have rows in several groups. A sandwich error
         is NaN if it depends on what one cluster, or one row of leverage 1, determines alone.
+    robust : {"huber", "mm"}, optional
+        Let large errors weigh less; see `Fit.robust_weights`. "huber" is Huber's M-estimate with
+        k = 1.345, and the scale and errors of statsmodels' `RLM`. "mm" is Yohai's MM-estimate, as
+        R's `lmrob`: it also withstands wrong regressors, in up to half of the rows. Both keep 95%
+        of the weight of least squares on normal errors. A priori, the stated errors are the scale.
     cov : DataFrame or array, optional
         Instead of weights, the covariance of the rows. With `by`, each group uses its own block;
         with `shared`, the rest must be 0.
@@ -154,6 +163,8 @@ def fit(
     )
     options: dict[str, Any] = {"weight": weight, "sigma": sigma, "count": count, "missing": missing}
     rule = ErrorRule.read(scale, cluster, stated=sigma is not None or cov is not None)
+    excluded = {"cov": cov} | ({} if sources is None else {"components": sources.keyword})
+    reweighting = read_robust(robust, rule, ("huber", "mm"), **excluded)
     if sources is not None:
         sources.refuse(by=by, cov=cov)
 
@@ -164,6 +175,10 @@ def fit(
     rule.refuse(None if cov is None else "cov=")
     clusters, spec = read_clusters(frame, cluster, missing), replace(spec, joint=shared is not None)
     source = Source.read(frame, spec, by=by, cov=cov, cluster=clusters, **options)
+    if reweighting is not None:
+        keys = None if by is None else Keys(frame, by)
+        result = robust_linear(source, keys, reweighting, rule, shared, constraints)
+        return with_frame(result, frame)
     plain: Fit | GroupedFit
     if by is None:
         plain = fit_rows(source, source.sums(), constraints, apriori=rule.apriori)

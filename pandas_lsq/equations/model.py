@@ -53,6 +53,14 @@ class Root:
         return self.factor[positions]
 
 
+@dataclass(frozen=True, kw_only=True)
+class Reweighed:
+    """How a robust fit weighed the used rows."""
+
+    estimator: str
+    weights: Floats
+
+
 @dataclass(frozen=True)
 class Observed:
     """The rows that were used, and their residuals."""
@@ -61,6 +69,13 @@ class Observed:
     used: Bools
     table: Table  # its last column holds the observed values
     residuals: Floats
+    reweighed: Reweighed | None = None
+
+    def robust_weights(self) -> pd.Series:
+        if self.reweighed is None:
+            raise LsqError("only a robust fit has robust_weights; ask for one with robust=")
+        weights = np.where(np.isnan(self.residuals), np.nan, self.reweighed.weights)
+        return self.on_index(weights, "robust_weight")
 
     def on_index(self, values: np.ndarray, name: str) -> pd.Series:
         full = np.full(len(self.used), np.nan)

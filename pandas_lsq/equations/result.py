@@ -27,6 +27,7 @@ class Fit(Judged, Predicting):
     ----------
     sigma0 : float
         The error of unit weight, √([pvv]/dof) (Jordan §16); NaN with no degree of freedom.
+        With `robust`, the robust scale of the residuals.
     rss : float
         [pvv].
     n, dof, dropped : int

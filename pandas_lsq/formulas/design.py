@@ -21,7 +21,7 @@ from pandas_lsq.intake.computed import bare_label, is_computed
 from pandas_lsq.intake.messages import listing, refuse_rows, show, whole
 from pandas_lsq.intake.rows import Rows, read_rows
 from pandas_lsq.numerics.arrays import Floats, Kind, Table
-from pandas_lsq.numerics.pieces import Block, Pieces, Product
+from pandas_lsq.numerics.pieces import Pieces
 from pandas_lsq.numerics.sums.gram import SHORTEST_RUN
 
 MAX_DEGREE = 30  # higher powers are dependent to within the rounding of float64
@@ -95,8 +95,7 @@ class Design:
         need_frame(frame)
         zeros = np.zeros(len(frame))
         if self.formula is not None:
-            response = Pieces([Block(zeros[None], None)], [Product(1, ((0, 0),))], len(frame))
-            return self.formula.apply(frame).beside(response).made_if_small()
+            return self.formula.apply(frame).beside(Pieces.of(zeros)).made_if_small()
         if not self.regressors:
             return [zeros]
         found = {name: recipe.column(frame) for name, recipe in self.recipes.items()}

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -15,12 +15,14 @@ from pandas_lsq.equations.result import Fit
 from pandas_lsq.errors import LsqError
 from pandas_lsq.intake.columns import Column, find, label_of
 from pandas_lsq.intake.messages import listing, number, plural, refuse_rows, show
+from pandas_lsq.intake.robust import read_robust
 from pandas_lsq.intake.rows import Missing, out_of_range, read_rows
-from pandas_lsq.intake.scale import Scale, is_apriori
+from pandas_lsq.intake.scale import ErrorRule, Scale, is_apriori
 from pandas_lsq.intake.stated import Sigma
 from pandas_lsq.networks import model
 from pandas_lsq.networks.datum import Datum
 from pandas_lsq.networks.points import Register, gather, read_free, refuse_absent
+from pandas_lsq.networks.robust import RobustNet, Solved
 from pandas_lsq.numerics.arrays import Floats, Ints, norm
 from pandas_lsq.numerics.solvers.sparse import Equations, Normal
 
@@ -106,6 +108,7 @@ def differences(
     fixed: Mapping[Any, float] | None = None,
     free: bool | Sequence[Hashable] | Mapping[Any, float] = False,
     scale: Scale | None = None,
+    robust: Literal["huber"] | None = None,
     missing: Missing = "drop",
 ) -> Fit:
     """Find the value at each point from observed differences, target − station.
@@ -118,6 +121,8 @@ def differences(
     ----------
     frame, value, weight, sigma, scale, missing
         As in `fit`. For levelling, the weight is usually 1/length.
+    robust : "huber", optional
+        As in `fit`. A blunder is kept from spreading only where several other rows check it.
     station, target : label
         The columns that name the two points.
     fixed : mapping, optional
@@ -139,6 +144,7 @@ def differences(
     {'A': 0.0, 'B': 0.99, 'C': 2.98}
     """
     apriori = is_apriori(scale, sigma is not None)
+    rule = read_robust(robust, ErrorRule.read(scale, None, stated=sigma is not None), ("huber",))
     rows = read_rows(frame, [("value", value)], weight=weight, sigma=sigma, missing=missing)
     found = [find(frame, station, "station"), find(frame, target, "target")]
     names, ends = gather([series for series, _ in found])
@@ -159,15 +165,24 @@ def differences(
         raise out_of_range(rows.names[-1])
     merit = np.bincount(ends.ravel(), np.tile(root_weights, 2))
     held = datum.anchors(start[:, None], merit).ravel()
-    slopes = root_weights[:, None] * [-1.0, 1.0]
-    units = np.arange(len(names))
-    equations = Equations(columns=ends.T.copy(), slopes=slopes, held=held, units=units)
-    normal = model.factorise(equations, names)
-    model.review_strength(normal)
-    values, residuals = _solve(normal, table.columns[0], root_weights, start * datum.fixed)
-    dof = len(table) - int((~held).sum())
-    residuals *= dof > 0  # with no redundancy they are rounding alone
-    places = datum.settle(values[:, None], start[:, None])[0]
+
+    def adjust(observed: Floats, root_weights: Floats) -> Solved:
+        slopes, units = root_weights[:, None] * [-1.0, 1.0], np.arange(len(names))
+        equations = Equations(columns=ends.T.copy(), slopes=slopes, held=held, units=units)
+        normal = model.factorise(equations, names)
+        values, residuals = _solve(normal, observed, root_weights, start * datum.fixed)
+        unknowns = datum.settle(values[:, None], start[:, None])[0].ravel()
+        return Solved(unknowns=unknowns, residuals=residuals, normal=normal)
+
+    solved, dof = adjust(table.columns[0], root_weights), len(table) - int((~held).sum())
+    model.review_strength(solved.normal)
+    net = None
+    if rule is not None:
+        size = float(np.abs(start).max())
+        net = RobustNet.of(adjust, table, solved, names, dof=dof, rule=rule, size=size)
+        solved = adjust(net.found.pseudo, net.root_weights)
+    normal, places = solved.normal, solved.unknowns[:, None]
+    residuals = solved.residuals * (dof > 0)  # with no redundancy they are rounding alone
     estimate = Estimate(
         names=names,
         values=places.ravel(),
@@ -182,6 +197,8 @@ def differences(
     observed = Observed(index=frame.index.view(), used=used, table=table, residuals=residuals)
     levelling = _Levelling(rows=observed, normal=normal, datum=datum, start=start)
     levelling.title = f"Differences of {label_of(value)} among {plural(len(names), 'point')}"
+    if net is not None:
+        return _Differences(net.estimate(estimate, scale), net.model(levelling))
     return _Differences(estimate.on_scale(scale), levelling)
 
 

@@ -13,17 +13,19 @@ import pandas as pd
 from pandas_lsq.display import network_text
 from pandas_lsq.display.summary import Summary
 from pandas_lsq.equations.estimate import Estimate
-from pandas_lsq.equations.model import Observed
+from pandas_lsq.equations.model import Model, Observed
 from pandas_lsq.equations.result import Fit
 from pandas_lsq.errors import LsqError, warn
 from pandas_lsq.intake.messages import in_rows, plural
+from pandas_lsq.intake.robust import read_robust
 from pandas_lsq.intake.rows import Missing, out_of_range
-from pandas_lsq.intake.scale import Scale, is_apriori
+from pandas_lsq.intake.scale import ErrorRule, Scale, is_apriori
 from pandas_lsq.networks import model
 from pandas_lsq.networks.approximate import approximate
 from pandas_lsq.networks.cofactors import NetworkCofactors
 from pandas_lsq.networks.plane import AdjustedNet, Plane
 from pandas_lsq.networks.plane_datum import read_datum, unmirrored
+from pandas_lsq.networks.robust import reweighted_plane
 from pandas_lsq.networks.survey import KINDS, read_points, read_sightings
 from pandas_lsq.numerics.arrays import ratio
 
@@ -50,7 +52,7 @@ class Network(Fit):
     def __init__(
         self,
         estimate: Estimate,
-        rows: model.NetworkModel,
+        rows: Model,
         plane: Plane,
         cofactors: NetworkCofactors,
     ) -> None:
@@ -146,6 +148,7 @@ def network(
     angle_unit: Literal["deg", "gon", "rad"] = "deg",
     free: bool | Sequence[Hashable] = False,
     scale: Scale | None = None,
+    robust: Literal["huber"] | None = None,
     missing: Missing = "drop",
 ) -> Network:
     """Adjust a plane network, and give every point's error ellipse.
@@ -166,6 +169,8 @@ def network(
         solution that moves these points least (True: all of them).
     scale, missing
         As in `fit`. Surveying programs mostly report `scale="aposteriori"`.
+    robust : "huber", optional
+        As in `fit`. A blunder is kept from spreading only where several other rows check it.
 
     Examples
     --------
@@ -179,6 +184,7 @@ def network(
     [50.0, 50.0, 0.0012]
     """
     apriori = is_apriori(scale, stated=True)
+    rule = read_robust(robust, ErrorRule.read(scale, None, stated=True), ("huber",))
     known = read_points(points)
     sightings = read_sightings(frame, known, angle_unit, missing)
     table = sightings.table
@@ -190,6 +196,9 @@ def network(
     plane = Plane(known, sightings, read_datum(known, sightings, free))
     adjusted = _best(plane)
     model.review_strength(adjusted.normal)
+    dof, net = len(table) - len(adjusted.normal.moving), None
+    if rule is not None:
+        net, adjusted = reweighted_plane(plane, adjusted, dof, rule)
     if adjusted.gross.any():
         bad = np.zeros(len(frame), dtype=bool)
         bad[sightings.used] = adjusted.gross
@@ -205,7 +214,6 @@ def network(
         set_stations=plane.set_stations,
         per_radian=plane.per_radian,
     )
-    dof = len(table) - len(adjusted.normal.moving)
     estimate = Estimate(
         names=plane.unknowns,
         values=plane.values(adjusted.places, adjusted.orientations),
@@ -226,6 +234,8 @@ def network(
     title = f"{'Free' if datum.defect else 'Plane'} network of {plural(len(known.names), 'point')}"
     rows = model.NetworkModel(observed, adjusted.normal)
     rows.title, rows.rounded = title, False
+    if net is not None:
+        return Network(net.estimate(estimate, scale), net.model(rows), plane, cofactors)
     return Network(estimate=estimate.on_scale(scale), rows=rows, plane=plane, cofactors=cofactors)
 
 

@@ -119,10 +119,10 @@ class Plane:
             residuals=residuals,
             scatter=float(norm(residuals * problem.root_weights)),
             normal=problem.normal,
-            gross=self._gross(residuals),
+            gross=self.gross(residuals),
         )
 
-    def _gross(self, residuals: Floats) -> Bools:
+    def gross(self, residuals: Floats) -> Bools:
         """Out by a hundredth of the line or of a radian, and far beyond the stated error too."""
         rows = self.sightings
         whole = np.where(rows.kind == DISTANCE, rows.table.columns[0], self.per_radian)

@@ -100,6 +100,16 @@ class Table:
             codes=None if self.codes is None else self.codes[rows],
         )
 
+    def copy(self) -> Table:
+        return self.take(np.arange(len(self)))
+
+    def with_response(self, values: Floats) -> Table:
+        """With these in the place of the last column."""
+        own = self.columns
+        if isinstance(own, Pieces):
+            return replace(self, columns=own[:-1].beside(Pieces.of(values)))
+        return replace(self, columns=[*own[:-1], values])
+
     def chunks(self, rows: int = _CHUNK) -> Iterator[Table]:
         """Views of so many rows at a time, to keep temporary arrays small."""
         return (self.take(slice(at, at + rows)) for at in range(0, len(self), rows))

@@ -44,6 +44,10 @@ class Pieces(Sequence[np.ndarray]):
     products: list[Product]
     rows: int
 
+    @classmethod
+    def of(cls, column: np.ndarray) -> Pieces:
+        return cls([Block(column[None], None)], [Product(1, ((0, 0),))], len(column))
+
     def __len__(self) -> int:
         return len(self.products)
 

@@ -75,6 +75,9 @@ class GroupEstimates:
     scale: str | None = None  # as in `Estimate`; "larger" is settled for each group
     clusters: Ints | None = None  # how many each group's errors rest on, with `cluster=`
     blind: Bools | None = None  # as in `Estimate`, for sandwich errors
+    robust: str | None = None  # these three are as in `Estimate` too
+    robust_scale: Floats | None = None
+    error_dof: Floats | None = None
 
 
 class GroupedModel:
@@ -137,6 +140,31 @@ class GroupedModel:
         from pandas_lsq.crosscheck.comparison import no_rows
 
         raise no_rows()
+
+
+class RevisedGroups(GroupedModel):
+    """Answers as `plain` does, but for what a subclass overrides."""
+
+    def __init__(self, plain: GroupedModel) -> None:
+        self.plain = plain
+        self.method, self.title, self.response = plain.method, plain.title, plain.response
+        self.keys, self.plots_curves, self.own = plain.keys, plain.plots_curves, plain.own
+        self.independent, self.rounded = plain.independent, plain.rounded
+
+    def own_rows(self, group: int) -> OwnRows | None:
+        return self.plain.own_rows(group)
+
+    def membership(self) -> Ints:
+        return self.plain.membership()
+
+    def observed(self) -> Observed:
+        return self.plain.observed()
+
+    def reliability(self, observed: Observed) -> tuple[Floats, Floats]:
+        return self.plain.reliability(observed)
+
+    def abscissa(self, observed: Observed) -> tuple[Hashable, Floats] | None:
+        return self.plain.abscissa(observed)
 
 
 def failures(n: Ints, fewest: int) -> Ints:

@@ -23,7 +23,6 @@ from pandas_lsq.equations.result import Fit
 from pandas_lsq.errors import LsqError
 from pandas_lsq.intake.columns import as_frame
 from pandas_lsq.intake.messages import level, show
-from pandas_lsq.intake.scale import SANDWICHES
 from pandas_lsq.numerics.arrays import Bools, Floats, ratio
 from pandas_lsq.numerics.laws.distributions import PROBABLE, chi2_tail, coverage_factor
 
@@ -73,6 +72,8 @@ class GroupedFit(Shown):
             fitted = estimates.status == Status.OK
             self._scatter, self._dof = np.where(fitted, joint.scatter, np.nan), fitted * joint.dof
         self._sigma0 = ratio(self._scatter, np.sqrt(self._dof))
+        if estimates.robust_scale is not None:
+            self._sigma0 = estimates.robust_scale
         errors = estimates.errors
         if self.scale != "apriori":  # what is fixed stays exact, even where sigma0 is NaN
             np.multiply(errors, self._unit[:, None], out=errors, where=errors != 0)
@@ -94,6 +95,8 @@ class GroupedFit(Shown):
 
     @cached_property
     def _error_dof(self) -> Floats:
+        if self._estimates.error_dof is not None:
+            return self._estimates.error_dof
         if (clusters := self._estimates.clusters) is not None:
             return np.maximum(clusters - 1.0, 0)
         return np.where(self._apriori & (self.scale != "sandwich"), np.inf, self._dof)
@@ -137,6 +140,8 @@ class GroupedFit(Shown):
         joint = self._estimates.joint
         if joint is None:
             return self.stats["sigma0"].copy()
+        if self._estimates.robust:
+            return float(np.fmax.reduce(self._sigma0))
         return float(ratio(joint.scatter, np.sqrt(joint.dof)))
 
     @property
@@ -175,6 +180,11 @@ class GroupedFit(Shown):
         observed = self._rows.observed
         return observed.on_index(observed.table.columns[-1] - observed.residuals, "fitted")
 
+    @property
+    def robust_weights(self) -> pd.Series:
+        """As `Fit.robust_weights`; NaN too in groups that failed."""
+        return self._rows.observed.robust_weights()
+
     def __getitem__(self, label: Hashable) -> Fit:
         group = labels.place(self._labels, label)
         if (status := Status(self._estimates.status[group])) != Status.OK:
@@ -195,7 +205,9 @@ class GroupedFit(Shown):
             stated=estimates.stated,
             apriori=bool(self._apriori[group]),
             scale=estimates.scale,
-            error_dof=float(self._error_dof[group]) if self.scale in SANDWICHES else None,
+            error_dof=float(self._error_dof[group]),
+            robust=estimates.robust,
+            robust_scale=float(self._sigma0[group]) if estimates.robust else None,
             blind=estimates.blind is not None and bool(estimates.blind[group]),
         )
         fit = Fit(estimate, Member(self._rows, group))

@@ -147,11 +147,14 @@ class Member(Model):
     def observed(self) -> Observed:
         whole = self._rows.observed
         rows, used = self._rows.of(self._group)
+        if (reweighed := whole.reweighed) is not None:
+            reweighed = replace(reweighed, weights=reweighed.weights[used])
         return Observed(
             index=whole.index[rows],
             used=whole.used[rows],
             table=replace(whole.table.take(used), codes=None, offset=0, groups=1),
             residuals=whole.residuals[used],
+            reweighed=reweighed,
         )
 
     def reliability(self, observed: Observed) -> tuple[Floats, Floats]:

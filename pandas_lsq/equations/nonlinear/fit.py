@@ -16,10 +16,12 @@ from pandas_lsq.equations.kept_frame import with_frame
 from pandas_lsq.equations.nonlinear.grouped.fit import fit_curves
 from pandas_lsq.equations.nonlinear.single import CurveProblem
 from pandas_lsq.equations.result import Fit
+from pandas_lsq.equations.robust.fits import robust_curve
 from pandas_lsq.equations.scaling import under_rule, with_components
 from pandas_lsq.errors import LsqError
 from pandas_lsq.intake.clusters import keyed_value, read_clusters
 from pandas_lsq.intake.columns import Column, need_frame
+from pandas_lsq.intake.robust import Robust, read_robust
 from pandas_lsq.intake.rows import Missing
 from pandas_lsq.intake.scale import AnyScale, ErrorRule, Scale
 from pandas_lsq.intake.stated import Sigma
@@ -34,6 +36,7 @@ class _Options(TypedDict, total=False):
     cov: pd.DataFrame | np.ndarray | None
     scale: AnyScale | None
     cluster: Any
+    robust: Robust | None
     bounds: Mapping[str, tuple[float | None, float | None]] | None
     constraints: str | Sequence[str] | None
     x_sigma: Mapping[Hashable, Sigma] | None
@@ -79,6 +82,7 @@ def fit_nonlinear(
     cov: pd.DataFrame | np.ndarray | None = None,
     scale: AnyScale | None = None,
     cluster: Any = None,
+    robust: Robust | None = None,
     bounds: Mapping[str, tuple[float | None, float | None]] | None = None,
     constraints: str | Sequence[str] | None = None,
     x_sigma: Mapping[Hashable, Sigma] | None = None,
@@ -110,6 +114,9 @@ def fit_nonlinear(
     shared : list of labels, optional
         With `by`, the unknowns that all groups have in common, in one adjustment. Each group's
         own unknowns are eliminated, so the time goes as the number of groups.
+    robust : {"huber", "mm"}, optional
+        As in `fit`, near the minimum that `start` leads to: "mm" searches among the curves that
+        the equations linearised there can reach.
     bounds : mapping, optional
         `(lower, upper)` for some unknowns, None for no limit. One that ends on a bound is held
         there, with a warning: its `se` is NaN, and it costs no degree of freedom.
@@ -164,6 +171,10 @@ def fit_nonlinear(
     }
     need_frame(frame)
     sources = Sources.read(frame, constant_error=constant_error, jitter=jitter, rescale=rescale)
+    excluded = {"cov": cov} | ({} if sources is None else {"components": sources.keyword})
+    if (reweighting := read_robust(robust, rule, ("huber", "mm"), **excluded)) is not None:
+        options |= {"by": by, "shared": shared, "progress": progress}
+        return with_frame(robust_curve(frame, value, model, reweighting, rule, **options), frame)
     if sources is not None:
         sources.refuse(by=by, cov=cov)
         if x_sigma and rule.name == "larger":

@@ -33,11 +33,22 @@ def fit_curves(
     **options: Any,
 ) -> GroupedFit:
     """`options` are as for `Statement.read`."""
+    curves = read_curves(frame, value, model, by=by, **options)
+    return solve_curves(curves, Keys(frame, by), shared, progress)
+
+
+def read_curves(
+    frame: pd.DataFrame, value: Column, model: str | Callable[..., Any], *, by: Any, **options: Any
+) -> Curves:
     need_frame(frame)
     groups = read_groups(frame, by, options["missing"])
     statement = Statement.read(frame, value, model, keyed=groups, apart=True, **options)
+    return Curves.read(statement, groups, options["start"])
+
+
+def solve_curves(curves: Curves, keys: Keys, shared: Any, progress: bool) -> GroupedFit:
+    statement = curves.statement
     places = shared_places(shared, statement.unknowns)
-    curves = Curves.read(statement, groups, options["start"])
     remarks, total = Remarks(curves.labels), f"{len(curves.labels):,} groups"
     keep_freed_memory()
     if len(places):
@@ -50,4 +61,4 @@ def fit_curves(
     remarks.review_errors(outcome.status == Status.OK)
     remarks.say()
     kind = PlainCurves if statement.has_plain_rows else SeparateCurves
-    return GroupedFit(outcome.estimates(curves), kind(curves, outcome, Keys(frame, by)))
+    return GroupedFit(outcome.estimates(curves), kind(curves, outcome, keys))

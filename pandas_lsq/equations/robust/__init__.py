@@ -1,0 +1,1 @@
+"""`robust=`: a plain fit, repeated with the weights that its residuals earn."""

@@ -1,0 +1,122 @@
+"""Huber's estimate of a network."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from pandas_lsq.equations.estimate import Estimate
+from pandas_lsq.equations.model import Model
+from pandas_lsq.equations.robust.models import Reweighted
+from pandas_lsq.equations.robust.whole import review_whole, whole_rows
+from pandas_lsq.errors import LsqError
+from pandas_lsq.networks.plane import AdjustedNet, Plane
+from pandas_lsq.networks.survey import DISTANCE
+from pandas_lsq.numerics.arrays import Floats, Table
+from pandas_lsq.numerics.robust.solution import Rule
+from pandas_lsq.numerics.robust.whole import Reweighting, Whole
+from pandas_lsq.numerics.solvers.sparse import Normal
+
+
+@dataclass(frozen=True, kw_only=True)
+class Solved:
+    """An adjustment of a net."""
+
+    unknowns: Floats
+    residuals: Floats
+    normal: Normal
+
+
+@dataclass(frozen=True, kw_only=True)
+class RobustNet:
+    found: Whole
+    table: Table
+    leverage: Floats
+    rule: Rule
+    loose: bool
+
+    @classmethod
+    def of(
+        cls,
+        adjust: Callable[[Floats, Floats], Solved],
+        table: Table,
+        plain: Solved,
+        names: pd.Index,
+        *,
+        dof: int,
+        rule: Rule,
+        size: Floats | float,
+    ) -> RobustNet:
+        """`adjust(values, root_weights)` adjusts the net, as was done for `plain`."""
+        root_weights, last = table.root_weights(), [plain]
+
+        def residuals(values: Floats, weights: Floats) -> Floats:
+            last[:] = [adjust(values, root_weights * np.sqrt(weights))]
+            return last[0].residuals
+
+        found = Reweighting(
+            adjust=residuals,
+            observed=table.columns[0],
+            root_weights=root_weights,
+            counts=None,
+            dof=dof,
+            rule=rule,
+            size=size,
+        ).solve(plain.residuals)
+        equations, inside = plain.normal.equations, found.weights == 1
+        loose = not inside.all() and bool(
+            replace(equations, slopes=equations.slopes * inside[:, None]).loose().any()
+        )
+        if dof and not inside.any():
+            raise LsqError(
+                "no row agrees with the others, so robust= cannot tell which are wrong; add "
+                "observations, or pass scale='larger' if the stated errors are too small"
+            )
+        review_whole(found, rule, pd.Series(last[0].unknowns, names), loose)
+        leverage = last[0].normal.leverage()
+        return cls(found=found, table=table, leverage=leverage, rule=rule, loose=loose)
+
+    @property
+    def root_weights(self) -> Floats:
+        """With which the pseudo observations give the cofactors of the robust estimate."""
+        factor = self.found.factor
+        return self.table.root_weights() / (factor if factor > 0 else 1.0)
+
+    def estimate(self, plain: Estimate, scale: str | None) -> Estimate:
+        sigma0 = self.found.sigma0
+        return replace(
+            plain,
+            scatter=self.found.scatter,
+            apriori=bool(self.rule.trusts(np.array(sigma0))),
+            scale=scale if scale == "larger" else None,
+            robust="huber",
+            robust_scale=sigma0,
+            blind=self.loose and (sigma0 > 0 or self.rule.least > 0),
+        )
+
+    def model(self, plain: Model) -> Model:
+        return Reweighted(plain, whole_rows(self.found, self.table, self.leverage), None)
+
+
+def reweighted_plane(
+    plane: Plane, plain: AdjustedNet, dof: int, rule: Rule
+) -> tuple[RobustNet, AdjustedNet]:
+    rows, last = plane.sightings, plain
+
+    def solved() -> Solved:
+        unknowns = plane.values(last.places, last.orientations)
+        return Solved(unknowns=unknowns, residuals=last.residuals, normal=last.normal)
+
+    def adjust(values: Floats, root_weights: Floats) -> Solved:
+        nonlocal last
+        table = replace(rows.table.with_response(values), weights=1 / root_weights)
+        last = replace(plane, sightings=replace(rows, table=table)).adjust(last.places)
+        return solved()
+
+    size = np.where(rows.kind == DISTANCE, np.abs(plain.places).max(), rows.circle)
+    net = RobustNet.of(adjust, rows.table, solved(), plane.unknowns, dof=dof, rule=rule, size=size)
+    adjust(net.found.pseudo, net.root_weights)
+    return net, replace(last, gross=plane.gross(net.found.residuals))

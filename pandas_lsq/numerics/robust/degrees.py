@@ -1,0 +1,22 @@
+"""How many degrees of freedom robust errors deserve. The shares were chosen by simulation."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from pandas_lsq.numerics.arrays import Bools, Floats, Ints
+from pandas_lsq.numerics.robust.solution import Rule
+
+# Under the normal law a robust scale is as good as the usual one from this share of the rows.
+_OF_SCALE = {"huber": 0.37, "mm": 0.54}
+
+
+def scale_degrees(estimator: str, dof: Floats | Ints | float) -> Floats:
+    return np.where(np.asarray(dof) > 1, np.maximum(_OF_SCALE[estimator] * dof, 1), np.nan)
+
+
+def error_degrees(rule: Rule, trusted: Bools, n: Ints, dof: Floats | Ints) -> Floats:
+    """Of Student's t in the intervals."""
+    if rule.estimator == "mm":  # its sandwich is itself uncertain, the more so the more unknowns
+        dof = np.minimum(dof, np.maximum(0.6 * dof / np.sqrt(np.maximum(n - dof, 1)), 1))
+    return np.where(trusted, np.inf, dof)

@@ -1,0 +1,144 @@
+"""From a problem that can be solved with any weights, to its robust estimate.
+
+A round solves the problem exactly, and then reweights the equations linearised there until they
+settle. The rounds end when that no longer moves the solution: for a linear model with the second,
+unless a blunder was so vast that the other residuals had lost their digits.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from pandas_lsq.numerics.arrays import Bools, Floats, keep_freed_memory, norm
+from pandas_lsq.numerics.iteration.loop import CLOSE_MOVE, CLOSE_ROUNDINGS
+from pandas_lsq.numerics.robust.batch import Batch
+from pandas_lsq.numerics.robust.members import Layout, Members, Reduced
+from pandas_lsq.numerics.robust.reweighting import Settled, efficient, huber, resistant
+from pandas_lsq.numerics.robust.scales import median_scale
+from pandas_lsq.numerics.robust.search import search
+from pandas_lsq.numerics.robust.solution import RobustSolution, Rule
+
+_MOST_ROUNDS = 50
+_NEGLIGIBLE = 1e-8  # of a standard error
+_FAR = 10.0  # likewise; a curve that moves so far was linearised badly, and is searched again
+_WILD = 100.0  # median distances
+
+
+class Rounds:
+    """`refit(weights)` solves the problem with the rows' weights multiplied by these.
+
+    `columns` are the rows' own numbers, by which the search of "mm" orders and places them.
+    """
+
+    def __init__(self, members: Members, rule: Rule, columns: Sequence[Floats]) -> None:
+        self.members, self.rule, self.columns = members, rule, columns
+        self.first_weights = np.ones(len(members.groups))  # those of the S-estimate
+        self.tame: Floats | None = None
+        if rule.estimator == "mm":
+            self.distinct, self.remoteness = members.distinct(columns), remoteness(members, columns)
+            self.tame = taming(self.remoteness)
+
+    def at_once(self, reduced: Reduced) -> RobustSolution:
+        """For equations that are linear, and have small misfits already."""
+        found, wanted = RobustSolution.blank(reduced), reduced.dof > 0
+        keep_freed_memory()
+        with np.errstate(all="ignore"):
+            starts = self._starts(reduced, wanted)
+            for layout in self.members.layouts(wanted):
+                batch = self.members.batch(layout, reduced)
+                found.enter(batch, layout, self.rule, *self._settle(batch, layout, starts))
+        return found
+
+    def solve(self, refit: Callable[[Floats | None], Reduced], *, linear: bool) -> RobustSolution:
+        """The last call of `refit` gives the estimate, and the coordinates of its errors."""
+        members = self.members
+        if self.tame is None and not linear:  # a curve may not even converge with a wild value
+            self.tame = taming(remoteness(members, self.columns[-1:]))
+        weights = np.ones(len(members.groups)) if self.tame is None else self.tame.copy()
+        reduced = refit(self.tame)
+        found, last = RobustSolution.blank(reduced), np.full(members.count, np.inf)
+        going, searched = np.ones((2, members.count), dtype=bool)
+        keep_freed_memory()
+        for number in range(_MOST_ROUNDS):
+            going &= reduced.dof > 0
+            with np.errstate(all="ignore"):
+                starts = self._starts(reduced, going & searched)
+                for layout in members.layouts(going, len(reduced.slopes)):
+                    batch, own = members.batch(layout, reduced), layout.groups
+                    end, first, sigma0 = self._settle(batch, layout, starts)
+                    rounding = CLOSE_ROUNDINGS * batch.noise * np.sqrt(batch.n)
+                    moves = np.maximum(norm(end.x) - rounding, 0) / end.scale
+                    done = (moves <= _NEGLIGIBLE) | ((moves <= CLOSE_MOVE) & (moves >= last[own]))
+                    # With a scale of 0, only a fit to the exact rows alone is itself exact.
+                    done &= (end.scale > batch.noise) | (number > 0)
+                    far = moves > (1e6 * np.sqrt(batch.n) if linear else _FAR)
+                    far |= ~done & (end.scale <= batch.noise)
+                    going[own], searched[own], last[own] = ~done, far & (number < 12), moves
+                    if done.any():
+                        found.enter(batch, layout, self.rule, end, first, sigma0)
+                    if not done.all():  # the others keep their weights, and so their coordinates
+                        fresh = self._positive(end, batch, layout)
+                        layout.put(weights, np.where(done[:, None], layout.of(weights), fresh))
+            if not going.any():
+                break
+            reduced = refit(weights)
+        found.converged &= ~going
+        return found
+
+    def _positive(self, end: Settled, batch: Batch, layout: Layout) -> Floats:
+        """A rejected row must stay in the fit, to keep its residual, but must not pull."""
+        weights = end.final_weights(batch)
+        if weights.all():
+            return weights
+        least = 1e-30 / np.maximum(np.abs(end.residuals) / end.scale[:, None], 1)
+        least *= 1.0 if self.tame is None else layout.of(self.tame)
+        return np.maximum(weights, np.maximum(least, 1e-200))
+
+    def _starts(self, reduced: Reduced, wanted: Bools) -> Floats | None:
+        """Of the S-estimates; NaN for the groups that go on from the last round's."""
+        if self.rule.estimator != "mm":
+            return None
+        distinct, starts = self.distinct, np.full((len(wanted), len(reduced.slopes)), np.nan)
+        remote = self.remoteness[distinct.places]
+        for layout in distinct.layouts(wanted, 4 * len(reduced.slopes)):
+            starts[layout.groups] = search(distinct.batch(layout, reduced), layout.of(remote))
+        return starts
+
+    def _settle(
+        self, batch: Batch, layout: Layout, starts: Floats | None
+    ) -> tuple[Settled, Settled | None, Floats]:
+        """The estimate, any S-estimate that it began from, and the robust scale."""
+        least, most = self.rule.least, self.rule.most
+        if starts is None:
+            end = huber(batch, least, most)
+            return end, None, median_scale(batch, end.residuals) if least else end.scale
+        start = starts[layout.groups]
+        if (lacking := np.isnan(start)).any():
+            again = batch.step(layout.of(self.first_weights), batch.misfits)
+            start = np.where(lacking, again, start)
+        first = resistant(batch, start)
+        layout.put(self.first_weights, first.weights)
+        return efficient(batch, first.x, np.clip(first.scale, least, most)), first, first.scale
+
+
+def remoteness(members: Members, columns: Sequence[Floats]) -> Floats:
+    """How many median distances each row lies from its group's median, in its worst column."""
+    worst = np.zeros(len(members.groups))
+    for column in columns:
+        if np.count_nonzero(column) * 8 < len(column):  # a category's, with no median distance
+            continue
+        with np.errstate(over="ignore"):
+            distances = np.abs(column - members.medians(column)[members.groups])
+            spread = members.medians(distances)
+            distances /= np.where(spread > 0, spread, np.inf)[members.groups]
+        np.maximum(worst, distances, out=worst)
+    return np.minimum(worst, 1e100)
+
+
+def taming(remoteness: Floats) -> Floats | None:
+    """First weights, lest a wild row set the coordinates and leave the others no digits."""
+    if remoteness.max(initial=0) <= _WILD:
+        return None
+    return np.square(_WILD / np.maximum(remoteness, _WILD))

@@ -1,0 +1,93 @@
+"""What is asked of a robust adjustment, and what it finds."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pandas_lsq.numerics.arrays import Bools, Floats, norm
+from pandas_lsq.numerics.robust import precision
+from pandas_lsq.numerics.robust.batch import Batch
+from pandas_lsq.numerics.robust.influence import EFFICIENT, HUBER
+from pandas_lsq.numerics.robust.members import Layout, Reduced
+from pandas_lsq.numerics.robust.reweighting import Settled
+
+
+@dataclass(frozen=True, kw_only=True)
+class Rule:
+    """The estimator, and the limits on the scale in which it judges the residuals."""
+
+    estimator: str
+    least: float = 0.0  # 1 where stated errors may not shrink, and
+    most: float = np.inf  # 1 where they may not grow
+
+    def trusts(self, sigma0: Floats) -> Bools:
+        """Where the stated errors are the scale, given the robust one."""
+        return ~((sigma0 > 1) & (self.most > 1)) & (self.least > 0)
+
+
+@dataclass(kw_only=True)
+class RobustSolution:
+    """In the coordinates of a `Reduced`. A group with no redundancy is left as it was."""
+
+    x: Floats  # groups × unknowns
+    mixture: Floats  # see `precision`
+    sigma0: Floats  # the robust scale of the residuals
+    scatter: Floats  # √[pvv]
+    converged: Bools
+    loose: Bools  # where some unknown rests only on rows that no longer resist a change
+    weights: Floats  # of each row, as is
+    leverage: Floats  # the cofactor of its fitted value, by least squares with those weights
+
+    @classmethod
+    def blank(cls, reduced: Reduced) -> RobustSolution:
+        (unknowns, rows), groups = reduced.slopes.shape, len(reduced.dof)
+        return cls(
+            x=np.zeros((groups, unknowns)),
+            mixture=np.tile(np.eye(unknowns), (groups, 1, 1)),
+            sigma0=np.full(groups, np.nan),
+            scatter=0 * reduced.dof,
+            converged=np.ones(groups, dtype=bool),
+            loose=np.zeros(groups, dtype=bool),
+            weights=np.ones(rows),
+            leverage=np.ones(rows),
+        )
+
+    def enter(
+        self,
+        batch: Batch,
+        layout: Layout,
+        rule: Rule,
+        end: Settled,
+        first: Settled | None,
+        sigma0: Floats,
+    ) -> None:
+        """`first` is the S-estimate of "mm"."""
+        own, weights = layout.groups, end.final_weights(batch)
+        repeats = 1.0 if batch.counts is None else np.sqrt(batch.counts)
+        self.x[own], self.scatter[own] = end.x, norm(end.residuals * repeats)
+        self.converged[own] = end.converged
+        self.sigma0[own] = np.where(sigma0 <= batch.noise, 0.0, sigma0)
+        root, loose = precision.inverse_root(batch, batch.normal(weights))
+        leverage, z = precision.leverage(batch, root), end.residuals / end.scale[:, None]
+        layout.put(self.weights, weights)
+        layout.put(self.leverage, leverage)
+
+        shares, stated = weights * leverage, rule.trusts(self.sigma0[own])
+        factor = precision.factor_of(batch, HUBER if first is None else EFFICIENT, z, weights)
+        if first is None:
+            if (batch.counted(shares) * (weights < 1)).max() > 0.01:  # or none can be loose
+                loose = precision.inverse_root(batch, batch.normal(HUBER.slope(z)))[1]
+            root = precision.inverse_root(batch, batch.normal(np.ones_like(z)))[0]
+        else:
+            factor *= np.where(loose, np.nan, np.sqrt(batch.total(weights) / batch.n))
+        # No estimate is surer than least squares with true errors, however well the rows agree.
+        mixture = root * np.where(stated, np.maximum(factor, 1), factor)[:, None, None]
+        if first is not None and not stated.all():
+            reduced = first.residuals / first.scale[:, None]
+            sandwich = precision.mm_mixture(batch, z, reduced, np.minimum(shares, 1))
+            mixture = np.where(stated[:, None, None], mixture, sandwich)
+        vanished = end.scale <= batch.noise
+        self.loose[own] = (loose | np.isnan(mixture).any(axis=(1, 2))) & ~vanished
+        self.mixture[own] = np.where(vanished[:, None, None], np.nan, mixture)
