@@ -12,7 +12,7 @@ from pandas_lsq.numerics.arrays import EPS, Floats, Ints, ratio
 from pandas_lsq.numerics.laws.binning import Errors
 from pandas_lsq.numerics.laws.distributions import special, two_tails
 from pandas_lsq.numerics.laws.recording import Readings
-from pandas_lsq.numerics.robust.degrees import scale_degrees
+from pandas_lsq.numerics.robust.degrees import median_shortfall, scale_degrees
 
 
 def _over(reduction: np.ufunc, values: Floats, families: Ints | None) -> Any:
@@ -54,6 +54,10 @@ def judge(
         standardized = ratio(tested, unit)
         p_value = two_tails(standardized, np.inf)
     elif observed.reweighed is not None:  # a large error has no part in a robust yardstick
+        if observed.reweighed.estimator == "huber":
+            counts = observed.table.counts() * ~np.isnan(redundancy)
+            free = _over(np.add, counts * np.nan_to_num(redundancy), families)
+            unit = unit * median_shortfall(ratio(free, _over(np.add, counts, families)))
         standardized = ratio(tested, unit)
         degrees = scale_degrees(observed.reweighed.estimator, dof)
         p_value = 2 * special().stdtr(degrees, -np.abs(standardized))

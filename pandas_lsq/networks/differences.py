@@ -179,7 +179,7 @@ def differences(
     net = None
     if rule is not None:
         size = float(np.abs(start).max())
-        net = RobustNet.of(adjust, table, solved, names, dof=dof, rule=rule, size=size)
+        net = RobustNet.of(adjust, table, solved.residuals, names, dof=dof, rule=rule, size=size)
         solved = adjust(net.found.pseudo, net.root_weights)
     normal, places = solved.normal, solved.unknowns[:, None]
     residuals = solved.residuals * (dof > 0)  # with no redundancy they are rounding alone

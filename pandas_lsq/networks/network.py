@@ -15,7 +15,7 @@ from pandas_lsq.display.summary import Summary
 from pandas_lsq.equations.estimate import Estimate
 from pandas_lsq.equations.model import Model, Observed
 from pandas_lsq.equations.result import Fit
-from pandas_lsq.errors import LsqError, warn
+from pandas_lsq.errors import LsqError, holding_warnings, warn
 from pandas_lsq.intake.messages import in_rows, plural
 from pandas_lsq.intake.robust import read_robust
 from pandas_lsq.intake.rows import Missing, out_of_range
@@ -25,9 +25,11 @@ from pandas_lsq.networks.approximate import approximate
 from pandas_lsq.networks.cofactors import NetworkCofactors
 from pandas_lsq.networks.plane import AdjustedNet, Plane
 from pandas_lsq.networks.plane_datum import read_datum, unmirrored
-from pandas_lsq.networks.robust import reweighted_plane
-from pandas_lsq.networks.survey import KINDS, read_points, read_sightings
-from pandas_lsq.numerics.arrays import ratio
+from pandas_lsq.networks.robust import RobustNet, reweighted_plane
+from pandas_lsq.networks.survey import KINDS, Sightings, read_points, read_sightings
+from pandas_lsq.numerics.arrays import Bools, ratio
+from pandas_lsq.numerics.laws.distributions import PROBABLE
+from pandas_lsq.numerics.robust.solution import Rule
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -88,6 +90,9 @@ class Network(Fit):
             "rss": rss,
             "sigma0": np.sqrt(ratio(rss, redundancy * (redundancy > 1e-6))),
         }
+        if self._estimate.robust:  # from the median residual, or the blunders would decide it
+            sizes = pd.Series(np.abs(self._model.reliability(observed)[1])).groupby(kind).median()
+            columns["sigma0"] = sizes.reindex(range(len(KINDS))).to_numpy() / PROBABLE
         return pd.DataFrame(columns, pd.Index(KINDS, name="kind"))[columns["n"] > 0]
 
     def summary(self) -> Summary:
@@ -194,11 +199,9 @@ def network(
     if np.nanmax(sizes) > 1e30:  # products of several must still be within float64
         raise out_of_range("the observations and points")
     plane = Plane(known, sightings, read_datum(known, sightings, free))
-    adjusted = _best(plane)
+    net, adjusted = (None, _best(plane)) if rule is None else _robust(plane, rule)
     model.review_strength(adjusted.normal)
-    dof, net = len(table) - len(adjusted.normal.moving), None
-    if rule is not None:
-        net, adjusted = reweighted_plane(plane, adjusted, dof, rule)
+    dof = len(table) - len(adjusted.normal.moving)
     if adjusted.gross.any():
         bad = np.zeros(len(frame), dtype=bool)
         bad[sightings.used] = adjusted.gross
@@ -237,6 +240,37 @@ def network(
     if net is not None:
         return Network(net.estimate(estimate, scale), net.model(rows), plane, cofactors)
     return Network(estimate=estimate.on_scale(scale), rows=rows, plane=plane, cofactors=cofactors)
+
+
+def _robust(plane: Plane, rule: Rule) -> tuple[RobustNet, AdjustedNet]:
+    """A gross blunder can fold the net of least squares, or keep it from converging, so the start
+    is the approximate coordinates. Only if those lead astray is it that net."""
+    rows, names = plane.sightings, plane.points.names
+    first: tuple[RobustNet, AdjustedNet] | LsqError
+    try:
+        with holding_warnings() as held:
+            first = reweighted_plane(
+                plane, approximate(rows, plane.given, plane.datum, names), rule
+            )
+    except LsqError as error:
+        first = error
+    if isinstance(first, LsqError) or _misplaces_a_point(rows, first[1].gross):
+        with suppress(LsqError):
+            with holding_warnings() as later:
+                second = reweighted_plane(plane, _best(plane).places, rule)
+            if isinstance(first, LsqError) or second[0].misfit < 0.99 * first[0].misfit:
+                first, held = second, later
+    if isinstance(first, LsqError):
+        raise first
+    for message in held:
+        warn(message)
+    return first
+
+
+def _misplaces_a_point(rows: Sightings, gross: Bools) -> bool:
+    """Blunders are scattered, but a false minimum leaves many of one point's rows far out."""
+    ends = np.append(rows.station, rows.target)
+    return bool((3 * np.bincount(ends, np.tile(gross, 2)) > np.bincount(ends)).any())
 
 
 def _best(plane: Plane) -> AdjustedNet:

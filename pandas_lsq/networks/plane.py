@@ -90,12 +90,15 @@ class Plane:
         )
         return np.arctan2(east, north) * self.per_radian
 
+    def begin(self, z: np.ndarray) -> tuple[PlaneGeometry, Floats]:
+        """The geometry, and its unknowns at the places `z`."""
+        z = self.datum.settle(z, self.given)[0]
+        held = np.append(self.datum.anchors(z), np.zeros(len(self.set_stations), dtype=bool))
+        return PlaneGeometry(plane=self, held=held), _joined(z, self.orientations(z))
+
     def adjust(self, z: np.ndarray) -> AdjustedNet:
         """Gauss-Newton steps from the places `z`, shortened where they would do harm."""
-        table, z = self.sightings.table, self.datum.settle(z, self.given)[0]
-        start = _joined(z, self.orientations(z))
-        held = np.append(self.datum.anchors(z), np.zeros(len(self.set_stations), dtype=bool))
-        geometry = PlaneGeometry(plane=self, held=held)
+        table, (geometry, start) = self.sightings.table, self.begin(z)
         problem = SparseProblem(
             geometry=geometry, observed=table.columns[0], root_weights=table.root_weights()
         )

@@ -13,9 +13,11 @@ from pandas_lsq.equations.model import Model
 from pandas_lsq.equations.robust.models import Reweighted
 from pandas_lsq.equations.robust.whole import review_whole, whole_rows
 from pandas_lsq.errors import LsqError
+from pandas_lsq.networks import model
 from pandas_lsq.networks.plane import AdjustedNet, Plane
 from pandas_lsq.networks.survey import DISTANCE
 from pandas_lsq.numerics.arrays import Floats, Table
+from pandas_lsq.numerics.iteration.sparse import SparseProblem
 from pandas_lsq.numerics.robust.solution import Rule
 from pandas_lsq.numerics.robust.whole import Reweighting, Whole
 from pandas_lsq.numerics.solvers.sparse import Normal
@@ -43,15 +45,16 @@ class RobustNet:
         cls,
         adjust: Callable[[Floats, Floats], Solved],
         table: Table,
-        plain: Solved,
+        first: Floats,
         names: pd.Index,
         *,
         dof: int,
         rule: Rule,
         size: Floats | float,
     ) -> RobustNet:
-        """`adjust(values, root_weights)` adjusts the net, as was done for `plain`."""
-        root_weights, last = table.root_weights(), [plain]
+        """`adjust(values, root_weights)` adjusts the net, starting from the residuals `first`."""
+        root_weights = table.root_weights()
+        last: list[Solved] = []
 
         def residuals(values: Floats, weights: Floats) -> Floats:
             last[:] = [adjust(values, root_weights * np.sqrt(weights))]
@@ -65,8 +68,8 @@ class RobustNet:
             dof=dof,
             rule=rule,
             size=size,
-        ).solve(plain.residuals)
-        equations, inside = plain.normal.equations, found.weights == 1
+        ).solve(first)
+        equations, inside = last[0].normal.equations, found.weights == 1
         loose = not inside.all() and bool(
             replace(equations, slopes=equations.slopes * inside[:, None]).loose().any()
         )
@@ -85,6 +88,11 @@ class RobustNet:
         factor = self.found.factor
         return self.table.root_weights() / (factor if factor > 0 else 1.0)
 
+    @property
+    def misfit(self) -> float:
+        """The sum of the residuals' sizes, by which two solutions are compared."""
+        return float(np.abs(self.found.residuals) @ self.table.root_weights())
+
     def estimate(self, plain: Estimate, scale: str | None) -> Estimate:
         sigma0 = self.found.sigma0
         return replace(
@@ -101,22 +109,28 @@ class RobustNet:
         return Reweighted(plain, whole_rows(self.found, self.table, self.leverage), None)
 
 
-def reweighted_plane(
-    plane: Plane, plain: AdjustedNet, dof: int, rule: Rule
-) -> tuple[RobustNet, AdjustedNet]:
-    rows, last = plane.sightings, plain
+def reweighted_plane(plane: Plane, z: np.ndarray, rule: Rule) -> tuple[RobustNet, AdjustedNet]:
+    """From the places `z`. Each step of reweighting is also one of Gauss and Newton."""
+    rows, (geometry, x) = plane.sightings, plane.begin(z)
 
-    def solved() -> Solved:
-        unknowns = plane.values(last.places, last.orientations)
-        return Solved(unknowns=unknowns, residuals=last.residuals, normal=last.normal)
+    def observing(values: Floats, root_weights: Floats) -> Plane:
+        table = replace(rows.table.with_response(values), weights=1 / root_weights)
+        return replace(plane, sightings=replace(rows, table=table))
 
     def adjust(values: Floats, root_weights: Floats) -> Solved:
-        nonlocal last
-        table = replace(rows.table.with_response(values), weights=1 / root_weights)
-        last = replace(plane, sightings=replace(rows, table=table)).adjust(last.places)
-        return solved()
+        nonlocal x
+        own = replace(geometry, plane=observing(values, root_weights))
+        problem = SparseProblem(geometry=own, observed=values, root_weights=root_weights)
+        if (step := problem.step(x)) is None:  # this call explains why
+            model.factorise(own.equations(x, root_weights), plane.points.names[plane.owners])
+        assert step is not None and problem.normal is not None
+        x = problem.advance(step)
+        unknowns = plane.values(*own.split(x))
+        return Solved(unknowns=unknowns, residuals=own.misfit(x), normal=problem.normal)
 
-    size = np.where(rows.kind == DISTANCE, np.abs(plain.places).max(), rows.circle)
-    net = RobustNet.of(adjust, rows.table, solved(), plane.unknowns, dof=dof, rule=rule, size=size)
-    adjust(net.found.pseudo, net.root_weights)
+    dof = len(rows.table) - int((~geometry.held).sum())
+    size = np.where(rows.kind == DISTANCE, np.abs(z).max(), rows.circle)
+    first = geometry.misfit(x)
+    net = RobustNet.of(adjust, rows.table, first, plane.unknowns, dof=dof, rule=rule, size=size)
+    last = observing(net.found.pseudo, net.root_weights).adjust(geometry.split(x)[0])
     return net, replace(last, gross=plane.gross(net.found.residuals))

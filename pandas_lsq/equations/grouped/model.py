@@ -150,6 +150,7 @@ class RevisedGroups(GroupedModel):
         self.method, self.title, self.response = plain.method, plain.title, plain.response
         self.keys, self.plots_curves, self.own = plain.keys, plain.plots_curves, plain.own
         self.independent, self.rounded = plain.independent, plain.rounded
+        self.straight = plain.straight
 
     def own_rows(self, group: int) -> OwnRows | None:
         return self.plain.own_rows(group)
@@ -165,6 +166,9 @@ class RevisedGroups(GroupedModel):
 
     def abscissa(self, observed: Observed) -> tuple[Hashable, Floats] | None:
         return self.plain.abscissa(observed)
+
+    def squares(self, group: int) -> Squares:
+        return self.plain.squares(group)
 
 
 def failures(n: Ints, fewest: int) -> Ints:

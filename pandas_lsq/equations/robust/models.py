@@ -8,7 +8,6 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from pandas_lsq.equations.estimate import Estimate
 from pandas_lsq.equations.grouped.model import GroupedModel, RevisedGroups
 from pandas_lsq.equations.model import Model, Observed, Revised, Reweighed, standardize
 from pandas_lsq.equations.sandwich.grouped import mixed_groups
@@ -74,9 +73,6 @@ class Reweighted(Revised):
 
     def regression(self) -> Regression:
         return self.rows.regression(self.plain.regression(), slice(None))
-
-    def remarks(self, estimate: Estimate) -> list[str]:
-        return []
 
 
 class ReweightedGroups(RevisedGroups):

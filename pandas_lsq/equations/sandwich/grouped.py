@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable
 from copy import copy
 from dataclasses import replace
 from functools import partial
@@ -14,13 +13,10 @@ import pandas as pd
 from pandas_lsq.direct.sandwich import review
 from pandas_lsq.equations.grouped import GroupedFit
 from pandas_lsq.equations.grouped.linear_model import LinearGroupRows, LinearGroupSums
-from pandas_lsq.equations.grouped.model import GroupedModel, Status
-from pandas_lsq.equations.inference.squares import Squares
-from pandas_lsq.equations.model import Observed
+from pandas_lsq.equations.grouped.model import GroupedModel, RevisedGroups, Status
 from pandas_lsq.equations.nonlinear.grouped.model import PlainCurves, SeparateCurves
 from pandas_lsq.equations.sandwich.rows import of_groups
 from pandas_lsq.equations.sandwich.single import predicted
-from pandas_lsq.formulas.own_rows import OwnRows
 from pandas_lsq.intake.keys import Groups
 from pandas_lsq.intake.messages import listing
 from pandas_lsq.numerics.arrays import Bools, Floats, Ints, norm
@@ -54,23 +50,17 @@ def mixed_groups(plain: GroupedModel, mixture: Floats) -> GroupedModel:
     return model
 
 
-class SandwichedGroups(GroupedModel):
+class SandwichedGroups(RevisedGroups):
     """As `Sandwiched`. Of the `rows`, it keeps the groups and clusters, for the cross-check."""
 
     def __init__(
         self, plain: GroupedModel, meat: Meat, size: Floats, rows: Orthonormal | None
     ) -> None:
-        self.plain, self.meat, self.size = plain, meat, size
-        self.method, self.title, self.response = plain.method, plain.title, plain.response
-        self.keys, self.plots_curves, self.own = plain.keys, plain.plots_curves, plain.own
-        self.independent, self.rounded = plain.independent, plain.rounded
-        self.straight = plain.straight
+        super().__init__(plain)
+        self.meat, self.size = meat, size
         self._cells = (
             None if rows is None or rows.clusters is None else (rows.groups, rows.clusters)
         )
-
-    def own_rows(self, group: int) -> OwnRows | None:
-        return self.plain.own_rows(group)
 
     def roots(self, groups: Ints, positions: Ints) -> Floats:
         roots = self.meat.take(groups).roots(self.plain.roots(groups, positions))
@@ -80,21 +70,6 @@ class SandwichedGroups(GroupedModel):
         mix = partial(mixed_groups, self.plain)
         values, errors = predicted(self.meat, self.plain, mix, frame, groups)
         return values, errors * np.append(self.size, np.nan)[groups]
-
-    def membership(self) -> Ints:
-        return self.plain.membership()
-
-    def observed(self) -> Observed:
-        return self.plain.observed()
-
-    def reliability(self, observed: Observed) -> tuple[Floats, Floats]:
-        return self.plain.reliability(observed)
-
-    def abscissa(self, observed: Observed) -> tuple[Hashable, Floats] | None:
-        return self.plain.abscissa(observed)
-
-    def squares(self, group: int) -> Squares:
-        return self.plain.squares(group)
 
     def regression(self, groups: Ints) -> Regression:
         problem, clusters = self.plain.regression(groups), None

@@ -43,4 +43,5 @@ def _iterated(values: Floats, counts: Floats | None) -> tuple[Floats, Bools]:
         deviation = FROM_DRAWN_IN * np.sqrt(squares / (n[own] - 1))
         return np.column_stack([shift, deviation - x[:, 1]]), deviation
 
-    return settle(step_at, np.tile([0.0, 1.0], (len(values), 1)))
+    # There is just one end, so leaps may be long, but not so long as to pass s* = 0.
+    return settle(step_at, np.tile([0.0, 1.0], (len(values), 1)), reach=0.5)

@@ -6,13 +6,12 @@ from collections.abc import Callable
 
 import numpy as np
 
-from pandas_lsq.numerics.arrays import EPS, Bools, Floats, Ints, norm
+from pandas_lsq.numerics.arrays import EPS, Bools, Floats, Ints, norm, ratio
 from pandas_lsq.numerics.iteration.loop import CLOSE_MOVE, CLOSE_ROUNDINGS
 from pandas_lsq.numerics.robust.batch import solved
 
 MOST_STEPS = 500
 NEGLIGIBLE = 1e-10  # of a standard error
-_SMALL = 0.1  # likewise; no leap is longer, or follows a longer step, lest it reach another end
 
 
 class Leaps:
@@ -22,7 +21,8 @@ class Leaps:
     """
 
     def __init__(self, groups: int, size: int, memory: int) -> None:
-        self.target, self.step = np.zeros((2, groups, size))
+        self.target: Floats = np.zeros((groups, size))
+        self.step: Floats = np.zeros((groups, size))
         self.targets, self.steps = np.zeros((2, groups, memory, size))  # their last changes
         self.length: Floats = np.full(groups, np.inf)
         self.leapt, self.rest = np.zeros(groups, dtype=bool), np.ones(groups, dtype=np.intp)
@@ -32,16 +32,18 @@ class Leaps:
         for name in ("target", "step", "targets", "steps", "length", "leapt", "rest"):
             setattr(self, name, getattr(self, name)[groups])
 
-    def onward(self, x: Floats, step: Floats, length: Floats, unit: Floats) -> Floats:
-        """Where to go on from, given the `step` at `x`, its `length`, and that of a
-        standard error."""
+    def onward(self, x: Floats, step: Floats, length: Floats, reach: Floats) -> Floats:
+        """Where to go on from, given the `step` at `x`, its `length`, and the `reach` of a leap.
+
+        None follows a step longer than that, lest it come to another end than the steps would.
+        """
         undone = self.leapt & ~(length < self.length)
         target, slot = x + step, self.turn % self.steps.shape[1]
         self.turn += 1
         self.targets[:, slot], self.steps[:, slot] = target - self.target, step - self.step
         target[undone] = self.target[undone]
         self.rest[undone] = 3  # plain steps, which are sure to make headway
-        forgotten = (self.rest > 0) | ~(length < _SMALL * unit)
+        forgotten = (self.rest > 0) | ~(length < reach)
         self.targets[forgotten] = self.steps[forgotten] = 0.0
         self.rest -= self.rest > 0
         self.target, self.step, self.length, self.leapt = target, step, length, ~forgotten
@@ -52,17 +54,18 @@ class Leaps:
         leap = -(solved(normal, changes @ heading[:, :, None]) * self.targets).sum(axis=1)
         # Steps that grow come to 0 only behind us, at a point that repels the plain iteration.
         self.leapt &= np.einsum("gi,gi->g", leap + step, heading) > 0
-        leap *= np.minimum(_SMALL * unit / np.maximum(norm(leap), 1e-300), 1)[:, None]
+        leap *= np.fmin(ratio(reach, np.maximum(norm(leap), reach)), 1)[:, None]
         return target + leap * self.leapt[:, None]
 
 
 def settle(
-    step_at: Callable[[Ints, Floats], tuple[Floats, Floats]], start: Floats
+    step_at: Callable[[Ints, Floats], tuple[Floats, Floats]], start: Floats, reach: float = 0.1
 ) -> tuple[Floats, Bools]:
     """Where each group's steps come to nothing, and whether they did.
 
     The ends are judged as in `iteration.loop`, but for each group by itself.
-    `step_at(groups, x)` gives the steps of these groups, and the length of a standard error.
+    `step_at(groups, x)` gives the steps of these groups, and the length of a standard error, in
+    which the `reach` of a leap is measured.
     """
     end, settled = start.copy(), np.zeros(len(start), dtype=bool)
     groups, x = np.arange(len(start)), start
@@ -77,7 +80,7 @@ def settle(
         going = (length > NEGLIGIBLE * unit + rounding / 8) & ~stalled
         if not going.any():
             break
-        x = leaps.onward(x, step, length, unit)
+        x = leaps.onward(x, step, length, reach * unit)
         if not going.all():
             groups, x = groups[going], x[going]
             leaps.keep(going)

@@ -51,14 +51,17 @@ class Reweighting:
     size: Floats | float = 0.0  # of other numbers whose rounding the residuals bear
 
     def solve(self, residuals: Floats) -> Whole:
-        """From the residuals of least squares."""
+        """From these residuals, as of least squares."""
         self.values = self.observed.copy()
         self.counted = None if self.counts is None else self.counts[None]
         sizes = np.maximum(np.abs(self.observed), self.size) * self.root_weights
         self.noise = 4 * EPS * float(usual(sizes[None], self.counted)[0])
-        self.weights = np.ones(len(residuals))
         if not self.dof:
-            return replace(self._conclude(0 * residuals, True), factor=1.0, sigma0=np.nan)
+            self.weights = np.ones(len(residuals))
+            self.adjust(self.values, self.weights)
+            return replace(
+                self._conclude(0 * residuals, True), factor=1.0, sigma0=np.nan, weights=self.weights
+            )
         self.leaps = Leaps(1, len(residuals), memory=6)
         last = iterate(
             self._step, residuals * self.root_weights, limit=MOST_STEPS, damping=self._onward
@@ -77,7 +80,7 @@ class Reweighting:
         # within the solver's reach, and by stages the fitted value gets its digits.
         sizes = np.abs(reduced)
         limit = np.maximum(_DRAWN_IN * max(scale, np.quantile(sizes, 0.75)), sizes / _DRAWN_IN)
-        excess = np.copysign(np.maximum(sizes - limit, 0), reduced)
+        excess = np.copysign((sizes - limit) * (sizes > 10 * limit), reduced)
         if excess.any():
             self.values -= excess / self.root_weights
             reduced, self.leaps = reduced - excess, Leaps(1, len(reduced), memory=6)
@@ -94,9 +97,9 @@ class Reweighting:
         )
 
     def _onward(self, step: Step) -> Floats:
-        # The end is unique for a given scale, so the leaps may be bold.
-        move, unit = norm(step.correction[None]), np.array([100 * step.scatter])
-        return self.leaps.onward(step.x[None], step.correction[None], move, unit)[0]
+        # The least sum is unique for a given scale, so the leaps may be long.
+        move, reach = norm(step.correction[None]), 10 * step.scatter + norm(step.x[None])
+        return self.leaps.onward(step.x[None], step.correction[None], move, reach)[0]
 
     def _conclude(self, reduced: Floats, converged: bool) -> Whole:
         sigma0, scale = self._scales(reduced)
