@@ -14,7 +14,7 @@ from pandas_lsq.display.summary import Summary, rows_shown
 from pandas_lsq.equations.components import forecast
 from pandas_lsq.equations.components.model import WithComponents
 from pandas_lsq.equations.estimate import Estimate
-from pandas_lsq.equations.prediction.forecast import ErrorRule, Forecast, OwnError
+from pandas_lsq.equations.prediction.forecast import Forecast, OwnError, OwnErrorRule
 from pandas_lsq.equations.result import Fit
 from pandas_lsq.errors import holding_warnings
 from pandas_lsq.formulas.design import INTERCEPT
@@ -52,7 +52,7 @@ class FitWithComponents(Fit):
     def _widening(self) -> Floats:
         return self._found.widening(self._root)
 
-    def _error_rule(self) -> ErrorRule:
+    def _error_rule(self) -> OwnErrorRule:
         forecast.need_one_class(self._found)
         return super()._error_rule()
 

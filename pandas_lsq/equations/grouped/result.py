@@ -19,10 +19,18 @@ from pandas_lsq.equations.grouped.rows import GroupedRows, Member
 from pandas_lsq.equations.inference.squares import is_profile, need_right_weights
 from pandas_lsq.equations.kept_frame import KeptFrame
 from pandas_lsq.equations.model import Root
+from pandas_lsq.equations.prediction.forecast import (
+    Forecast,
+    OwnErrorRule,
+    read_interval,
+    with_own_error,
+)
 from pandas_lsq.equations.result import Fit
 from pandas_lsq.errors import LsqError
-from pandas_lsq.intake.columns import as_frame
+from pandas_lsq.intake.columns import Column, as_frame
 from pandas_lsq.intake.messages import level, show
+from pandas_lsq.intake.scale import SANDWICHES
+from pandas_lsq.intake.stated import Sigma
 from pandas_lsq.numerics.arrays import Bools, Floats, ratio
 from pandas_lsq.numerics.laws.distributions import PROBABLE, chi2_tail, coverage_factor
 
@@ -214,16 +222,37 @@ class GroupedFit(Shown):
         fit._frame = self._frame
         return fit
 
-    def predict(self, frame: pd.DataFrame | Mapping[Hashable, Any]) -> pd.DataFrame:
+    def predict(
+        self,
+        frame: pd.DataFrame | Mapping[Hashable, Any],
+        *,
+        interval: Literal["curve", "observation"] | None = None,
+        sigma: Sigma | None = None,
+        weight: Column | float | None = None,
+        alpha: float = 0.05,
+    ) -> pd.DataFrame:
         """As `Fit.predict`, with each row in the group that its keys name.
 
         A row gets NaN if its group is unknown, or could not be fitted.
         """
+        from pandas_lsq.equations.prediction import anatomy
+
         rows = as_frame(frame)
+        given, risk = read_interval(rows, interval, sigma=sigma, weight=weight, alpha=alpha)
         groups = self._rows.groups_of(rows)
         values, errors = self._rows.predict(rows, groups)
         se = _scaled(np.where(np.isnan(values), np.nan, errors), np.append(self._unit, 1)[groups])
-        return pd.DataFrame({"value": values, "se": se, "pe": PROBABLE * se}, rows.index.view())
+        dof = 0 if risk is None else np.append(self._error_dof, 0)[groups]
+        forecast = Forecast(value=values, se=se, dof=dof)
+        if given is not None:
+            rule = OwnErrorRule(
+                weighting=anatomy.weighting(self._model),
+                stated=self._estimates.stated,
+                distrusted=self.scale in SANDWICHES,
+            )
+            unit = np.append(self._sigma0 if rule.distrusted else self._unit, np.nan)[groups]
+            forecast = with_own_error(forecast, rule.own_error(given), unit)
+        return forecast.table(rows.index, risk)
 
     def conf_int(
         self, alpha: float = 0.05, *, method: Literal["linear", "profile"] = "linear"

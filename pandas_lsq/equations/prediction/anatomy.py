@@ -20,6 +20,7 @@ from pandas_lsq.equations.model import Model, Observed, Revised
 from pandas_lsq.equations.nonlinear.curve import Inputs
 from pandas_lsq.equations.nonlinear.grouped.model import PlainCurves, SeparateCurves
 from pandas_lsq.equations.nonlinear.model import NonlinearModel, read_new_rows
+from pandas_lsq.equations.robust.models import Reweighted, ReweightedGroups
 from pandas_lsq.expressions.callables import Function
 from pandas_lsq.formulas.design import Design, Weighting
 from pandas_lsq.numerics.arrays import Floats, Ints, Table, norm
@@ -62,6 +63,9 @@ def weighting(model: Model | GroupedModel) -> Weighting | None:
     whole = _whole(model)
     if isinstance(whole, _LINEAR):
         return whole.design.weighting
+    outer = model._rows.model if isinstance(model, Member) else model
+    if isinstance(outer, Reweighted | ReweightedGroups):  # whose plain model has robust weights
+        return Weighting.of(outer.rows.table)
     if isinstance(whole, NonlinearModel):
         return Weighting.of(whole.curve.rows.table)
     return Weighting.of(whole.statement.table) if isinstance(whole, _CURVES) else None

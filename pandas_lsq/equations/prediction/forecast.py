@@ -64,7 +64,7 @@ def with_own_error(curve: Forecast, own: OwnError | None, unit: Any) -> Forecast
 
 
 @dataclass(frozen=True, kw_only=True)
-class ErrorRule:
+class OwnErrorRule:
     """How a fit understood the errors of its rows, and so understands those of new ones."""
 
     weighting: Weighting | None

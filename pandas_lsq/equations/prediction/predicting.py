@@ -10,9 +10,9 @@ import pandas as pd
 
 from pandas_lsq.equations.estimate import Adjusted
 from pandas_lsq.equations.prediction.forecast import (
-    ErrorRule,
     Forecast,
     OwnError,
+    OwnErrorRule,
     read_interval,
     with_own_error,
 )
@@ -213,12 +213,12 @@ class Predicting(Adjusted):
     def _distrusts_weights(self) -> bool:
         return self._estimate.scale in SANDWICHES
 
-    def _error_rule(self) -> ErrorRule:
+    def _error_rule(self) -> OwnErrorRule:
         from pandas_lsq.equations.prediction import anatomy
 
         if anatomy.inputs(self._model) is None:
             self._model.predict(pd.DataFrame())  # refuses, with the reason
-        return ErrorRule(
+        return OwnErrorRule(
             weighting=anatomy.weighting(self._model),
             stated=self._estimate.stated,
             distrusted=self._distrusts_weights,

@@ -136,6 +136,25 @@ def test_errors_that_distrust_the_weights_need_the_new_one(options):
         observed(fit)
 
 
+@pytest.mark.parametrize(
+    ("options", "own"),
+    [
+        ({}, {}),
+        ({"weight": "p"}, {"sigma": 2}),
+        ({"sigma": "u", "scale": "larger"}, {"sigma": "u"}),
+        ({"scale": "sandwich"}, {"weight": "p"}),
+    ],
+)
+def test_each_group_has_the_limits_of_its_own_fit(options, own):
+    df = observations(40, 2)
+    new = pd.concat([df[:8], df[:1].assign(g=7)], ignore_index=True)
+    found = df.lsq.fit("y ~ a", by="g", **options).predict(new, interval="observation", **own)
+    assert found.iloc[-1].isna().all()
+    for group, rows in new[:8].groupby("g"):
+        alone = df[df["g"] == group].lsq.fit("y ~ a", **options)
+        close(found.loc[rows.index], alone.predict(rows, interval="observation", **own), 1e-9)
+
+
 def test_coverage():
     """With stated errors the samples of one calibration are nearly independent, so few will do."""
     _, *found = average(interval_trials.trial, 40, "stated errors")
