@@ -17,15 +17,15 @@ ERROR_FACTOR = 1.25
 def algorithm_a(members: Members, deviations: Floats) -> tuple[Floats, Floats, Bools]:
     """Given the values less their group's median: x* likewise, s*, and whether they settled."""
     found, settled = np.zeros((members.count, 2)), np.ones(members.count, dtype=bool)
-    for layout in members.layouts(settled):
-        values, counts = layout.of(deviations), members.counts_of(layout)
+    for stacking in members.stackings(settled):
+        values, counts = stacking.of(deviations), members.counts_of(stacking)
         unit = FROM_MEDIAN * median(np.abs(values), counts)
         live = np.flatnonzero(unit > 0)
         with np.errstate(over="ignore"):
-            end, settled[layout.groups[live]] = _iterated(
+            end, settled[stacking.groups[live]] = _iterated(
                 values[live] / unit[live, None], None if counts is None else counts[live]
             )
-        found[layout.groups[live]] = end * unit[live, None]
+        found[stacking.groups[live]] = end * unit[live, None]
     return found[:, 0], found[:, 1], settled
 
 

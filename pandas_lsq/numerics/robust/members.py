@@ -1,4 +1,4 @@
-"""The usable rows of a robust fit, and their division into batches."""
+"""The usable rows of a robust fit, and their division into stacks."""
 
 from __future__ import annotations
 
@@ -9,8 +9,8 @@ from functools import cached_property
 import numpy as np
 
 from pandas_lsq.numerics.arrays import EPS, Bools, Floats, Ints
-from pandas_lsq.numerics.robust.batch import CELLS, Batch
 from pandas_lsq.numerics.robust.scales import median
+from pandas_lsq.numerics.robust.stack import CELLS, Stack
 
 _FEW = 1000  # rows that tell the usual size of a number
 
@@ -26,7 +26,7 @@ class Reduced:
 
 
 @dataclass(frozen=True)
-class Layout:
+class Stacking:
     """Some groups of one size, and the places of their rows; None for all the rows there are."""
 
     groups: Ints
@@ -50,11 +50,11 @@ class Members:
     counts: Floats | None
     places: Ints | None = None  # where the rows stand in a `Reduced`, if they are a choice of them
 
-    def layouts(self, wanted: Bools, width: int = 1) -> Iterator[Layout]:
+    def stackings(self, wanted: Bools, width: int = 1) -> Iterator[Stacking]:
         """Those of the `wanted` groups that have rows. A row will need `width` numbers."""
         if self.count == 1:
             if wanted[0] and len(self.groups):
-                yield Layout(np.zeros(1, dtype=np.intp), None)
+                yield Stacking(np.zeros(1, dtype=np.intp), None)
             return
         sizes = np.bincount(self.groups, minlength=self.count)
         firsts, by_group = np.cumsum(sizes) - sizes, self._by_group
@@ -65,35 +65,35 @@ class Members:
             at_once = max(CELLS // (size * width), 1)
             for at in range(0, len(alike), at_once):
                 chosen = alike[at : at + at_once]
-                yield Layout(chosen, by_group[firsts[chosen, None] + np.arange(size)])
+                yield Stacking(chosen, by_group[firsts[chosen, None] + np.arange(size)])
 
     @cached_property
     def _by_group(self) -> Ints:
         return in_order(self.groups, self.count)
 
-    def counts_of(self, layout: Layout) -> Floats | None:
-        return None if self.counts is None else layout.of(self.counts)
+    def counts_of(self, stacking: Stacking) -> Floats | None:
+        return None if self.counts is None else stacking.of(self.counts)
 
-    def batch(self, layout: Layout, reduced: Reduced) -> Batch:
-        counts, rows = self.counts_of(layout), layout.rows
+    def stack(self, stacking: Stacking, reduced: Reduced) -> Stack:
+        counts, rows = self.counts_of(stacking), stacking.rows
         if self.places is not None:
             rows = self.places[None] if rows is None else self.places[rows]
-            layout = replace(layout, rows=rows)
+            stacking = replace(stacking, rows=rows)
         slopes = reduced.slopes[:, None] if rows is None else reduced.slopes.take(rows, axis=1)
-        misfits = layout.of(reduced.misfits)
-        return Batch(
+        misfits = stacking.of(reduced.misfits)
+        return Stack(
             slopes=slopes.swapaxes(0, 1),
             misfits=misfits,
             counts=counts,
-            dof=reduced.dof[layout.groups],
-            noise=EPS * (usual(layout.of(reduced.observed), counts) + 4 * usual(misfits, counts)),
+            dof=reduced.dof[stacking.groups],
+            noise=EPS * (usual(stacking.of(reduced.observed), counts) + 4 * usual(misfits, counts)),
         )
 
     def medians(self, values: Floats) -> Floats:
         """Each group's; NaN for one with no rows."""
         found = np.full(self.count, np.nan)
-        for layout in self.layouts(np.ones(self.count, dtype=bool)):
-            found[layout.groups] = median(layout.of(values), self.counts_of(layout))
+        for stacking in self.stackings(np.ones(self.count, dtype=bool)):
+            found[stacking.groups] = median(stacking.of(values), self.counts_of(stacking))
         return found
 
     def distinct(self, columns: Sequence[Floats]) -> Members:

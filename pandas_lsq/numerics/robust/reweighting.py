@@ -8,14 +8,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from pandas_lsq.numerics.arrays import Bools, Floats, Ints
-from pandas_lsq.numerics.robust.batch import Batch
 from pandas_lsq.numerics.robust.influence import EFFICIENT, HUBER, RESISTANT, Bisquare, Huber
 from pandas_lsq.numerics.robust.scales import median, median_scale, resistant_scale
 from pandas_lsq.numerics.robust.settling import settle
+from pandas_lsq.numerics.robust.stack import Stack
 
 _ON_THE_FIT = 1e3  # roundings
 
-ScaleOf = Callable[[Batch, Ints, Floats], Floats]  # of some groups, their numbers and residuals
+ScaleOf = Callable[[Stack, Ints, Floats], Floats]  # of some groups, their numbers and residuals
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -26,21 +26,21 @@ class Settled:
     weights: Floats
     converged: Bools
 
-    def final_weights(self, batch: Batch) -> Floats:
+    def final_weights(self, stack: Stack) -> Floats:
         """Where the scale has come to 0, a row is either on the fit or rejected."""
-        if not (vanished := self.scale <= batch.noise).any():
+        if not (vanished := self.scale <= stack.noise).any():
             return self.weights
-        on_the_fit = np.abs(self.residuals) <= _ON_THE_FIT * batch.noise[:, None]
+        on_the_fit = np.abs(self.residuals) <= _ON_THE_FIT * stack.noise[:, None]
         return np.where(vanished[:, None], on_the_fit, self.weights)
 
 
-def reweighted(batch: Batch, start: Floats, law: Huber | Bisquare, scale_of: ScaleOf) -> Settled:
-    part = batch
+def reweighted(stack: Stack, start: Floats, law: Huber | Bisquare, scale_of: ScaleOf) -> Settled:
+    part = stack
 
     def step_at(groups: Ints, x: Floats) -> tuple[Floats, Floats]:
         nonlocal part
         if len(groups) < len(part):
-            part = batch.take(groups)
+            part = stack.take(groups)
         residuals = part.residuals(x)
         scale = np.maximum(scale_of(part, groups, residuals), part.noise)
         step = part.step(law.weight(residuals / scale[:, None]), residuals)
@@ -48,37 +48,37 @@ def reweighted(batch: Batch, start: Floats, law: Huber | Bisquare, scale_of: Sca
         return step, scale
 
     x, converged = settle(step_at, start)
-    residuals = batch.residuals(x)
-    scale = np.maximum(scale_of(batch, np.arange(len(batch)), residuals), batch.noise)
+    residuals = stack.residuals(x)
+    scale = np.maximum(scale_of(stack, np.arange(len(stack)), residuals), stack.noise)
     weights = law.weight(residuals / scale[:, None])
     return Settled(x=x, residuals=residuals, scale=scale, weights=weights, converged=converged)
 
 
-def huber(batch: Batch, least: float = 0.0, most: float = np.inf) -> Settled:
+def huber(stack: Stack, least: float = 0.0, most: float = np.inf) -> Settled:
     """Huber's estimate, with the scale from the median residual, kept from `least` to `most`."""
 
-    def scale_of(part: Batch, _: Ints, residuals: Floats) -> Floats:
+    def scale_of(part: Stack, _: Ints, residuals: Floats) -> Floats:
         if least == most:
             return np.full(len(part), least)
         return np.clip(median_scale(part, residuals), least, most)
 
-    start = np.zeros((len(batch), batch.unknowns))
-    if batch.unknowns == 1 and batch.slopes.all():
-        start[:, 0] = median(batch.misfits / batch.slopes[:, 0], batch.counts)
-    return reweighted(batch, start, HUBER, scale_of)
+    start = np.zeros((len(stack), stack.unknowns))
+    if stack.unknowns == 1 and stack.slopes.all():
+        start[:, 0] = median(stack.misfits / stack.slopes[:, 0], stack.counts)
+    return reweighted(stack, start, HUBER, scale_of)
 
 
-def resistant(batch: Batch, start: Floats) -> Settled:
+def resistant(stack: Stack, start: Floats) -> Settled:
     """The S-estimate that `start` leads to: a minimum of `resistant_scale`."""
-    scales = resistant_scale(batch, batch.residuals(start))
+    scales = resistant_scale(stack, stack.residuals(start))
 
-    def scale_of(part: Batch, groups: Ints, residuals: Floats) -> Floats:
+    def scale_of(part: Stack, groups: Ints, residuals: Floats) -> Floats:
         scales[groups] = resistant_scale(part, residuals, scales[groups])
         return scales[groups]
 
-    return reweighted(batch, start, RESISTANT, scale_of)
+    return reweighted(stack, start, RESISTANT, scale_of)
 
 
-def efficient(batch: Batch, start: Floats, scale: Floats) -> Settled:
+def efficient(stack: Stack, start: Floats, scale: Floats) -> Settled:
     """The bisquare estimate that `start` leads to, with the scale held."""
-    return reweighted(batch, start, EFFICIENT, lambda _, groups, __: scale[groups])
+    return reweighted(stack, start, EFFICIENT, lambda _, groups, __: scale[groups])

@@ -13,12 +13,12 @@ import numpy as np
 
 from pandas_lsq.numerics.arrays import Bools, Floats, keep_freed_memory, norm
 from pandas_lsq.numerics.iteration.loop import CLOSE_MOVE, CLOSE_ROUNDINGS
-from pandas_lsq.numerics.robust.batch import Batch
-from pandas_lsq.numerics.robust.members import Layout, Members, Reduced
+from pandas_lsq.numerics.robust.members import Members, Reduced, Stacking
 from pandas_lsq.numerics.robust.reweighting import Settled, efficient, huber, resistant
 from pandas_lsq.numerics.robust.scales import median_scale
 from pandas_lsq.numerics.robust.search import search
 from pandas_lsq.numerics.robust.solution import RobustSolution, Rule
+from pandas_lsq.numerics.robust.stack import Stack
 
 _MOST_ROUNDS = 50
 _NEGLIGIBLE = 1e-8  # of a standard error
@@ -46,9 +46,9 @@ class Rounds:
         keep_freed_memory()
         with np.errstate(all="ignore"):
             starts = self._starts(reduced, wanted)
-            for layout in self.members.layouts(wanted):
-                batch = self.members.batch(layout, reduced)
-                found.enter(batch, layout, self.rule, *self._settle(batch, layout, starts))
+            for stacking in self.members.stackings(wanted):
+                stack = self.members.stack(stacking, reduced)
+                found.enter(stack, stacking, self.rule, *self._settle(stack, stacking, starts))
         return found
 
     def solve(self, refit: Callable[[Floats | None], Reduced], *, linear: bool) -> RobustSolution:
@@ -65,35 +65,35 @@ class Rounds:
             going &= reduced.dof > 0
             with np.errstate(all="ignore"):
                 starts = self._starts(reduced, going & searched)
-                for layout in members.layouts(going, len(reduced.slopes)):
-                    batch, own = members.batch(layout, reduced), layout.groups
-                    end, first, sigma0 = self._settle(batch, layout, starts)
-                    rounding = CLOSE_ROUNDINGS * batch.noise * np.sqrt(batch.n)
+                for stacking in members.stackings(going, len(reduced.slopes)):
+                    stack, own = members.stack(stacking, reduced), stacking.groups
+                    end, first, sigma0 = self._settle(stack, stacking, starts)
+                    rounding = CLOSE_ROUNDINGS * stack.noise * np.sqrt(stack.n)
                     moves = np.maximum(norm(end.x) - rounding, 0) / end.scale
                     done = (moves <= _NEGLIGIBLE) | ((moves <= CLOSE_MOVE) & (moves >= last[own]))
                     # With a scale of 0, only a fit to the exact rows alone is itself exact.
-                    done &= (end.scale > batch.noise) | (number > 0)
-                    far = moves > (1e6 * np.sqrt(batch.n) if linear else _FAR)
-                    far |= ~done & (end.scale <= batch.noise)
+                    done &= (end.scale > stack.noise) | (number > 0)
+                    far = moves > (1e6 * np.sqrt(stack.n) if linear else _FAR)
+                    far |= ~done & (end.scale <= stack.noise)
                     going[own], searched[own], last[own] = ~done, far & (number < 12), moves
                     if done.any():
-                        found.enter(batch, layout, self.rule, end, first, sigma0)
+                        found.enter(stack, stacking, self.rule, end, first, sigma0)
                     if not done.all():  # the others keep their weights, and so their coordinates
-                        fresh = self._positive(end, batch, layout)
-                        layout.put(weights, np.where(done[:, None], layout.of(weights), fresh))
+                        fresh = self._positive(end, stack, stacking)
+                        stacking.put(weights, np.where(done[:, None], stacking.of(weights), fresh))
             if not going.any():
                 break
             reduced = refit(weights)
         found.converged &= ~going
         return found
 
-    def _positive(self, end: Settled, batch: Batch, layout: Layout) -> Floats:
+    def _positive(self, end: Settled, stack: Stack, stacking: Stacking) -> Floats:
         """A rejected row must stay in the fit, to keep its residual, but must not pull."""
-        weights = end.final_weights(batch)
+        weights = end.final_weights(stack)
         if weights.all():
             return weights
         least = 1e-30 / np.maximum(np.abs(end.residuals) / end.scale[:, None], 1)
-        least *= 1.0 if self.tame is None else layout.of(self.tame)
+        least *= 1.0 if self.tame is None else stacking.of(self.tame)
         return np.maximum(weights, np.maximum(least, 1e-200))
 
     def _starts(self, reduced: Reduced, wanted: Bools) -> Floats | None:
@@ -102,25 +102,25 @@ class Rounds:
             return None
         distinct, starts = self.distinct, np.full((len(wanted), len(reduced.slopes)), np.nan)
         remote = self.remoteness[distinct.places]
-        for layout in distinct.layouts(wanted, 4 * len(reduced.slopes)):
-            starts[layout.groups] = search(distinct.batch(layout, reduced), layout.of(remote))
+        for stacking in distinct.stackings(wanted, 4 * len(reduced.slopes)):
+            starts[stacking.groups] = search(distinct.stack(stacking, reduced), stacking.of(remote))
         return starts
 
     def _settle(
-        self, batch: Batch, layout: Layout, starts: Floats | None
+        self, stack: Stack, stacking: Stacking, starts: Floats | None
     ) -> tuple[Settled, Settled | None, Floats]:
         """The estimate, any S-estimate that it began from, and the robust scale."""
         least, most = self.rule.least, self.rule.most
         if starts is None:
-            end = huber(batch, least, most)
-            return end, None, median_scale(batch, end.residuals) if least else end.scale
-        start = starts[layout.groups]
+            end = huber(stack, least, most)
+            return end, None, median_scale(stack, end.residuals) if least else end.scale
+        start = starts[stacking.groups]
         if (lacking := np.isnan(start)).any():
-            again = batch.step(layout.of(self.first_weights), batch.misfits)
+            again = stack.step(stacking.of(self.first_weights), stack.misfits)
             start = np.where(lacking, again, start)
-        first = resistant(batch, start)
-        layout.put(self.first_weights, first.weights)
-        return efficient(batch, first.x, np.clip(first.scale, least, most)), first, first.scale
+        first = resistant(stack, start)
+        stacking.put(self.first_weights, first.weights)
+        return efficient(stack, first.x, np.clip(first.scale, least, most)), first, first.scale
 
 
 def remoteness(members: Members, columns: Sequence[Floats]) -> Floats:

@@ -6,8 +6,8 @@ import numpy as np
 
 from pandas_lsq.numerics.arrays import Floats
 from pandas_lsq.numerics.laws.distributions import PROBABLE
-from pandas_lsq.numerics.robust.batch import Batch
 from pandas_lsq.numerics.robust.influence import RESISTANT
+from pandas_lsq.numerics.robust.stack import Stack
 
 _SORTED = 256  # shorter rows are sorted sooner than they are partitioned
 
@@ -36,38 +36,38 @@ def _ranked(values: Floats, counts: Floats, rank: Floats) -> tuple[Floats, Float
     return values[groups, order[groups, lower]], values[groups, order[groups, upper]]
 
 
-def median_scale(batch: Batch, residuals: Floats) -> Floats:
+def median_scale(stack: Stack, residuals: Floats) -> Floats:
     """From the median size of the residuals, which is a probable error."""
-    return median(np.abs(residuals), batch.counts) / PROBABLE
+    return median(np.abs(residuals), stack.counts) / PROBABLE
 
 
-def rough_scale(batch: Batch, residuals: Floats) -> Floats:
+def rough_scale(stack: Stack, residuals: Floats) -> Floats:
     """Near `resistant_scale`, and 0 where that is. It passes over residuals that are 0 by force."""
-    sizes, rank = np.abs(residuals), batch.n - batch.dof / 2
-    if batch.counts is not None:
-        return _ranked(sizes, batch.counts, rank)[0] / PROBABLE
+    sizes, rank = np.abs(residuals), stack.n - stack.dof / 2
+    if stack.counts is not None:
+        return _ranked(sizes, stack.counts, rank)[0] / PROBABLE
     sizes.sort(axis=1)
-    return sizes[np.arange(len(batch)), np.ceil(rank).astype(np.intp) - 1] / PROBABLE
+    return sizes[np.arange(len(stack)), np.ceil(rank).astype(np.intp) - 1] / PROBABLE
 
 
 def resistant_scale(
-    batch: Batch, residuals: Floats, near: Floats | None = None, tolerance: float = 1e-7
+    stack: Stack, residuals: Floats, near: Floats | None = None, tolerance: float = 1e-7
 ) -> Floats:
     """The s for which the losses of residuals/s add up to half the degrees of freedom.
 
-    It is no less than the batch's `noise`. The losses are concave in 1/s², so Newton's steps in
+    It is no less than the stack's `noise`. The losses are concave in 1/s², so Newton's steps in
     that can overshoot only toward 0, and their error is about the square of the last one.
     """
-    scale = np.maximum(rough_scale(batch, residuals) if near is None else near, batch.noise)
-    n = batch.n
+    scale = np.maximum(rough_scale(stack, residuals) if near is None else near, stack.noise)
+    n = stack.n
     for _ in range(100):
         room = RESISTANT.room(residuals / scale[:, None])
         squares = room * room
-        second, third = batch.total(squares), batch.total(np.multiply(squares, room, out=room))
-        lacking = batch.dof / 2 - (n - third)
+        second, third = stack.total(squares), stack.total(np.multiply(squares, room, out=room))
+        lacking = stack.dof / 2 - (n - third)
         # The floor on the slope keeps rounding from moving a scale at which the losses are flat.
         change = np.clip(lacking / np.maximum(3 * (second - third), 1e-7), -0.9, 1e3)
-        scale, before = np.maximum(scale / np.sqrt(1 + change), batch.noise), scale
+        scale, before = np.maximum(scale / np.sqrt(1 + change), stack.noise), scale
         if not (np.abs(scale - before) > tolerance * scale).any():
             break
     return scale

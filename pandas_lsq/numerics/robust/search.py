@@ -10,10 +10,10 @@ from __future__ import annotations
 import numpy as np
 
 from pandas_lsq.numerics.arrays import Floats, Ints
-from pandas_lsq.numerics.robust.batch import CELLS, Batch, solved
 from pandas_lsq.numerics.robust.influence import RESISTANT
 from pandas_lsq.numerics.robust.reweighting import huber, resistant
 from pandas_lsq.numerics.robust.scales import median, resistant_scale, rough_scale
+from pandas_lsq.numerics.robust.stack import CELLS, Stack, solved
 
 _SEED = 0
 _SAMPLE, _SAMPLE_AN_UNKNOWN = 2000, 40  # rows on which the search is made
@@ -22,19 +22,19 @@ _ROUNDS = ((1, 10), (6, 3))  # so many steps, after which so many trials are kep
 _MOST_MOVES = 1000
 
 
-def search(batch: Batch, remoteness: Floats) -> Floats:
+def search(stack: Stack, remoteness: Floats) -> Floats:
     """A start for `resistant`. `remoteness` says how far each row lies from the others."""
-    if batch.rows > (size := max(_SAMPLE, _SAMPLE_AN_UNKNOWN * batch.unknowns)):
-        rows, counts = _sample(batch, size)
-        batch, remoteness = batch.with_rows(rows, counts), np.take_along_axis(remoteness, rows, 1)
-    trials = np.concatenate([_exact_fits(batch), _safe_starts(batch, remoteness)], axis=1)
+    if stack.rows > (size := max(_SAMPLE, _SAMPLE_AN_UNKNOWN * stack.unknowns)):
+        rows, counts = _sample(stack, size)
+        stack, remoteness = stack.with_rows(rows, counts), np.take_along_axis(remoteness, rows, 1)
+    trials = np.concatenate([_exact_fits(stack), _safe_starts(stack, remoteness)], axis=1)
     for steps, kept in _ROUNDS:
-        trials, scales = _improved(batch, trials, steps)
+        trials, scales = _improved(stack, trials, steps)
         trials = _best(trials, scales, kept)
     groups, count, unknowns = trials.shape
-    ends = resistant(batch.take(np.arange(groups).repeat(count)), trials.reshape(-1, unknowns))
+    ends = resistant(stack.take(np.arange(groups).repeat(count)), trials.reshape(-1, unknowns))
     best = _best(ends.x.reshape(trials.shape), ends.scale.reshape(groups, count), 1)[:, 0]
-    return _unstuck(batch, best) if unknowns > 1 else best
+    return _unstuck(stack, best) if unknowns > 1 else best
 
 
 def _best(trials: Floats, scales: Floats, kept: int) -> Floats:
@@ -44,24 +44,24 @@ def _best(trials: Floats, scales: Floats, kept: int) -> Floats:
     return np.take_along_axis(trials, order[:, :, None], 1)
 
 
-def _sample(batch: Batch, size: int) -> tuple[Ints, Floats]:
+def _sample(stack: Stack, size: int) -> tuple[Ints, Floats]:
     """Rows, and how many each stands for. Leverage adds to a row's chance, so that a rare
     category is not missed."""
-    leverage = np.einsum("gun,gun->gn", batch.slopes, batch.slopes)
-    counts = batch.counted(np.ones_like(leverage))
-    claims = counts * (np.minimum(leverage, 1) + (batch.unknowns / batch.n)[:, None])
-    keys = np.random.default_rng(_SEED).random(batch.rows) / claims
+    leverage = np.einsum("gun,gun->gn", stack.slopes, stack.slopes)
+    counts = stack.counted(np.ones_like(leverage))
+    claims = counts * (np.minimum(leverage, 1) + (stack.unknowns / stack.n)[:, None])
+    keys = np.random.default_rng(_SEED).random(stack.rows) / claims
     order = np.argpartition(keys, size, axis=1)
     rows, bar = np.sort(order[:, :size]), np.take_along_axis(keys, order[:, size : size + 1], 1)
     chances = np.minimum(np.take_along_axis(claims, rows, 1) * bar, 1)
     counts = np.take_along_axis(counts, rows, 1) / chances
-    return rows, counts * (batch.n / counts.sum(axis=1))[:, None]
+    return rows, counts * (stack.n / counts.sum(axis=1))[:, None]
 
 
-def _exact_fits(batch: Batch) -> Floats:
+def _exact_fits(stack: Stack) -> Floats:
     """Groups × trials × unknowns. Each fits rows that are drawn one by one, from those that are
     independent of the rows before; so categories never make a trial singular."""
-    groups, unknowns, rows = batch.slopes.shape
+    groups, unknowns, rows = stack.slopes.shape
     wanted = 25 << min(unknowns, 10) if unknowns > 1 else min(20, 2 * rows)
     count = int(max(min(wanted, _MOST_TRIALS, _WORK / (rows * unknowns**2)), _FEWEST_TRIALS))
     count = min(count, wanted)
@@ -70,19 +70,19 @@ def _exact_fits(batch: Batch) -> Floats:
     at_once = max(CELLS // (groups * max(rows, unknowns**2)), 8)
     for first in range(0, count, at_once):
         part = slice(first, first + at_once)
-        keys = lots[None, part] if batch.counts is None else lots[part] / batch.counts[:, None]
-        fits[:, part] = _fits_by_lot(batch, keys)
+        keys = lots[None, part] if stack.counts is None else lots[part] / stack.counts[:, None]
+        fits[:, part] = _fits_by_lot(stack, keys)
     return fits
 
 
-def _fits_by_lot(batch: Batch, keys: Floats) -> Floats:
+def _fits_by_lot(stack: Stack, keys: Floats) -> Floats:
     """Gram and Schmidt's process on the rows, the least of the `keys` first."""
-    slopes, groups = batch.slopes, np.arange(len(batch))[:, None]
+    slopes, groups = stack.slopes, np.arange(len(stack))[:, None]
     lengths = np.einsum("gun,gun->gn", slopes, slopes)[:, None]
     left = np.repeat(lengths, keys.shape[1], axis=1)  # the part of each that is still independent
-    x = np.zeros((len(batch), keys.shape[1], batch.unknowns))
-    axes = np.zeros((*x.shape, batch.unknowns))
-    for turn in range(batch.unknowns):
+    x = np.zeros((len(stack), keys.shape[1], stack.unknowns))
+    axes = np.zeros((*x.shape, stack.unknowns))
+    for turn in range(stack.unknowns):
         free = left > 1e-10 * lengths
         drawn = np.where(free, keys, np.inf).argmin(axis=2)
         row, earlier = slopes[groups, :, drawn], axes[:, :, :turn]
@@ -90,32 +90,32 @@ def _fits_by_lot(batch: Batch, keys: Floats) -> Floats:
         length = np.sqrt(np.einsum("gtu,gtu->gt", axis, axis))
         length[~free.any(axis=2) | (length == 0)] = np.inf  # the other unknowns are held
         axis /= length[..., None]
-        misfit = batch.misfits[groups, drawn] - np.einsum("gtu,gtu->gt", row, x)
+        misfit = stack.misfits[groups, drawn] - np.einsum("gtu,gtu->gt", row, x)
         x += axis * (misfit / length)[..., None]
         axes[:, :, turn] = axis
-        if turn + 1 < batch.unknowns:
+        if turn + 1 < stack.unknowns:
             left -= np.square(axis @ slopes)
     return x
 
 
-def _safe_starts(batch: Batch, remoteness: Floats) -> Floats:
+def _safe_starts(stack: Stack, remoteness: Floats) -> Floats:
     """With many unknowns, few lots are free of blunders. Huber's estimate then serves against
     wrong values, and that of the inner half of the rows against a distant cluster."""
-    if batch.unknowns == 1:
-        return np.zeros((len(batch), 1, 1))
-    inner = remoteness <= median(remoteness, batch.counts)[:, None]
-    central = batch.step(np.where(inner, 1.0, 1e-8 / (1 + remoteness) ** 2), batch.misfits)
-    return np.stack([central, huber(batch).x] if batch.unknowns > 3 else [central], axis=1)
+    if stack.unknowns == 1:
+        return np.zeros((len(stack), 1, 1))
+    inner = remoteness <= median(remoteness, stack.counts)[:, None]
+    central = stack.step(np.where(inner, 1.0, 1e-8 / (1 + remoteness) ** 2), stack.misfits)
+    return np.stack([central, huber(stack).x] if stack.unknowns > 3 else [central], axis=1)
 
 
-def _improved(batch: Batch, trials: Floats, steps: int) -> tuple[Floats, Floats]:
+def _improved(stack: Stack, trials: Floats, steps: int) -> tuple[Floats, Floats]:
     """The trials after so many steps of reweighting, and their scales."""
     groups, count, unknowns = trials.shape
     x, scales = trials.reshape(-1, unknowns).copy(), np.empty(groups * count)
-    at_once = max(CELLS // (batch.rows * unknowns), 1)
+    at_once = max(CELLS // (stack.rows * unknowns), 1)
     for first in range(0, len(x), at_once):
         own = slice(first, first + at_once)
-        part = batch.take(np.arange(len(x))[own] // count)
+        part = stack.take(np.arange(len(x))[own] // count)
         residuals = part.residuals(x[own])
         scale = np.maximum(rough_scale(part, residuals), part.noise)
         for _ in range(steps):
@@ -126,20 +126,20 @@ def _improved(batch: Batch, trials: Floats, steps: int) -> tuple[Floats, Floats]
     return x.reshape(trials.shape), scales.reshape(groups, count)
 
 
-def _unstuck(batch: Batch, x: Floats) -> Floats:
+def _unstuck(stack: Stack, x: Floats) -> Floats:
     """Let the fit pass through a rejected row, wherever that lessens the losses.
 
     A category whose trial rested on a blunder has all its good rows rejected, and reweighting
     never looks at them again. The move that least disturbs the accepted rows shifts just it.
     """
-    x, groups = x.copy(), np.arange(len(batch))
-    for _ in range(2 * batch.unknowns):
-        part = batch.take(groups)
+    x, groups = x.copy(), np.arange(len(stack))
+    for _ in range(2 * stack.unknowns):
+        part = stack.take(groups)
         residuals = part.residuals(x[groups])
         scale = resistant_scale(part, residuals)
         z = residuals / scale[:, None]
         weights = RESISTANT.weight(z)
-        rows = np.argsort(weights, axis=1, kind="stable")[:, : min(batch.rows // 2, _MOST_MOVES)]
+        rows = np.argsort(weights, axis=1, kind="stable")[:, : min(stack.rows // 2, _MOST_MOVES)]
         if not rows.size:
             break
         through = np.take_along_axis(part.slopes, rows[:, None], 2)
@@ -158,5 +158,5 @@ def _unstuck(batch: Batch, x: Floats) -> Floats:
             break
         move = moves[better, :, losses[better].argmin(axis=1)] * scale[better, None]
         groups = groups[better]
-        x[groups] = _improved(batch.take(groups), (x[groups] + move)[:, None], 3)[0][:, 0]
+        x[groups] = _improved(stack.take(groups), (x[groups] + move)[:, None], 3)[0][:, 0]
     return x

@@ -8,9 +8,9 @@ import numpy as np
 
 from pandas_lsq.numerics.arrays import EPS, Bools, Floats, Ints, norm, ratio
 from pandas_lsq.numerics.iteration.loop import CLOSE_MOVE, CLOSE_ROUNDINGS
-from pandas_lsq.numerics.robust.batch import solved
+from pandas_lsq.numerics.robust.stack import solved
 
-MOST_STEPS = 500
+_MOST_STEPS = 500
 NEGLIGIBLE = 1e-10  # of a standard error
 
 
@@ -70,7 +70,7 @@ def settle(
     end, settled = start.copy(), np.zeros(len(start), dtype=bool)
     groups, x = np.arange(len(start)), start
     leaps = Leaps(len(start), start.shape[1], memory=min(start.shape[1], 4))
-    for _ in range(MOST_STEPS):
+    for _ in range(_MOST_STEPS):
         step, unit = step_at(groups, x)
         length = norm(step)
         end[groups] = x + step

@@ -8,10 +8,10 @@ import numpy as np
 
 from pandas_lsq.numerics.arrays import Bools, Floats, norm
 from pandas_lsq.numerics.robust import precision
-from pandas_lsq.numerics.robust.batch import Batch
 from pandas_lsq.numerics.robust.influence import EFFICIENT, HUBER
-from pandas_lsq.numerics.robust.members import Layout, Reduced
+from pandas_lsq.numerics.robust.members import Reduced, Stacking
 from pandas_lsq.numerics.robust.reweighting import Settled
+from pandas_lsq.numerics.robust.stack import Stack
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -56,38 +56,38 @@ class RobustSolution:
 
     def enter(
         self,
-        batch: Batch,
-        layout: Layout,
+        stack: Stack,
+        stacking: Stacking,
         rule: Rule,
         end: Settled,
         first: Settled | None,
         sigma0: Floats,
     ) -> None:
         """`first` is the S-estimate of "mm"."""
-        own, weights = layout.groups, end.final_weights(batch)
-        repeats = 1.0 if batch.counts is None else np.sqrt(batch.counts)
+        own, weights = stacking.groups, end.final_weights(stack)
+        repeats = 1.0 if stack.counts is None else np.sqrt(stack.counts)
         self.x[own], self.scatter[own] = end.x, norm(end.residuals * repeats)
         self.converged[own] = end.converged
-        self.sigma0[own] = np.where(sigma0 <= batch.noise, 0.0, sigma0)
-        root, loose = precision.inverse_root(batch, batch.normal(weights))
-        leverage, z = precision.leverage(batch, root), end.residuals / end.scale[:, None]
-        layout.put(self.weights, weights)
-        layout.put(self.leverage, leverage)
+        self.sigma0[own] = np.where(sigma0 <= stack.noise, 0.0, sigma0)
+        root, loose = precision.inverse_root(stack, stack.normal(weights))
+        leverage, z = precision.leverage(stack, root), end.residuals / end.scale[:, None]
+        stacking.put(self.weights, weights)
+        stacking.put(self.leverage, leverage)
 
         shares, stated = weights * leverage, rule.trusts(self.sigma0[own])
-        factor = precision.factor_of(batch, HUBER if first is None else EFFICIENT, z, weights)
+        factor = precision.factor_of(stack, HUBER if first is None else EFFICIENT, z, weights)
         if first is None:
-            if (batch.counted(shares) * (weights < 1)).max() > 0.01:  # or none can be loose
-                loose = precision.inverse_root(batch, batch.normal(HUBER.slope(z)))[1]
-            root = precision.inverse_root(batch, batch.normal(np.ones_like(z)))[0]
+            if (stack.counted(shares) * (weights < 1)).max() > 0.01:  # or none can be loose
+                loose = precision.inverse_root(stack, stack.normal(HUBER.slope(z)))[1]
+            root = precision.inverse_root(stack, stack.normal(np.ones_like(z)))[0]
         else:
-            factor *= np.where(loose, np.nan, np.sqrt(batch.total(weights) / batch.n))
+            factor *= np.where(loose, np.nan, np.sqrt(stack.total(weights) / stack.n))
         # No estimate is surer than least squares with true errors, however well the rows agree.
         mixture = root * np.where(stated, np.maximum(factor, 1), factor)[:, None, None]
         if first is not None and not stated.all():
             reduced = first.residuals / first.scale[:, None]
-            sandwich = precision.mm_mixture(batch, z, reduced, np.minimum(shares, 1))
+            sandwich = precision.mm_mixture(stack, z, reduced, np.minimum(shares, 1))
             mixture = np.where(stated[:, None, None], mixture, sandwich)
-        vanished = end.scale <= batch.noise
+        vanished = end.scale <= stack.noise
         self.loose[own] = (loose | np.isnan(mixture).any(axis=(1, 2))) & ~vanished
         self.mixture[own] = np.where(vanished[:, None, None], np.nan, mixture)

@@ -15,9 +15,10 @@ from pandas_lsq.numerics.robust.influence import HUBER
 from pandas_lsq.numerics.robust.members import usual
 from pandas_lsq.numerics.robust.precision import huber_factor
 from pandas_lsq.numerics.robust.scales import median
-from pandas_lsq.numerics.robust.settling import MOST_STEPS, Leaps
+from pandas_lsq.numerics.robust.settling import Leaps
 from pandas_lsq.numerics.robust.solution import Rule
 
+_MOST_STEPS = 2000  # some tens are usual, but many vast blunders take hundreds
 _DRAWN_IN = 1e5  # scales
 _LIGHTEST = 1e-9  # a net with weights more uneven could not be solved
 
@@ -64,7 +65,7 @@ class Reweighting:
             )
         self.leaps = Leaps(1, len(residuals), memory=6)
         last = iterate(
-            self._step, residuals * self.root_weights, limit=MOST_STEPS, damping=self._onward
+            self._step, residuals * self.root_weights, limit=_MOST_STEPS, damping=self._onward
         )
         assert last is not None
         return self._conclude(last.target, last.converged)

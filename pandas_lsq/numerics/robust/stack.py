@@ -13,7 +13,7 @@ _RIDGE = 1e-14
 
 
 @dataclass(frozen=True, kw_only=True)
-class Batch:
+class Stack:
     """Equations of unit weight in the corrections x: residuals = misfits − x · slopes."""
 
     slopes: Floats  # groups × unknowns × rows; an unknown that is held has only zeros
@@ -37,10 +37,10 @@ class Batch:
     def n(self) -> Floats:
         return np.full(len(self), float(self.rows)) if self.counts is None else self.counts.sum(1)
 
-    def take(self, groups: Ints) -> Batch:
+    def take(self, groups: Ints) -> Stack:
         if len(groups) == len(self) and np.array_equal(groups, np.arange(len(self))):
             return self
-        return Batch(
+        return Stack(
             slopes=self.slopes[groups],
             misfits=self.misfits[groups],
             counts=None if self.counts is None else self.counts[groups],
@@ -48,7 +48,7 @@ class Batch:
             noise=self.noise[groups],
         )
 
-    def with_rows(self, rows: Ints, counts: Floats) -> Batch:
+    def with_rows(self, rows: Ints, counts: Floats) -> Stack:
         """Only these rows of each group, standing for so many."""
         return replace(
             self,
