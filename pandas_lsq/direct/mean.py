@@ -106,8 +106,14 @@ def mean(
     rule = ErrorRule.read(scale, cluster, stated=sigma is not None)
     options = {"by": by, "weight": weight, "sigma": sigma, "count": count, "missing": missing}
     if (reweighting := read_robust(robust, rule, _ROBUST, scatter=scatter)) is not None:
-        parts = read_values(frame, value, **options)
-        return side_by_side([_table(*robust_columns(rows, reweighting)) for rows in parts], value)
+        parts, clusters = (
+            read_values(frame, value, **options),
+            read_clusters(frame, cluster, missing),
+        )
+        found = [
+            robust_columns(keyed_rows(rows, clusters), reweighting, clusters) for rows in parts
+        ]
+        return side_by_side([_table(*each) for each in found], value)
     parts = read_values(frame, value, scatter=scatter, may_guess=not rule.is_sandwich, **options)
     clusters = read_clusters(frame, cluster, missing)
     tables = [_of_rows(keyed_rows(rows, clusters), rule, clusters) for rows in parts]

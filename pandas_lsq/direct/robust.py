@@ -5,9 +5,12 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
+from pandas_lsq.direct import sandwich
 from pandas_lsq.direct.sandwich import counts_of, used_rows
 from pandas_lsq.display import robust_text
 from pandas_lsq.errors import LsqError, warn
+from pandas_lsq.intake.clusters import cluster_codes
+from pandas_lsq.intake.keys import Groups
 from pandas_lsq.intake.messages import listing, plural
 from pandas_lsq.intake.rows import Rows
 from pandas_lsq.numerics.arrays import Bools, Floats, Table, ratio
@@ -15,12 +18,15 @@ from pandas_lsq.numerics.laws.distributions import PROBABLE, chi2_tail
 from pandas_lsq.numerics.robust.algorithm_a import ERROR_FACTOR, algorithm_a
 from pandas_lsq.numerics.robust.members import Members, Reduced
 from pandas_lsq.numerics.robust.rounds import Rounds
+from pandas_lsq.numerics.robust.sandwich import robust_meat
 from pandas_lsq.numerics.robust.solution import Rule
 
 _NONE = np.zeros(1, dtype=bool)
 
 
-def robust_columns(rows: Rows, rule: Rule) -> tuple[dict[str, Floats], pd.Index | None]:
+def robust_columns(
+    rows: Rows, rule: Rule, clusters: Groups | None = None
+) -> tuple[dict[str, Floats], pd.Index | None]:
     """The columns of `mean`, and the labels of its groups."""
     if rule.estimator == "algorithm-a" and rows.table.kind in ("weight", "sigma"):
         raise LsqError(
@@ -28,11 +34,12 @@ def robust_columns(rows: Rows, rule: Rule) -> tuple[dict[str, Floats], pd.Index 
             "result the same weight; use robust='huber' or 'mm'"
         )
     sums = rows.moments()  # this checks the rows, and counts them
-    table = used_rows(rows.table)[0]
+    table, used = used_rows(rows.table)
     members = Members(groups=table.slots(), count=table.groups, counts=counts_of(table))
     centre, dof = members.medians(table.columns[0]), np.maximum(sums.n - 1, 0)
     deviations = table.columns[0] - centre[members.groups]
-    loose = np.zeros(len(dof), dtype=bool)
+    shown, meat = rows.present(sums.n, sums.dropped), None
+    labels, loose = None if rows.labels is None else rows.labels[shown], np.zeros(len(dof), bool)
     if rule.estimator == "algorithm-a":
         shift, sigma0, converged = algorithm_a(members, deviations)
         sigma0[dof == 0] = np.nan
@@ -43,6 +50,12 @@ def robust_columns(rows: Rows, rule: Rule) -> tuple[dict[str, Floats], pd.Index 
         found = Rounds(members, rule, _own_numbers(table)).at_once(reduced)
         sigma0, converged, loose = found.sigma0, found.converged, found.loose
         shift, errors = root * found.x[:, 0], root * np.abs(found.mixture[:, 0, 0])
+        if rule.sandwich:
+            meat = robust_meat(members, reduced, found, cluster_codes(clusters, used))
+            errors = root * np.abs(meat.roots(np.ones((len(dof), 1, 1)))[:, 0, 0])
+            checked, places = (sigma0 > 0)[shown], np.arange(len(dof))[shown]
+            lost = checked & np.isnan(errors[shown])
+            sandwich.review(meat.take(places), checked, lost, "the mean", labels)
         unit = np.where(rule.trusts(sigma0), 1.0, sigma0)
     shift[unit == 0] = 0.0  # the value that most rows have, to the last digit
     se = np.where(converged, errors * unit, np.nan)
@@ -60,8 +73,8 @@ def robust_columns(rows: Rows, rule: Rule) -> tuple[dict[str, Floats], pd.Index 
         if table.kind == "sigma":
             columns["chi2"] = np.where(sums.n > 0, np.square(np.nan_to_num(found.scatter)), np.nan)
             columns["p_value"] = chi2_tail(columns["chi2"], dof)
-    shown = rows.present(sums.n, sums.dropped)
-    labels = None if rows.labels is None else rows.labels[shown]
+    if meat is not None and meat.clusters is not None:
+        columns["clusters"] = meat.clusters
     review(
         vanished=(unit == 0)[shown],
         loose=(loose & converged)[shown],

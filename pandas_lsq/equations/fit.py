@@ -18,6 +18,7 @@ from pandas_lsq.equations.grouped.sharing import need_groups
 from pandas_lsq.equations.kept_frame import with_frame
 from pandas_lsq.equations.linear import Source, fit_rows
 from pandas_lsq.equations.result import Fit
+from pandas_lsq.equations.robust.apart import Asked
 from pandas_lsq.equations.robust.fits import robust_linear
 from pandas_lsq.equations.scaling import under_rule, with_components
 from pandas_lsq.formulas.design import Specification
@@ -177,7 +178,8 @@ def fit(
     source = Source.read(frame, spec, by=by, cov=cov, cluster=clusters, **options)
     if reweighting is not None:
         keys = None if by is None else Keys(frame, by)
-        result = robust_linear(source, keys, reweighting, rule, shared, constraints)
+        asked = Asked(rule=reweighting, scale=rule.name, clusters=clusters)
+        result = robust_linear(source, keys, asked, shared, constraints)
         return with_frame(result, frame)
     plain: Fit | GroupedFit
     if by is None:

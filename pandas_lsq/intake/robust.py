@@ -45,11 +45,12 @@ def read_robust(
         if given is not None:
             keyword = given if name == "components" else f"{name}="
             raise LsqError(f"robust= does not go with {keyword}: {_REASONS[name]}")
-    if errors.is_sandwich:
-        theirs = "cluster=" if errors.name == "cluster" else "scale='sandwich'"
-        raise LsqError(
-            f"robust= does not go with {theirs}, whose errors are those of least squares; "
-            "robust='mm' has sandwich errors of its own, for independent rows"
-        )
+    if errors.is_sandwich:  # it distrusts the stated errors, so they cannot be the scale
+        if robust == "algorithm-a":
+            raise LsqError(
+                "robust='algorithm-a' has the errors of ISO 13528, and no sandwich; with "
+                "cluster= or scale='sandwich', use robust='huber'"
+            )
+        return Rule(estimator=robust, sandwich=True)
     most = 1.0 if errors.apriori and errors.name != "larger" else math.inf
     return Rule(estimator=robust, least=1.0 * errors.apriori, most=most)

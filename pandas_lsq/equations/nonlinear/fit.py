@@ -16,6 +16,7 @@ from pandas_lsq.equations.kept_frame import with_frame
 from pandas_lsq.equations.nonlinear.grouped.fit import fit_curves
 from pandas_lsq.equations.nonlinear.single import CurveProblem
 from pandas_lsq.equations.result import Fit
+from pandas_lsq.equations.robust.apart import Asked
 from pandas_lsq.equations.robust.fits import robust_curve
 from pandas_lsq.equations.scaling import under_rule, with_components
 from pandas_lsq.errors import LsqError
@@ -172,9 +173,7 @@ def fit_nonlinear(
     need_frame(frame)
     sources = Sources.read(frame, constant_error=constant_error, jitter=jitter, rescale=rescale)
     excluded = {"cov": cov} | ({} if sources is None else {"components": sources.keyword})
-    if (reweighting := read_robust(robust, rule, ("huber", "mm"), **excluded)) is not None:
-        options |= {"by": by, "shared": shared, "progress": progress}
-        return with_frame(robust_curve(frame, value, model, reweighting, rule, **options), frame)
+    reweighting = read_robust(robust, rule, ("huber", "mm"), **excluded)
     if sources is not None:
         sources.refuse(by=by, cov=cov)
         if x_sigma and rule.name == "larger":
@@ -190,6 +189,10 @@ def fit_nonlinear(
     rule.refuse(None if cov is None else "cov=")
     clusters = read_clusters(frame, cluster, missing)
     value = keyed_value(frame, value, clusters)
+    if reweighting is not None:
+        asked = Asked(rule=reweighting, scale=rule.name, clusters=clusters)
+        options |= {"by": by, "shared": shared, "progress": progress}
+        return with_frame(robust_curve(frame, value, model, asked, **options), frame)
     plain: Fit | GroupedFit
     if by is None:
         plain = CurveProblem.read(frame, value, model, **options).solve()

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -15,29 +15,41 @@ from pandas_lsq.equations.model import Reweighed, Root
 from pandas_lsq.equations.result import Fit
 from pandas_lsq.equations.robust.models import Reweighted, ReweightedGroups, RobustRows, mixed_root
 from pandas_lsq.equations.robust.problems import Refittable
+from pandas_lsq.equations.sandwich.grouped import errors_of, groups_with_meat
 from pandas_lsq.equations.sandwich.rows import of_groups, of_model
+from pandas_lsq.equations.sandwich.single import with_meat
 from pandas_lsq.errors import ConvergenceError
-from pandas_lsq.numerics.arrays import Floats, Ints, norm
+from pandas_lsq.intake.clusters import cluster_codes
+from pandas_lsq.intake.keys import Groups
+from pandas_lsq.numerics.arrays import Floats, Ints
 from pandas_lsq.numerics.robust.degrees import error_degrees
 from pandas_lsq.numerics.robust.members import Members, Reduced
 from pandas_lsq.numerics.robust.rounds import Rounds
+from pandas_lsq.numerics.robust.sandwich import robust_meat
 from pandas_lsq.numerics.robust.solution import RobustSolution, Rule
 
 _CELLS = 1 << 17  # of the equations that are read at once
 
 
+@dataclass(frozen=True, kw_only=True)
+class Asked:
+    """`robust=`, `scale=` and `cluster=`."""
+
+    rule: Rule
+    scale: str | None  # as in `Estimate`
+    clusters: Groups | None
+
+
 class RobustApart:
-    def __init__(self, problem: Refittable, rule: Rule, groups: Ints | None, count: int) -> None:
+    def __init__(
+        self, problem: Refittable, asked: Asked, groups: Ints | None = None, count: int = 1
+    ) -> None:
         """`groups` are those of the used rows, numbered as in the result."""
-        problem.need_within_limits(rule.estimator)
-        self.problem, self.rule, rows = problem, rule, problem.rows
+        problem.need_within_limits(asked.rule.estimator)
+        self.problem, self.rule, self.scale, rows = problem, asked.rule, asked.scale, problem.rows
+        self.clusters = cluster_codes(asked.clusters, problem.used)
         groups = np.zeros(len(rows), dtype=np.intp) if groups is None else groups
         self.members = Members(groups=groups, count=count, counts=counts_of(rows))
-
-    @cached_property
-    def _n(self) -> Ints:
-        members = self.members
-        return np.bincount(members.groups, members.counts, members.count).astype(np.int64)
 
     @cached_property
     def _observed(self) -> Floats:
@@ -55,7 +67,7 @@ class RobustApart:
             dof = np.where(sound, last._estimates.dof - last._estimates.n, np.nan)
         width = len(equations.read(slice(0, 1))[0]) if len(equations.groups) else 1
         terms = np.zeros((width + 1, len(members.groups)))
-        step = max(_CELLS // width, 1024)
+        step = max(_CELLS // (width + 1), 1024)
         for first in range(0, len(equations.groups), step):
             run = slice(first, first + step)
             own = run if places is None else places[run]
@@ -63,7 +75,7 @@ class RobustApart:
         if weights is not None:  # a weighted fit has them in its rows, and any counts with them
             terms /= np.sqrt(weights if members.counts is None else weights * members.counts)
         self.reduced = Reduced(
-            slopes=terms[:-1], misfits=terms[-1], observed=self._observed, dof=dof + self._n
+            slopes=terms[:-1], misfits=terms[-1], observed=self._observed, dof=dof + self.members.n
         )
         return self.reduced
 
@@ -80,7 +92,7 @@ class RobustApart:
         )
         return found, rows
 
-    def single(self, scale: str | None) -> Fit:
+    def single(self) -> Fit:
         (found, rows), last = self._solve(), self.problem.last
         assert isinstance(last, Fit)
         if not found.converged[0]:
@@ -97,18 +109,23 @@ class RobustApart:
             plain,
             cofactors=Root(root),
             scatter=float(found.scatter[0]),
-            n=int(self._n[0]),
+            n=int(self.members.n[0]),
             dof=int(dof[0]),
             apriori=bool(trusted[0]),
-            scale=scale,
-            error_dof=float(error_degrees(self.rule, trusted, self._n, dof)[0]),
+            scale=self.scale,
+            error_dof=float(error_degrees(self.rule, trusted, self.members.n, dof)[0]),
             robust=self.rule.estimator,
             robust_scale=float(found.sigma0[0]),
             blind=bool(found.loose[0]),
         )
+        if self.rule.sandwich:
+            meat = robust_meat(self.members, self.reduced, found, self.clusters)
+            bare = Fit(replace(estimate, cofactors=plain.cofactors, scale=None), last._model)
+            fit = with_meat(bare, meat, self.clusters)
+            return Fit(fit._estimate, Reweighted(fit._model, rows, None))
         return Fit(estimate, Reweighted(last._model, rows, mixture))
 
-    def grouped(self, scale: str | None) -> GroupedFit:
+    def grouped(self) -> GroupedFit:
         (found, rows), last = self._solve(), self.problem.last
         assert isinstance(last, GroupedFit)
         plain, trusted = last._estimates, self.rule.trusts(found.sigma0)
@@ -118,23 +135,26 @@ class RobustApart:
         vanished, loose = sound & (found.sigma0 == 0) & ~trusted, sound & found.loose
         review(vanished=vanished, loose=loose, labels=plain.labels)
         model = ReweightedGroups(last._model, rows, found.mixture)
-        errors, every = np.full(plain.errors.shape, np.nan), np.arange(len(plain.names))
-        fitted, step = np.flatnonzero(sound), max(_CELLS // len(every) ** 2, 1)
-        for groups in (fitted[at : at + step] for at in range(0, len(fitted), step)):
-            errors[groups] = norm(model.roots(groups, every))
         dof = np.where(sound, self.reduced.dof, 0).astype(np.int64)
         estimates = replace(
             plain,
             params=np.where(sound[:, None], plain.params, np.nan),
-            errors=errors,
+            errors=errors_of(model, sound, len(plain.names)),
             scatter=np.where(sound, found.scatter, np.nan),
             status=status,
-            n=self._n,
+            n=self.members.n,
             dof=dof,
-            scale=scale,
-            error_dof=error_degrees(self.rule, trusted, self._n, dof),
+            apriori=self.rule.least > 0,
+            scale=self.scale,
+            error_dof=error_degrees(self.rule, trusted, self.members.n, dof),
             robust=self.rule.estimator,
             robust_scale=np.where(sound, found.sigma0, np.nan),
             blind=loose,
         )
+        if self.rule.sandwich:
+            meat = robust_meat(self.members, self.reduced, found, self.clusters)
+            bare = GroupedFit(replace(estimates, scale=None, error_dof=None), last._model)
+            fits = groups_with_meat(bare, meat)
+            model, estimates = ReweightedGroups(fits._model, rows, 1.0), fits._estimates
+            estimates = replace(estimates, errors=errors_of(model, sound, len(plain.names)))
         return GroupedFit(estimates, model)

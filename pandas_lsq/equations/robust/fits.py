@@ -19,19 +19,17 @@ from pandas_lsq.equations.nonlinear.grouped.fit import read_curves, solve_curves
 from pandas_lsq.equations.nonlinear.single import CurveProblem
 from pandas_lsq.equations.nonlinear.statement import Statement
 from pandas_lsq.equations.result import Fit
-from pandas_lsq.equations.robust.apart import RobustApart
+from pandas_lsq.equations.robust.apart import Asked, RobustApart
 from pandas_lsq.equations.robust.problems import Refittable, of_source, of_statement
 from pandas_lsq.equations.robust.whole import robust_shared
 from pandas_lsq.intake.columns import Column
-from pandas_lsq.intake.scale import ErrorRule
 from pandas_lsq.numerics.arrays import Ints
-from pandas_lsq.numerics.robust.solution import Rule
 
 
 def robust_linear(
-    source: Source, keys: Keys | None, rule: Rule, errors: ErrorRule, shared: Any, constraints: Any
+    source: Source, keys: Keys | None, asked: Asked, shared: Any, constraints: Any
 ) -> Fit | GroupedFit:
-    apriori = errors.apriori
+    apriori = asked.rule.least > 0
     if keys is None:
         linear = constraints is None or Conditions(constraints, source.design.unknowns).linear
         problem = of_source(
@@ -39,7 +37,7 @@ def robust_linear(
             lambda own: fit_rows(own, own.sums(), constraints, apriori=apriori),
             linear=linear,
         )
-        return RobustApart(problem, rule, None, 1).single(errors.name)
+        return RobustApart(problem, asked).single()
     options = {"shared": shared, "constraints": constraints, "apriori": apriori}
     problem = of_source(source, lambda own: fit_groups(own, keys, **options), linear=True)
     table = source.rows.table
@@ -48,15 +46,14 @@ def robust_linear(
     shown = np.arange(table.groups)[source.rows.present(seen, seen)]
     numbers = np.zeros(table.groups, dtype=np.intp)
     numbers[shown] = np.arange(len(shown))
-    return _of_groups(problem, rule, errors, shared, numbers[slots[problem.used]], len(shown))
+    return _of_groups(problem, asked, shared, numbers[slots[problem.used]], len(shown))
 
 
 def robust_curve(
     frame: pd.DataFrame,
     value: Column,
     model: str | Callable[..., Any],
-    rule: Rule,
-    errors: ErrorRule,
+    asked: Asked,
     *,
     by: Any,
     shared: Any,
@@ -66,7 +63,7 @@ def robust_curve(
     """`options` are as for `Statement.read`."""
     if by is None:
         problem = of_statement(Statement.read(frame, value, model, **options), _single_curve)
-        return RobustApart(problem, rule, None, 1).single(errors.name)
+        return RobustApart(problem, asked).single()
     curves, keys = read_curves(frame, value, model, by=by, **options), Keys(frame, by)
 
     def fit(statement: Statement, before: GroupedFit | None) -> GroupedFit:
@@ -74,15 +71,15 @@ def robust_curve(
 
     problem = of_statement(curves.statement, fit)
     groups = curves.membership[problem.used]
-    return _of_groups(problem, rule, errors, shared, groups, len(curves.labels))
+    return _of_groups(problem, asked, shared, groups, len(curves.labels))
 
 
 def _of_groups(
-    problem: Refittable, rule: Rule, errors: ErrorRule, shared: Any, groups: Ints, count: int
+    problem: Refittable, asked: Asked, shared: Any, groups: Ints, count: int
 ) -> GroupedFit:
     if shared is not None and (np.ndim(shared) == 0 or len(shared)):
-        return robust_shared(problem, rule, errors.name)
-    return RobustApart(problem, rule, groups, count).grouped(errors.name)
+        return robust_shared(problem, asked.rule, asked.scale)
+    return RobustApart(problem, asked, groups, count).grouped()
 
 
 def _single_curve(statement: Statement, before: Fit | None) -> Fit:

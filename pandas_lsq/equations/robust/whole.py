@@ -14,8 +14,9 @@ from pandas_lsq.equations.grouped.model import Status
 from pandas_lsq.equations.model import Reweighed
 from pandas_lsq.equations.robust.models import ReweightedGroups, RobustRows
 from pandas_lsq.equations.robust.problems import Refittable
+from pandas_lsq.equations.sandwich.grouped import errors_of
 from pandas_lsq.errors import ConvergenceError, LsqError
-from pandas_lsq.numerics.arrays import Floats, Table, norm
+from pandas_lsq.numerics.arrays import Floats, Table
 from pandas_lsq.numerics.robust.solution import Rule
 from pandas_lsq.numerics.robust.whole import Reweighting, Whole
 
@@ -46,6 +47,11 @@ def robust_shared(problem: Refittable, rule: Rule, scale: str | None) -> Grouped
         raise LsqError(
             "robust='mm' does not go with shared=: its search needs few unknowns, and here each "
             "group brings more; use robust='huber', or give few groups a term such as C(g)"
+        )
+    if rule.sandwich:
+        raise LsqError(
+            "robust= does not go with both shared= and sandwich or cluster errors, which would "
+            "need every group's equations at once; give the groups a term such as C(g) instead"
         )
     if problem.uncertain:
         raise LsqError(
@@ -101,13 +107,11 @@ def robust_shared(problem: Refittable, rule: Rule, scale: str | None) -> Grouped
         residuals=spread(found.residuals, np.nan),
     )
     model, sound = ReweightedGroups(last._model, own, found.factor), plain.status == Status.OK
-    errors = np.full(plain.errors.shape, np.nan)
-    errors[sound] = norm(model.roots(np.flatnonzero(sound), np.arange(len(plain.names))))
     shares = found.residuals * table.root_weights() / (found.scatter or 1.0)
     squares = np.bincount(groups[live], table.counts() * shares * shares, len(sound))
     estimates = replace(
         last._estimates,
-        errors=errors,
+        errors=errors_of(model, sound, len(plain.names)),
         scatter=np.where(sound, np.sqrt(squares) * found.scatter, np.nan),
         joint=replace(joint, scatter=found.scatter),
         scale=scale,

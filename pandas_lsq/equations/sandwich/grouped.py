@@ -102,16 +102,22 @@ def groups_as_adjustments(fits: GroupedFit) -> Adjustments:
     )
 
 
+def errors_of(model: GroupedModel, sound: Bools, unknowns: int) -> Floats:
+    """As in `GroupEstimates`, from the roots of the groups that are `sound`."""
+    errors, every = np.full((len(sound), unknowns), np.nan), np.arange(unknowns)
+    fitted, step = np.flatnonzero(sound), max(_CELLS // unknowns**2, 1)
+    for groups in (fitted[at : at + step] for at in range(0, len(fitted), step)):
+        errors[groups] = norm(model.roots(groups, every))
+    return errors
+
+
 def groups_with_meat(fits: GroupedFit, meat: Meat, rows: Orthonormal | None = None) -> GroupedFit:
     """The plain `fits` with other errors."""
     plain, sound, checked = fits._estimates, sound_groups(fits), fits._dof > 0
     size = np.where(checked & plain.apriori, fits._sigma0, 1.0)
     model = SandwichedGroups(fits._model, meat, size, rows)
-    errors, every = np.full(plain.errors.shape, np.nan), np.arange(len(plain.names))
-    fitted, step = np.flatnonzero(sound), max(_CELLS // len(every) ** 2, 1)
-    for groups in (fitted[at : at + step] for at in range(0, len(fitted), step)):
-        errors[groups] = norm(model.roots(groups, every))
-    lost = np.isnan(errors) & ~np.isnan(plain.errors) & checked[:, None]
+    errors = errors_of(model, sound, len(plain.names))
+    lost: np.ndarray = np.isnan(errors) & ~np.isnan(plain.errors) & checked[:, None]
     labels = plain.labels if plain.joint is None else None
     review(meat, checked, lost.any(axis=1), listing(plain.names[lost.any(axis=0)]), labels)
     estimates = replace(

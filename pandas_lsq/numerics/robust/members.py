@@ -68,6 +68,11 @@ class Members:
                 yield Stacking(chosen, by_group[firsts[chosen, None] + np.arange(size)])
 
     @cached_property
+    def n(self) -> Ints:
+        """The observations in each group."""
+        return np.bincount(self.groups, self.counts, self.count).astype(np.int64)
+
+    @cached_property
     def _by_group(self) -> Ints:
         return in_order(self.groups, self.count)
 

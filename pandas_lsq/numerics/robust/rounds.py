@@ -21,6 +21,7 @@ from pandas_lsq.numerics.robust.solution import RobustSolution, Rule
 from pandas_lsq.numerics.robust.stack import Stack
 
 _MOST_ROUNDS = 50
+_MOST_SEARCHES = 12  # each recovers some twelve digits from a vast blunder
 _NEGLIGIBLE = 1e-8  # of a standard error
 _FAR = 10.0  # likewise; a curve that moves so far was linearised badly, and is searched again
 _WILD = 100.0  # median distances
@@ -42,50 +43,65 @@ class Rounds:
 
     def at_once(self, reduced: Reduced) -> RobustSolution:
         """For equations that are linear, and have small misfits already."""
-        found, wanted = RobustSolution.blank(reduced), reduced.dof > 0
+        found, wanted = RobustSolution.blank(reduced, self.rule), reduced.dof > 0
         keep_freed_memory()
         with np.errstate(all="ignore"):
-            starts = self._starts(reduced, wanted)
-            for stacking in self.members.stackings(wanted):
-                stack = self.members.stack(stacking, reduced)
-                found.enter(stack, stacking, self.rule, *self._settle(stack, stacking, starts))
+            self._enter(found, reduced, wanted, self._starts(reduced, wanted))
         return found
+
+    def _enter(
+        self, found: RobustSolution, reduced: Reduced, wanted: Bools, starts: Floats | None
+    ) -> None:
+        for stacking in self.members.stackings(wanted, len(reduced.slopes)):
+            stack = self.members.stack(stacking, reduced)
+            found.enter(stack, stacking, self.rule, *self._settle(stack, stacking, starts))
 
     def solve(self, refit: Callable[[Floats | None], Reduced], *, linear: bool) -> RobustSolution:
         """The last call of `refit` gives the estimate, and the coordinates of its errors."""
         members = self.members
         if self.tame is None and not linear:  # a curve may not even converge with a wild value
             self.tame = taming(remoteness(members, self.columns[-1:]))
-        weights = np.ones(len(members.groups)) if self.tame is None else self.tame.copy()
-        reduced = refit(self.tame)
-        found, last = RobustSolution.blank(reduced), np.full(members.count, np.inf)
-        going, searched = np.ones((2, members.count), dtype=bool)
+        self.weights = np.ones(len(members.groups)) if self.tame is None else self.tame.copy()
+        self.moves, self.far = np.full(members.count, np.inf), np.ones(members.count, dtype=bool)
+        going = np.ones(members.count, dtype=bool)
         keep_freed_memory()
         for number in range(_MOST_ROUNDS):
-            going &= reduced.dof > 0
+            reduced = refit(self.weights if number else self.tame)
+            found, wanted = RobustSolution.blank(reduced, self.rule), going & (reduced.dof > 0)
+            going = wanted.copy()
             with np.errstate(all="ignore"):
-                starts = self._starts(reduced, going & searched)
-                for stacking in members.stackings(going, len(reduced.slopes)):
-                    stack, own = members.stack(stacking, reduced), stacking.groups
+                starts = self._starts(reduced, going & self.far & (number < _MOST_SEARCHES))
+                for stacking in members.stackings(wanted, len(reduced.slopes)):
+                    stack = members.stack(stacking, reduced)
                     end, first, sigma0 = self._settle(stack, stacking, starts)
-                    rounding = CLOSE_ROUNDINGS * stack.noise * np.sqrt(stack.n)
-                    moves = np.maximum(norm(end.x) - rounding, 0) / end.scale
-                    done = (moves <= _NEGLIGIBLE) | ((moves <= CLOSE_MOVE) & (moves >= last[own]))
-                    # With a scale of 0, only a fit to the exact rows alone is itself exact.
-                    done &= (end.scale > stack.noise) | (number > 0)
-                    far = moves > (1e6 * np.sqrt(stack.n) if linear else _FAR)
-                    far |= ~done & (end.scale <= stack.noise)
-                    going[own], searched[own], last[own] = ~done, far & (number < 12), moves
-                    if done.any():
+                    going[stacking.groups] = self._go_on(stack, stacking, end, linear, number)
+                    if not going[stacking.groups].any():
                         found.enter(stack, stacking, self.rule, end, first, sigma0)
-                    if not done.all():  # the others keep their weights, and so their coordinates
-                        fresh = self._positive(end, stack, stacking)
-                        stacking.put(weights, np.where(done[:, None], stacking.of(weights), fresh))
             if not going.any():
                 break
-            reduced = refit(weights)
+        # Those that had finished before, since the solver may now have given them other roots.
+        earlier = (reduced.dof > 0) & np.isnan(found.sigma0)
+        with np.errstate(all="ignore"):
+            self._enter(found, reduced, earlier, self._starts(reduced, np.zeros_like(earlier)))
         found.converged &= ~going
         return found
+
+    def _go_on(
+        self, stack: Stack, stacking: Stacking, end: Settled, linear: bool, number: int
+    ) -> Bools:
+        """Which groups need another round. They get their weights for it."""
+        own, vanished = stacking.groups, end.scale <= stack.noise
+        rounding = CLOSE_ROUNDINGS * stack.noise * np.sqrt(stack.n)
+        moves = np.maximum(norm(end.x) - rounding, 0) / end.scale
+        stalled = (moves <= CLOSE_MOVE) & (moves >= self.moves[own])
+        # With a scale of 0, only a fit to the exact rows alone is itself exact.
+        going = ~((moves <= _NEGLIGIBLE) | stalled) | (vanished & (number == 0))
+        self.far[own] = vanished | (moves > (1e6 * np.sqrt(stack.n) if linear else _FAR))
+        self.moves[own] = moves
+        if going.any():
+            fresh = self._positive(end, stack, stacking)
+            stacking.put(self.weights, np.where(going[:, None], fresh, stacking.of(self.weights)))
+        return going
 
     def _positive(self, end: Settled, stack: Stack, stacking: Stacking) -> Floats:
         """A rejected row must stay in the fit, to keep its residual, but must not pull."""

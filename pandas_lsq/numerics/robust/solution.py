@@ -21,6 +21,7 @@ class Rule:
     estimator: str
     least: float = 0.0  # 1 where stated errors may not shrink, and
     most: float = np.inf  # 1 where they may not grow
+    sandwich: bool = False  # whether the errors are to come from `robust_meat`
 
     def trusts(self, sigma0: Floats) -> Bools:
         """Where the stated errors are the scale, given the robust one."""
@@ -39,19 +40,26 @@ class RobustSolution:
     loose: Bools  # where some unknown rests only on rows that no longer resist a change
     weights: Floats  # of each row, as is
     leverage: Floats  # the cofactor of its fitted value, by least squares with those weights
+    # For a sandwich: a root of the cofactors of those least squares, and what turns scores in its
+    # coordinates into changes of x.
+    weighted_root: Floats | None = None
+    bread: Floats | None = None
 
     @classmethod
-    def blank(cls, reduced: Reduced) -> RobustSolution:
+    def blank(cls, reduced: Reduced, rule: Rule) -> RobustSolution:
         (unknowns, rows), groups = reduced.slopes.shape, len(reduced.dof)
+        identity = np.tile(np.eye(unknowns), (groups, 1, 1))
         return cls(
             x=np.zeros((groups, unknowns)),
-            mixture=np.tile(np.eye(unknowns), (groups, 1, 1)),
+            mixture=identity,
             sigma0=np.full(groups, np.nan),
             scatter=0 * reduced.dof,
             converged=np.ones(groups, dtype=bool),
             loose=np.zeros(groups, dtype=bool),
             weights=np.ones(rows),
             leverage=np.ones(rows),
+            weighted_root=identity.copy() if rule.sandwich else None,
+            bread=identity.copy() if rule.sandwich else None,
         )
 
     def enter(
@@ -74,8 +82,13 @@ class RobustSolution:
         stacking.put(self.weights, weights)
         stacking.put(self.leverage, leverage)
 
+        law, vanished = HUBER if first is None else EFFICIENT, end.scale <= stack.noise
+        if self.bread is not None and self.weighted_root is not None:
+            self.weighted_root[own] = root
+            bread = precision.bread(stack, law, z) @ stack.normal(weights) @ root
+            self.bread[own] = np.where(vanished[:, None, None], np.nan, bread)
         shares, stated = weights * leverage, rule.trusts(self.sigma0[own])
-        factor = precision.factor_of(stack, HUBER if first is None else EFFICIENT, z, weights)
+        factor = precision.factor_of(stack, law, z, weights)
         if first is None:
             if (stack.counted(shares) * (weights < 1)).max() > 0.01:  # or none can be loose
                 loose = precision.inverse_root(stack, stack.normal(HUBER.slope(z)))[1]
@@ -88,6 +101,5 @@ class RobustSolution:
             reduced = first.residuals / first.scale[:, None]
             sandwich = precision.mm_mixture(stack, z, reduced, np.minimum(shares, 1))
             mixture = np.where(stated[:, None, None], mixture, sandwich)
-        vanished = end.scale <= stack.noise
         self.loose[own] = (loose | np.isnan(mixture).any(axis=(1, 2))) & ~vanished
         self.mixture[own] = np.where(vanished[:, None, None], np.nan, mixture)
