@@ -35,6 +35,12 @@ nav:
   - direct.md
   - equations.md
   - components.md
+  - checks.md
+  - robust.md
+  - sandwich.md
+  - testing.md
+  - calibration.md
+  - budgets.md
   - groups.md
   - curves.md
   - networks.md

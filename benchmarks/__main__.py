@@ -7,6 +7,7 @@ import os
 PARTS = (
     *("ladder", "peers", "startup", "scaling", "networks", "limits", "cluster"),
     *("digits", "calibration", "coverage"),
+    *("robust", "sandwich", "largest", "intervals", "profiles"),
 )
 
 

@@ -31,7 +31,3 @@ def _seconds(case: interval_trials.Case) -> float:
     start = time.perf_counter()
     fit.invert(readings)
     return time.perf_counter() - start
-
-
-if __name__ == "__main__":
-    run()

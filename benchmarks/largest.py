@@ -59,7 +59,3 @@ def run() -> None:
     header("errors", *(f"% below {level}" for level in LEVELS))
     for name, design in DESIGNS.items():
         row(name, *(f"{100 * rate:.1f}" for rate in rates(design, TRIALS)))
-
-
-if __name__ == "__main__":
-    run()

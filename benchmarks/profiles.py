@@ -12,7 +12,3 @@ def run() -> None:
     for case in CASES:
         for name, shares in coverage(case, TRIALS).iterrows():
             row(case, f"`{name}`", *(f"{100 * share:.1f}" for share in shares))
-
-
-if __name__ == "__main__":
-    run()

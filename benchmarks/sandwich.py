@@ -48,7 +48,3 @@ def run() -> None:
             shares = coverage(TRIALS, rows=rows, clusters=clusters, curved=curved)
             model = "exponential" if curved else "line"
             row(model, rows, clusters or "none", *(f"{100 * share:.1f}" for share in shares))
-
-
-if __name__ == "__main__":
-    run()

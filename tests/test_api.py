@@ -31,7 +31,7 @@ def interface():
         item = getattr(pandas_lsq, name)
         if inspect.ismodule(item):
             yield from (signature(f"{name}.{f}", getattr(item, f)) for f in item.__all__)
-        elif inspect.isfunction(item) or name == "ErrorLaw":
+        elif inspect.isfunction(item) or name in ("ErrorLaw", "Uncertainty"):
             yield signature(name, item)
         else:
             base = item.__base__.__name__

@@ -41,7 +41,7 @@ def robust_columns(
     shown, meat = rows.present(sums.n, sums.dropped), None
     labels, loose = None if rows.labels is None else rows.labels[shown], np.zeros(len(dof), bool)
     if rule.estimator == "algorithm-a":
-        shift, sigma0, converged = algorithm_a(members, deviations)
+        shift, sigma0, converged = algorithm_a(members, deviations, centre)
         sigma0[dof == 0] = np.nan
         errors, unit = ratio(ERROR_FACTOR, np.sqrt(sums.n) * (sigma0 != 0)), sigma0
     else:

@@ -65,6 +65,8 @@ def judge(report: Report, estimator: str, sigma0: pd.Series, dof: pd.Series, sca
     where = f" in {small.sum():,} of the groups; in {label_text(chances.index[worst])}"
     where = where if len(sigma0) > 1 else ":"
     remedy = " Pass scale='larger', or good rows too lose their weight." * (scale == "apriori")
+    if estimator == "huber":
+        remedy += " If a few precise or distant rows have led the fit, try robust='mm'."
     report.say(
         f"The stated errors are too small, or the model is wrong{where} "
         f"the robust scatter is {size} times what they allow.{remedy}",

@@ -122,7 +122,7 @@ def fit(
     robust : {"huber", "mm"}, optional
         Let large errors weigh less; see `Fit.robust_weights`. "huber" is Huber's M-estimate with
         k = 1.345, and the scale and errors of statsmodels' `RLM`. "mm" is Yohai's MM-estimate, as
-        R's `lmrob`: it also withstands wrong regressors, in up to half of the rows. Both keep 95%
+        R's `lmrob`: it also withstands wrong regressors, in nearly half of the rows. Both keep 95%
         of the weight of least squares on normal errors. A priori, the stated errors are the scale.
     cov : DataFrame or array, optional
         Instead of weights, the covariance of the rows. With `by`, each group uses its own block;

@@ -18,6 +18,7 @@ from pandas_lsq.networks.plane import AdjustedNet, Plane
 from pandas_lsq.networks.survey import DISTANCE
 from pandas_lsq.numerics.arrays import Floats, Table
 from pandas_lsq.numerics.iteration.sparse import SparseProblem
+from pandas_lsq.numerics.robust.degrees import error_degrees
 from pandas_lsq.numerics.robust.solution import Rule
 from pandas_lsq.numerics.robust.whole import Reweighting, Whole
 from pandas_lsq.numerics.solvers.sparse import Normal
@@ -95,10 +96,14 @@ class RobustNet:
 
     def estimate(self, plain: Estimate, scale: str | None) -> Estimate:
         sigma0 = self.found.sigma0
+        trusted = self.rule.trusts(np.array(sigma0))
         return replace(
             plain,
+            error_dof=float(
+                error_degrees(self.rule, trusted, np.array(plain.n), np.array(plain.dof))
+            ),
             scatter=self.found.scatter,
-            apriori=bool(self.rule.trusts(np.array(sigma0))),
+            apriori=bool(trusted),
             scale=scale if scale == "larger" else None,
             robust="huber",
             robust_scale=sigma0,

@@ -151,10 +151,12 @@ def test_the_weights_are_shown(robust):
 
 @pytest.mark.parametrize("robust", ["huber", "mm", "algorithm-a"])
 def test_a_scale_of_zero_is_told(robust):
-    df = pd.DataFrame({"g": [1] * 7 + [2] * 4, "y": [0.1] * 4 + [6, 7, 9] + [1, 2, 4, 8]})
+    df = pd.DataFrame(
+        {"g": [1] * 7 + [2] * 4, "y": [0.3] * 2 + [0.1 + 0.2] * 2 + [6, 7, 9] + [1, 2, 4, 8]}
+    )
     with pytest.warns(LsqWarning, match=r"in 1 group \(1\): more than half of the values"):
         means = df.lsq.mean("y", by="g", robust=robust)
-    assert means.loc[1, ["mean", "sigma0"]].tolist() == [0.1, 0] and means.loc[2, "se"] > 0
+    assert means.loc[1, ["mean", "sigma0"]].tolist() == [0.1 + 0.2, 0] and means.loc[2, "se"] > 0
     assert np.isnan(means.loc[1, "se"])
 
 

@@ -66,11 +66,12 @@ def test_a_mean_is_the_fit_of_a_constant(robust):
 @BOTH
 def test_the_larger_scale(robust):
     df = spoilt()
-    for sigma, scale in ((0.02, "aposteriori"), (0.5, "apriori")):
-        options = {"sigma": sigma, "robust": robust}
-        same(
-            df.lsq.fit(PLANE, scale="larger", **options), df.lsq.fit(PLANE, scale=scale, **options)
-        )
+    for sigma in (0.02, 0.5):
+        fit = df.lsq.fit(PLANE, sigma=sigma, scale="larger", robust=robust)
+        right = df.lsq.fit(PLANE, sigma=sigma * max(fit.sigma0, 1), robust=robust)
+        close([*fit.params, *fit.se], [*right.params, *right.se], 1e-7)
+    few = pd.Series([10.1, 9.9, 10, 10.2, 9.8, 15])
+    assert few.lsq.mean(sigma=0.2, scale="larger", robust=robust)["se"] >= 0.2 / np.sqrt(6)
     assert "scale='larger'" in df.lsq.fit(PLANE, sigma=0.05, robust=robust).summary()
 
 
@@ -94,6 +95,36 @@ def test_a_line_as_a_curve(robust):
     df = spoilt()
     fit = df.lsq.fit_nonlinear("y", plane, start=dict.fromkeys("abc", 0), count="k", robust=robust)
     same(fit, df.lsq.fit(PLANE, count="k", robust=robust))
+
+
+@BOTH
+@pytest.mark.parametrize("start", [{"a": 10, "k": 0.7}, {"a": 5, "k": 2}])
+def test_one_blunder_does_not_lead_a_curve_to_another_minimum(robust, start):
+    x = np.linspace(0, 5, 30)
+    df = pd.DataFrame({"x": x, "y": 10 * np.exp(-0.7 * x) + 0.05 * np.sin(7 * np.arange(30))})
+    df.loc[29, "y"] = 50
+    for options in ({}, {"by": np.zeros(30)}, {"by": np.zeros(30), "shared": "k"}):
+        if "shared" not in options or robust == "huber":
+            fit = df.lsq.fit_nonlinear("y", "a*exp(-k*x)", start=start, robust=robust, **options)
+            close(np.ravel(fit.params), [10, 0.7], 0.01)
+
+
+@BOTH
+def test_a_narrow_peak_is_not_taken_for_blunders(robust):
+    x = np.linspace(0, 20, 120)
+    y = 1 + 50 * np.exp(-((x - 8) ** 2)) + 0.05 * np.random.default_rng(0).normal(size=120)
+    df, start = pd.DataFrame({"x": x, "y": y}), {"b": 0, "a": 20, "m": 8.8, "w": 2}
+    fit = df.lsq.fit_nonlinear("y", "b + a*exp(-((x-m)/w)**2)", start=start, robust=robust)
+    close(fit.params, [1, 50, 8, 1], 0.01)
+
+
+@pytest.mark.parametrize("options", [{"sigma": "u"}, {"by": "g", "shared": ["x", "z"]}])
+@pytest.mark.parametrize("row", [3, 47])
+def test_a_fill_value_counts_as_any_other_blunder(options, row):
+    df = spoilt()
+    right = df.lsq.fit(PLANE, robust="huber", **options)
+    df.loc[row, "y"] = 9.97e36
+    same(df.lsq.fit(PLANE, robust="huber", **options), right)
 
 
 def test_a_curve_as_scipys_huber_loss():

@@ -12,7 +12,7 @@ import pandas as pd
 from pandas_lsq.equations.nonlinear.model import inputs_frame
 from pandas_lsq.equations.prediction import anatomy
 from pandas_lsq.equations.prediction.forecast import Forecast, OwnError
-from pandas_lsq.equations.prediction.readings import Readings, read_readings
+from pandas_lsq.equations.prediction.readings import NewReadings, read_readings
 from pandas_lsq.errors import LsqError, filtering, warn
 from pandas_lsq.intake.messages import in_rows, listing, show
 from pandas_lsq.numerics.arrays import Floats
@@ -118,7 +118,7 @@ def invert(fit: Predicting, given: Any, alpha: float, **options: Any) -> pd.Data
     curve, model = Calibration.of(fit, "invert"), fit._model
     rows = read_readings(given, model.response, anatomy.design_of(model), **options)
     own = fit._error_rule().own_error(rows.table)
-    readings = Readings.of(rows, own, fit._reading_errors(own))
+    readings = NewReadings.of(rows, own, fit._reading_errors(own))
     found = crossings(curve.values, curve.x, curve.y, readings.values)
     _say_why_not(curve, readings, found)
     table = curve.read_back(found.x, found.slope, readings.own).table(readings.index, alpha)
@@ -129,7 +129,7 @@ def invert(fit: Predicting, given: Any, alpha: float, **options: Any) -> pd.Data
     return table.assign(n=readings.n, in_range=inside)
 
 
-def _say_why_not(curve: Calibration, readings: Readings, found: Crossings) -> None:
+def _say_why_not(curve: Calibration, readings: NewReadings, found: Crossings) -> None:
     index, values, name, count = readings.index, readings.values, show(curve.name), found.count
     if (flat := (count == 1) & np.isnan(found.slope)).any():
         warn(

@@ -19,7 +19,7 @@ from pandas_lsq.numerics.arrays import Floats, Ints, ratio
 
 
 @dataclass(frozen=True, kw_only=True)
-class Readings:
+class NewReadings:
     """Single readings, or means. One with no usable reading is NaN, and has an `n` of 0."""
 
     index: pd.Index
@@ -28,7 +28,7 @@ class Readings:
     own: OwnError
 
     @classmethod
-    def of(cls, rows: Rows, own: OwnError, errors: Floats) -> Readings:
+    def of(cls, rows: Rows, own: OwnError, errors: Floats) -> NewReadings:
         """`errors` are in proportion to those of the rows, and weigh them in a mean."""
         table, used = rows.table, rows.table.usable()
         if rows.labels is None:

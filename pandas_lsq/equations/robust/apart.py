@@ -82,7 +82,8 @@ class RobustApart:
     def _solve(self) -> tuple[RobustSolution, RobustRows]:
         problem, rule = self.problem, self.rule
         columns = problem.own_numbers() if rule.estimator == "mm" else problem.rows.columns[-1:]
-        found = Rounds(self.members, rule, columns).solve(self._reduced, linear=problem.linear)
+        rounds, first = Rounds(self.members, rule, columns), problem.first_weights(self.members)
+        found = rounds.solve(self._reduced, linear=problem.linear, first=first)
         problem.pass_on_warnings()
         rows = RobustRows(
             table=problem.rows,
@@ -98,7 +99,8 @@ class RobustApart:
         if not found.converged[0]:
             raise ConvergenceError(
                 "the reweighting did not settle (the last values are in this error's .estimate); "
-                "the rows may be too few for so many unknowns, or follow two different models",
+                "the rows may be too few, follow two different models, or hold a placeholder such "
+                "as 1e36",
                 last.params,
             )
         trusted, dof = self.rule.trusts(found.sigma0), self.reduced.dof

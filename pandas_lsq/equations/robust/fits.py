@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
@@ -22,8 +23,9 @@ from pandas_lsq.equations.result import Fit
 from pandas_lsq.equations.robust.apart import Asked, RobustApart
 from pandas_lsq.equations.robust.problems import Refittable, of_source, of_statement
 from pandas_lsq.equations.robust.whole import robust_shared
+from pandas_lsq.errors import holding_warnings
 from pandas_lsq.intake.columns import Column
-from pandas_lsq.numerics.arrays import Ints
+from pandas_lsq.numerics.arrays import Floats, Ints
 
 
 def robust_linear(
@@ -62,14 +64,17 @@ def robust_curve(
 ) -> Fit | GroupedFit:
     """`options` are as for `Statement.read`."""
     if by is None:
-        problem = of_statement(Statement.read(frame, value, model, **options), _single_curve)
+        statement = Statement.read(frame, value, model, **options)
+        started = np.full(len(frame), np.nan)
+        started[statement.used] = _at_start(CurveProblem.of(statement))
+        problem = of_statement(statement, _single_curve, started)
         return RobustApart(problem, asked).single()
     curves, keys = read_curves(frame, value, model, by=by, **options), Keys(frame, by)
 
     def fit(statement: Statement, before: GroupedFit | None) -> GroupedFit:
         return solve_curves(_started(curves, statement, before), keys, shared, progress)
 
-    problem = of_statement(curves.statement, fit)
+    problem = of_statement(curves.statement, fit, _at_starts(curves))
     groups = curves.membership[problem.used]
     return _of_groups(problem, asked, shared, groups, len(curves.labels))
 
@@ -78,8 +83,27 @@ def _of_groups(
     problem: Refittable, asked: Asked, shared: Any, groups: Ints, count: int
 ) -> GroupedFit:
     if shared is not None and (np.ndim(shared) == 0 or len(shared)):
-        return robust_shared(problem, asked.rule, asked.scale)
+        return robust_shared(problem, asked.rule, asked.scale, groups, count)
     return RobustApart(problem, asked, groups, count).grouped()
+
+
+def _at_start(problem: CurveProblem) -> Floats:
+    with np.errstate(all="ignore"), holding_warnings():
+        return problem.curve.evaluate(problem.start, [])[0]
+
+
+def _at_starts(curves: Curves) -> Floats:
+    statement, values = curves.statement, np.full(len(curves.membership), np.nan)
+    if statement.has_plain_rows:
+        used = np.flatnonzero(statement.used)
+        with np.errstate(all="ignore"):
+            starts = curves.start[:, curves.membership[used]]
+            values[used] = statement.curve(used).evaluate(starts, [])[0]
+        return values
+    for group in range(len(curves.labels)):
+        with suppress(Exception):  # the group's own fit will meet it too, and report it
+            values[curves.usable.of(group)] = _at_start(curves.problem(group, len(curves.start)))
+    return values
 
 
 def _single_curve(statement: Statement, before: Fit | None) -> Fit:

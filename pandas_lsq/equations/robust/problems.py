@@ -15,6 +15,8 @@ from pandas_lsq.equations.nonlinear.statement import Statement
 from pandas_lsq.equations.result import Fit
 from pandas_lsq.errors import LsqError, holding_warnings, warn
 from pandas_lsq.numerics.arrays import Bools, Floats, Table
+from pandas_lsq.numerics.robust.members import Members
+from pandas_lsq.numerics.robust.taming import taming_misfits
 
 MAX_CELLS = 100_000_000  # rows × unknowns, which are held at once
 MAX_SEARCHED = 200  # unknowns of "mm"
@@ -31,6 +33,7 @@ class Refittable:
     unknowns: int
     linear: bool
     uncertain: bool = False  # whether the other columns are errors of regressors
+    misfits: Floats | None = None  # of a curve at its start, in the used rows
     last: Fit | GroupedFit | None = None
 
     def __post_init__(self) -> None:
@@ -55,6 +58,11 @@ class Refittable:
         *others, response = every.columns if self.used.all() else every.take(self.used).columns
         weighted = self.rows.weights is not None and self.rows.kind != "count"
         return [*others, *[self.rows.given()] * weighted, response]
+
+    def first_weights(self, members: Members) -> Floats | None:
+        if self.misfits is None:
+            return None
+        return taming_misfits(members, self.misfits * self.rows.root_weights())
 
     def again(self, weights: Floats | None, values: Floats | None = None) -> Any:
         """With the used rows' weights multiplied by `weights`, and perhaps with other `values`."""
@@ -100,8 +108,11 @@ def of_source(source: Source, fit: Callable[[Source], Any], *, linear: bool) -> 
     )
 
 
-def of_statement(statement: Statement, fit: Callable[[Statement, Any], Any]) -> Refittable:
-    """`fit` takes the statement, and the result to start from."""
+def of_statement(
+    statement: Statement, fit: Callable[[Statement, Any], Any], started: Floats
+) -> Refittable:
+    """`fit` takes the statement and the result to start from. `started` has the curve's values at
+    the start, in all the rows."""
     inputs = [
         pd.util.hash_array(column.astype(str).astype(object)) / 2.0**64
         if column.dtype == object
@@ -115,5 +126,6 @@ def of_statement(statement: Statement, fit: Callable[[Statement, Any], Any]) -> 
         numbers=[*inputs, *statement.table.columns],
         unknowns=len(statement.unknowns),
         linear=False,
+        misfits=(statement.table.columns[-1] - started)[statement.used],
         uncertain=bool(statement.uncertain),
     )

@@ -16,8 +16,11 @@ from pandas_lsq.equations.robust.models import ReweightedGroups, RobustRows
 from pandas_lsq.equations.robust.problems import Refittable
 from pandas_lsq.equations.sandwich.grouped import errors_of
 from pandas_lsq.errors import ConvergenceError, LsqError
-from pandas_lsq.numerics.arrays import Floats, Table
+from pandas_lsq.numerics.arrays import Floats, Ints, Table
+from pandas_lsq.numerics.robust.degrees import error_degrees
+from pandas_lsq.numerics.robust.members import Members
 from pandas_lsq.numerics.robust.solution import Rule
+from pandas_lsq.numerics.robust.taming import taming_values
 from pandas_lsq.numerics.robust.whole import Reweighting, Whole
 
 
@@ -42,7 +45,10 @@ def whole_rows(found: Whole, table: Table, leverage: Floats) -> RobustRows:
     )
 
 
-def robust_shared(problem: Refittable, rule: Rule, scale: str | None) -> GroupedFit:
+def robust_shared(
+    problem: Refittable, rule: Rule, scale: str | None, groups: Ints, count: int
+) -> GroupedFit:
+    """`groups` are those of the used rows."""
     if rule.estimator != "huber":
         raise LsqError(
             "robust='mm' does not go with shared=: its search needs few unknowns, and here each "
@@ -58,10 +64,17 @@ def robust_shared(problem: Refittable, rule: Rule, scale: str | None) -> Grouped
             "robust= does not go with both shared= and x_sigma=, since the errors are found by "
             "moving the observed values alone; leave one of them out"
         )
-    first: GroupedFit = problem.again(None)
+    rows = problem.rows
+    members = Members(groups=groups, count=count, counts=counts_of(rows))
+    weights = problem.first_weights(members)
+    first: GroupedFit = problem.again(
+        taming_values(members, rows.columns[-1]) if weights is None else weights
+    )
     plain, joint = first._estimates, first._estimates.joint
     assert joint is not None
-    groups, rows = first._rows.groups, problem.rows
+    sound = plain.status == Status.OK
+    # A weighted fit takes a row for one observation, whatever its count.
+    dof = joint.dof + int((members.n - plain.n)[sound].sum())
     live = np.flatnonzero(first._rows.fitted[groups])
 
     def spread(values: Floats, others: Floats | float) -> Floats:
@@ -86,7 +99,7 @@ def robust_shared(problem: Refittable, rule: Rule, scale: str | None) -> Grouped
         observed=table.columns[-1],
         root_weights=table.root_weights(),
         counts=counts_of(table),
-        dof=joint.dof,
+        dof=dof,
         rule=rule,
     ).solve(first._rows.observed.residuals[live])
     weighted = problem.last
@@ -106,14 +119,18 @@ def robust_shared(problem: Refittable, rule: Rule, scale: str | None) -> Grouped
         leverage=spread(own.leverage, np.nan),
         residuals=spread(found.residuals, np.nan),
     )
-    model, sound = ReweightedGroups(last._model, own, found.factor), plain.status == Status.OK
+    model, trusted = (
+        ReweightedGroups(last._model, own, found.factor),
+        rule.trusts(np.full(count, found.sigma0)),
+    )
     shares = found.residuals * table.root_weights() / (found.scatter or 1.0)
     squares = np.bincount(groups[live], table.counts() * shares * shares, len(sound))
     estimates = replace(
         last._estimates,
         errors=errors_of(model, sound, len(plain.names)),
         scatter=np.where(sound, np.sqrt(squares) * found.scatter, np.nan),
-        joint=replace(joint, scatter=found.scatter),
+        joint=replace(joint, scatter=found.scatter, dof=dof),
+        error_dof=error_degrees(rule, trusted, members.n, dof * sound),
         scale=scale,
         robust="huber",
         robust_scale=np.where(sound, found.sigma0, np.nan),

@@ -117,15 +117,15 @@ def groups_with_meat(fits: GroupedFit, meat: Meat, rows: Orthonormal | None = No
     size = np.where(checked & plain.apriori, fits._sigma0, 1.0)
     model = SandwichedGroups(fits._model, meat, size, rows)
     errors = errors_of(model, sound, len(plain.names))
-    lost: np.ndarray = np.isnan(errors) & ~np.isnan(plain.errors) & checked[:, None]
-    labels = plain.labels if plain.joint is None else None
-    review(meat, checked, lost.any(axis=1), listing(plain.names[lost.any(axis=0)]), labels)
+    lost = np.isnan(errors) & ~np.isnan(plain.errors) & checked[:, None]
+    labels, blind = plain.labels if plain.joint is None else None, np.asarray(lost.any(axis=1))
+    review(meat, checked, blind, listing(plain.names[lost.any(axis=0)]), labels)
     estimates = replace(
         plain,
         errors=errors,
         scale="sandwich" if meat.clusters is None else "cluster",
         clusters=None if meat.clusters is None else meat.clusters * sound,
-        blind=lost.any(axis=1),
+        blind=blind,
     )
     return GroupedFit(estimates, model)
 

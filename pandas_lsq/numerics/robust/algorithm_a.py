@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from pandas_lsq.numerics.arrays import Bools, Floats, Ints
+from pandas_lsq.numerics.arrays import EPS, Bools, Floats, Ints
 from pandas_lsq.numerics.robust.members import Members
 from pandas_lsq.numerics.robust.scales import median
 from pandas_lsq.numerics.robust.settling import settle
@@ -14,13 +14,15 @@ FROM_MEDIAN, FROM_DRAWN_IN = 1.483, 1.134  # the standard's factors to a standar
 ERROR_FACTOR = 1.25
 
 
-def algorithm_a(members: Members, deviations: Floats) -> tuple[Floats, Floats, Bools]:
-    """Given the values less their group's median: x* likewise, s*, and whether they settled."""
+def algorithm_a(
+    members: Members, deviations: Floats, centre: Floats
+) -> tuple[Floats, Floats, Bools]:
+    """Given the values less their group's median, `centre`: x* likewise, s*, and whether they settled."""
     found, settled = np.zeros((members.count, 2)), np.ones(members.count, dtype=bool)
     for stacking in members.stackings(settled):
         values, counts = stacking.of(deviations), members.counts_of(stacking)
         unit = FROM_MEDIAN * median(np.abs(values), counts)
-        live = np.flatnonzero(unit > 0)
+        live = np.flatnonzero(unit > 4 * EPS * np.abs(centre[stacking.groups]))  # or it is rounding
         with np.errstate(over="ignore"):
             end, settled[stacking.groups[live]] = _iterated(
                 values[live] / unit[live, None], None if counts is None else counts[live]

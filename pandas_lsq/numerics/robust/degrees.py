@@ -23,6 +23,7 @@ def median_shortfall(redundancy: Floats) -> Floats:
 
 def error_degrees(rule: Rule, trusted: Bools, n: Ints, dof: Floats | Ints) -> Floats:
     """Of Student's t in the intervals."""
-    if rule.estimator == "mm":  # its sandwich is itself uncertain, the more so the more unknowns
-        dof = np.minimum(dof, np.maximum(0.6 * dof / np.sqrt(np.maximum(n - dof, 1)), 1))
-    return np.where(trusted, np.inf, dof)
+    share = 0.7
+    if rule.estimator == "mm" and not rule.least:  # a sandwich, the rougher the more unknowns
+        share = 0.6 / np.sqrt(np.maximum(n - dof, 1))
+    return np.where(trusted, np.inf, np.minimum(dof, np.maximum(share * dof, 1)))

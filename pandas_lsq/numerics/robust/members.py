@@ -91,7 +91,7 @@ class Members:
             misfits=misfits,
             counts=counts,
             dof=reduced.dof[stacking.groups],
-            noise=EPS * (usual(stacking.of(reduced.observed), counts) + 4 * usual(misfits, counts)),
+            noise=4 * EPS * (usual(stacking.of(reduced.observed), counts) + usual(misfits, counts)),
         )
 
     def medians(self, values: Floats) -> Floats:

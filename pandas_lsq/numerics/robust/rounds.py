@@ -8,9 +8,11 @@ unless a blunder was so vast that the other residuals had lost their digits.
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 
 import numpy as np
 
+from pandas_lsq.errors import ConvergenceError
 from pandas_lsq.numerics.arrays import Bools, Floats, keep_freed_memory, norm
 from pandas_lsq.numerics.iteration.loop import CLOSE_MOVE, CLOSE_ROUNDINGS
 from pandas_lsq.numerics.robust.members import Members, Reduced, Stacking
@@ -19,12 +21,12 @@ from pandas_lsq.numerics.robust.scales import median_scale
 from pandas_lsq.numerics.robust.search import search
 from pandas_lsq.numerics.robust.solution import RobustSolution, Rule
 from pandas_lsq.numerics.robust.stack import Stack
+from pandas_lsq.numerics.robust.taming import remoteness, taming, taming_values
 
 _MOST_ROUNDS = 50
 _MOST_SEARCHES = 12  # each recovers some twelve digits from a vast blunder
 _NEGLIGIBLE = 1e-8  # of a standard error
 _FAR = 10.0  # likewise; a curve that moves so far was linearised badly, and is searched again
-_WILD = 100.0  # median distances
 
 
 class Rounds:
@@ -49,34 +51,45 @@ class Rounds:
             self._enter(found, reduced, wanted, self._starts(reduced, wanted))
         return found
 
+    def _stack(self, stacking: Stacking, reduced: Reduced) -> Stack:
+        stack = self.members.stack(stacking, reduced)
+        # A stated scale is never lost in the rounding: the next round may have more digits.
+        return replace(stack, noise=np.minimum(stack.noise, 0.5)) if self.rule.least else stack
+
     def _enter(
         self, found: RobustSolution, reduced: Reduced, wanted: Bools, starts: Floats | None
     ) -> None:
         for stacking in self.members.stackings(wanted, len(reduced.slopes)):
-            stack = self.members.stack(stacking, reduced)
+            stack = self._stack(stacking, reduced)
             found.enter(stack, stacking, self.rule, *self._settle(stack, stacking, starts))
 
-    def solve(self, refit: Callable[[Floats | None], Reduced], *, linear: bool) -> RobustSolution:
-        """The last call of `refit` gives the estimate, and the coordinates of its errors."""
+    def solve(
+        self, refit: Callable[[Floats | None], Reduced], *, linear: bool, first: Floats | None
+    ) -> RobustSolution:
+        """The last call of `refit` gives the estimate, and the coordinates of its errors.
+
+        Any `first` weights are tried before those that merely tame wild rows.
+        """
         members = self.members
-        if self.tame is None and not linear:  # a curve may not even converge with a wild value
-            self.tame = taming(remoteness(members, self.columns[-1:]))
+        if self.rule.estimator != "mm":
+            self.tame = taming_values(members, self.columns[-1])
         self.weights = np.ones(len(members.groups)) if self.tame is None else self.tame.copy()
+        reduced = refit(self.tame) if first is None else self._begin(refit, first)
         self.moves, self.far = np.full(members.count, np.inf), np.ones(members.count, dtype=bool)
         going = np.ones(members.count, dtype=bool)
         keep_freed_memory()
         for number in range(_MOST_ROUNDS):
-            reduced = refit(self.weights if number else self.tame)
+            reduced = refit(self.weights) if number else reduced
             found, wanted = RobustSolution.blank(reduced, self.rule), going & (reduced.dof > 0)
             going = wanted.copy()
             with np.errstate(all="ignore"):
                 starts = self._starts(reduced, going & self.far & (number < _MOST_SEARCHES))
                 for stacking in members.stackings(wanted, len(reduced.slopes)):
-                    stack = members.stack(stacking, reduced)
-                    end, first, sigma0 = self._settle(stack, stacking, starts)
+                    stack = self._stack(stacking, reduced)
+                    end, resistant_end, sigma0 = self._settle(stack, stacking, starts)
                     going[stacking.groups] = self._go_on(stack, stacking, end, linear, number)
                     if not going[stacking.groups].any():
-                        found.enter(stack, stacking, self.rule, end, first, sigma0)
+                        found.enter(stack, stacking, self.rule, end, resistant_end, sigma0)
             if not going.any():
                 break
         # Those that had finished before, since the solver may now have given them other roots.
@@ -85,6 +98,17 @@ class Rounds:
             self._enter(found, reduced, earlier, self._starts(reduced, np.zeros_like(earlier)))
         found.converged &= ~going
         return found
+
+    def _begin(self, refit: Callable[[Floats | None], Reduced], first: Floats) -> Reduced:
+        """From a poor start, the rows that tell most are those that miss most, and a curve may not
+        be found without them."""
+        try:
+            reduced = refit(first := np.minimum(first, self.weights))
+        except ConvergenceError:
+            return refit(self.weights)
+        failed = np.isnan(reduced.dof)[self.members.groups]
+        self.weights = np.where(failed, self.weights, first)
+        return refit(self.weights) if failed.any() else reduced
 
     def _go_on(
         self, stack: Stack, stacking: Stacking, end: Settled, linear: bool, number: int
@@ -137,24 +161,3 @@ class Rounds:
         first = resistant(stack, start)
         stacking.put(self.first_weights, first.weights)
         return efficient(stack, first.x, np.clip(first.scale, least, most)), first, first.scale
-
-
-def remoteness(members: Members, columns: Sequence[Floats]) -> Floats:
-    """How many median distances each row lies from its group's median, in its worst column."""
-    worst = np.zeros(len(members.groups))
-    for column in columns:
-        if np.count_nonzero(column) * 8 < len(column):  # a category's, with no median distance
-            continue
-        with np.errstate(over="ignore"):
-            distances = np.abs(column - members.medians(column)[members.groups])
-            spread = members.medians(distances)
-            distances /= np.where(spread > 0, spread, np.inf)[members.groups]
-        np.maximum(worst, distances, out=worst)
-    return np.minimum(worst, 1e100)
-
-
-def taming(remoteness: Floats) -> Floats | None:
-    """First weights, lest a wild row set the coordinates and leave the others no digits."""
-    if remoteness.max(initial=0) <= _WILD:
-        return None
-    return np.square(_WILD / np.maximum(remoteness, _WILD))

@@ -87,7 +87,7 @@ class RobustSolution:
             self.weighted_root[own] = root
             bread = precision.bread(stack, law, z) @ stack.normal(weights) @ root
             self.bread[own] = np.where(vanished[:, None, None], np.nan, bread)
-        shares, stated = weights * leverage, rule.trusts(self.sigma0[own])
+        shares = weights * leverage
         factor = precision.factor_of(stack, law, z, weights)
         if first is None:
             if (stack.counted(shares) * (weights < 1)).max() > 0.01:  # or none can be loose
@@ -96,10 +96,9 @@ class RobustSolution:
         else:
             factor *= np.where(loose, np.nan, np.sqrt(stack.total(weights) / stack.n))
         # No estimate is surer than least squares with true errors, however well the rows agree.
-        mixture = root * np.where(stated, np.maximum(factor, 1), factor)[:, None, None]
-        if first is not None and not stated.all():
+        mixture = root * np.maximum(factor, rule.least)[:, None, None]
+        if first is not None and not rule.least:
             reduced = first.residuals / first.scale[:, None]
-            sandwich = precision.mm_mixture(stack, z, reduced, np.minimum(shares, 1))
-            mixture = np.where(stated[:, None, None], mixture, sandwich)
+            mixture = precision.mm_mixture(stack, z, reduced, np.minimum(shares, 1))
         self.loose[own] = (loose | np.isnan(mixture).any(axis=(1, 2))) & ~vanished
         self.mixture[own] = np.where(vanished[:, None, None], np.nan, mixture)

@@ -112,8 +112,10 @@ class Reweighting:
         factor = float(
             huber_factor(counts.sum(), self.dof, counts @ (weights * z) ** 2, *[inside] * 2)
         )
-        if self.rule.trusts(np.array(sigma0)):
-            factor = float(np.maximum(factor, 1.0))
+        factor = float(np.maximum(factor, self.rule.least))
+        # Rows that were drawn in must have stayed on their own side, and beyond the limit.
+        drawn = self.observed != self.values
+        converged &= bool((reduced * np.sign(self.observed - self.values) > 2 * scale)[drawn].all())
         pseudo = np.where(weights < 1, fitted + weights * residuals, self.values)
         if scale <= 1e3 * self.noise and not self.rule.least:
             weights, factor = 1.0 * (np.abs(z) <= 1e4), np.nan
