@@ -17,7 +17,7 @@ ERROR_FACTOR = 1.25
 def algorithm_a(
     members: Members, deviations: Floats, centre: Floats
 ) -> tuple[Floats, Floats, Bools]:
-    """Given the values less their group's median, `centre`: x* likewise, s*, and whether they settled."""
+    """Given the values less their median, `centre`: x* likewise, s*, and whether they settled."""
     found, settled = np.zeros((members.count, 2)), np.ones(members.count, dtype=bool)
     for stacking in members.stackings(settled):
         values, counts = stacking.of(deviations), members.counts_of(stacking)

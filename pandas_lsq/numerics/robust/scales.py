@@ -59,14 +59,14 @@ def resistant_scale(
     that can overshoot only toward 0, and their error is about the square of the last one.
     """
     scale = np.maximum(rough_scale(stack, residuals) if near is None else near, stack.noise)
-    n = stack.n
+    n, real = stack.n, scale > stack.noise  # what is only rounding must not grow
     for _ in range(100):
         room = RESISTANT.room(residuals / scale[:, None])
         squares = room * room
         second, third = stack.total(squares), stack.total(np.multiply(squares, room, out=room))
         lacking = stack.dof / 2 - (n - third)
         # The floor on the slope keeps rounding from moving a scale at which the losses are flat.
-        change = np.clip(lacking / np.maximum(3 * (second - third), 1e-7), -0.9, 1e3)
+        change = real * np.clip(lacking / np.maximum(3 * (second - third), 1e-7), -0.9, 1e3)
         scale, before = np.maximum(scale / np.sqrt(1 + change), stack.noise), scale
         if not (np.abs(scale - before) > tolerance * scale).any():
             break
