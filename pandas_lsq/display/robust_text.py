@@ -16,7 +16,7 @@ NO_SCALE = (
     "NaN; state the errors with sigma=, or leave robust= out."
 )
 LOOSE = (
-    "Some unknown rests only on rows that disagree too widely to count in full, so it is arbitrary "
+    "Some unknown rests only on rows that disagree too widely to be combined, so it is arbitrary "
     "and the errors are unsure; look at robust_weights, and if stated errors are too small pass "
     "scale='larger'."
 )

@@ -171,6 +171,15 @@ def test_a_line_through_most_rows_has_no_known_errors(robust):
     assert fit.robust_weights.tolist() == (x % 5 != 2).tolist() and "!! More" in fit.summary()
 
 
+@BOTH
+def test_rejected_rows_still_determine_their_category(robust):
+    df = pd.DataFrame({"g": list("aaaaaaaabb"), "y": [1.0] * 8 + [2, 3]})
+    for sigma in (None, 0.01):
+        with pytest.warns(LsqWarning, match="arbitrary" if sigma else "scale is 0"):
+            fit = df.lsq.fit("y ~ C(g)", robust=robust, sigma=sigma)
+        assert fit.params.iloc[0] == pytest.approx(1) and 1 <= round(fit.params.iloc[1], 9) <= 2
+
+
 def test_an_unknown_between_two_discordant_rows_is_told():
     df = spoilt().assign(lone=lambda df: df.index.isin([2, 3]) * 1.0)
     with pytest.warns(LsqWarning, match="arbitrary"):

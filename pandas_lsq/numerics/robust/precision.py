@@ -57,6 +57,15 @@ def leverage(stack: Stack, root: Floats) -> Floats:
     return out
 
 
+def is_a_toss(stack: Stack, root: Floats, *, unchecked: Bools, rejected: Bools) -> Bools:
+    """Where a row is believed on its word alone, although a rejected one could have checked it."""
+    if not unchecked.any():
+        return np.zeros(len(stack), dtype=bool)
+    shift = (root @ root.swapaxes(1, 2) @ stack.project(1.0 * unchecked)[:, :, None])[:, :, 0]
+    moves = (shift[:, None] @ stack.slopes)[:, 0]
+    return np.asarray((rejected & (np.abs(moves) > 0.1)).any(axis=1))
+
+
 def bread(stack: Stack, law: Huber | Bisquare, z: Floats) -> Floats:
     """What turns the pulls of the rows into a change of the unknowns; NaN if nothing holds them."""
     root, singular = inverse_root(stack, stack.normal(law.slope(z)))

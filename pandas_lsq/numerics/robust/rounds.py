@@ -132,7 +132,9 @@ class Rounds:
         weights = end.final_weights(stack)
         if weights.all():
             return weights
-        least = 1e-30 / np.maximum(np.abs(end.residuals) / end.scale[:, None], 1)
+        # The solver must still see such rows, in case they alone bear on some unknown.
+        pull = np.where(end.scale <= stack.noise, 1e-3, 1e-12) * end.scale
+        least = np.minimum(pull[:, None] / np.abs(end.residuals), 1e-20)
         least *= 1.0 if self.tame is None else stacking.of(self.tame)
         return np.maximum(weights, np.maximum(least, 1e-200))
 

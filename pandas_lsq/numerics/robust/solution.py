@@ -95,6 +95,9 @@ class RobustSolution:
             root = precision.inverse_root(stack, stack.normal(np.ones_like(z)))[0]
         else:
             factor *= np.where(loose, np.nan, np.sqrt(stack.total(weights) / stack.n))
+            loose |= precision.is_a_toss(
+                stack, root, unchecked=shares > 0.999, rejected=weights == 0
+            )
         # No estimate is surer than least squares with true errors, however well the rows agree.
         mixture = root * np.maximum(factor, rule.least)[:, None, None]
         if first is not None and not rule.least:
