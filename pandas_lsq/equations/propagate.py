@@ -11,7 +11,7 @@ from pandas_lsq.equations.budgets.rows import RowInputs, linear_limits, simulate
 from pandas_lsq.errors import warn
 from pandas_lsq.expressions import propagation
 from pandas_lsq.expressions.parser import parse_on
-from pandas_lsq.expressions.simulation import DRAWS, Propagation, Trials, is_too_fine
+from pandas_lsq.expressions.simulation import DRAWS, Propagation, DrawPlan, is_too_fine
 from pandas_lsq.intake.columns import need_frame
 from pandas_lsq.intake.messages import in_rows, show
 from pandas_lsq.intake.rows import Missing
@@ -76,12 +76,12 @@ def propagate(
     """
     need_frame(frame)
     coverage = 0.05 if alpha is None else alpha
-    trials = Trials.read(method, alpha=coverage, draws=draws, seed=seed)
-    parsed, limits = parse_on(expression, frame), trials is not None or alpha is not None
+    plan = DrawPlan.read(method, alpha=coverage, draws=draws, seed=seed)
+    parsed, limits = parse_on(expression, frame), plan is not None or alpha is not None
     given = RowInputs.read(frame, parsed, sigma, corr, missing=missing, with_laws=limits)
     uncertain, used, mixing = list(given.stated), given.used, mixing_of(given.ensembles)
-    if trials is not None:
-        trials.need_room(int(used.sum()), "row")
+    if plan is not None:
+        plan.need_room(int(used.sum()), "row")
     for stated in () if limits else given.stated.values():
         warn_of_dof(stated, "pass alpha= for an interval that allows for them")
     out = np.empty((2 + 2 * limits + len(uncertain) * bool(budget), len(frame)))
@@ -94,7 +94,7 @@ def propagate(
             values, sigmas = given.take(part)
             found = propagation.propagate(parsed, values, uncertain, sigmas, mixing)
             out[0, part], out[1, part], doubtful[part] = found.value, found.error, found.doubtful
-            if trials is not None:
+            if plan is not None:
                 centres = np.array([values[name] for name in uncertain])
                 too_fine[part] = is_too_fine(found.value, centres, sigmas, found.effects)
             elif limits:
@@ -108,15 +108,15 @@ def propagate(
     out[1:, np.isinf(out[1])] = np.nan
     if undefined.any():
         warn(f"{show(expression)} is not finite {in_rows(frame.index, undefined)}; these are NaN")
-    if trials is not None:
-        out[:4] = simulate(parsed, given, used & ~undefined, too_fine, trials)
+    if plan is not None:
+        out[:4] = simulate(parsed, given, used & ~undefined, too_fine, plan)
     elif (doubtful := (doubtful | np.isnan(out[1])) & used & ~undefined).any():
         warn(
             f"the linear rule of propagation fails for {show(expression)} "
             f"{in_rows(frame.index, doubtful)}: it bends too much within the errors, so se is "
             "unreliable there; simulate those rows with method='monte-carlo'"
         )
-    if trials is None and limits and (unequal := np.isnan(out[2]) & (out[1] > 0)).any():
+    if plan is None and limits and (unequal := np.isnan(out[2]) & (out[1] > 0)).any():
         what = f"{show(expression)} {in_rows(frame.index, unequal)}"
         warn(propagation.UNEQUAL_DOF.format(what=what))
     labels = ["lower", "upper"] * limits + [f"share_{name}" for name in uncertain]

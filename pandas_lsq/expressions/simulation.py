@@ -48,7 +48,7 @@ _TOO_FINE = (
 
 
 @dataclass(frozen=True)
-class Trials:
+class DrawPlan:
     """How much to simulate."""
 
     alpha: float
@@ -56,22 +56,22 @@ class Trials:
     seed: int
 
     @classmethod
-    def read(cls, method: Any, *, alpha: Any, draws: Any, seed: Any) -> Trials | None:
+    def read(cls, method: Any, *, alpha: Any, draws: Any, seed: Any) -> DrawPlan | None:
         """None for the linear rule."""
         one_of("method", method, ("linear", "monte-carlo"))
         if isinstance(draws, float) and draws.is_integer():  # 1e6
             draws = int(draws)
-        trials = cls(
+        plan = cls(
             alpha=level(alpha),
             draws=whole("draws", draws, 2, MAX_VALUES),
             seed=whole("seed", seed, 0, 2**64 - 1),
         )
-        if method == "linear" and (trials.draws, trials.seed) != (DRAWS, 0):
+        if method == "linear" and (plan.draws, plan.seed) != (DRAWS, 0):
             raise LsqError(
                 "the linear rule draws nothing; pass method='monte-carlo', or leave out draws= "
                 "and seed="
             )
-        return None if method == "linear" else trials
+        return None if method == "linear" else plan
 
     def need_room(self, count: int, noun: str) -> None:
         if count * self.draws > MAX_VALUES:
@@ -118,7 +118,7 @@ def simulate_results(
     values: Mapping[Hashable, float],
     sigmas: Floats,
     sampler: Sampler,
-    trials: Trials,
+    plan: DrawPlan,
 ) -> tuple[Simulated, Floats]:
     """Several functions of the same inputs, and their correlations."""
     centres = np.array(list(values.values()))[:, None]
@@ -133,9 +133,9 @@ def simulate_results(
             for row, expression in zip(out, expressions, strict=True):
                 row[start - runs[0][0] : stop - runs[0][0]] = expression.evaluate(at)[0]
 
-    tally = DrawTally(len(expressions), trials.alpha, crossed=True)
+    tally = DrawTally(len(expressions), plan.alpha, crossed=True)
     with np.errstate(all="ignore"):
-        for start, stop in trials.batches(len(expressions)):
+        for start, stop in plan.batches(len(expressions)):
             out, runs = np.empty((len(expressions), stop - start)), list(_runs(start, stop, width))
             split(partial(fill, out, runs), len(runs), grain=4)
             tally.add(out)
@@ -148,13 +148,13 @@ def simulate_rows(
     sigmas: Mapping[Hashable, Floats],
     rows: Ints,
     sampler: Sampler,
-    trials: Trials,
+    plan: DrawPlan,
 ) -> Iterator[tuple[Ints, Simulated]]:
     """One function in the given rows, some at a time.
 
     Every row meets the same draws, so that its answer does not depend on the other rows.
     """
-    batches, width = trials.batches(max(len(sigmas), 1)), len(expression.steps)
+    batches, width = plan.batches(max(len(sigmas), 1)), len(expression.steps)
     step = max(min(_RUN, _CELLS // (4 * width)) // batches[0][1], 1)
 
     def add(errors: Floats, parts: list[tuple[Ints, DrawTally]], first: int, last: int) -> None:
@@ -170,7 +170,7 @@ def simulate_rows(
 
     for at in range(0, len(rows), 1024 * step):
         shares = (rows[i : i + step] for i in range(at, min(at + 1024 * step, len(rows)), step))
-        parts = [(own, DrawTally(len(own), trials.alpha)) for own in shares]
+        parts = [(own, DrawTally(len(own), plan.alpha)) for own in shares]
         with np.errstate(all="ignore"):
             for start, stop in batches:
                 errors = np.hstack([sampler.draw(*run) for run in _runs(start, stop, width)])

@@ -11,7 +11,7 @@ from pandas_lsq.equations.budgets.evaluation import by_linear_rule, by_monte_car
 from pandas_lsq.equations.budgets.inputs import Quantities, read_expressions
 from pandas_lsq.equations.budgets.result import Budget
 from pandas_lsq.errors import LsqError, warn
-from pandas_lsq.expressions.simulation import DRAWS, Propagation, Trials
+from pandas_lsq.expressions.simulation import DRAWS, Propagation, DrawPlan
 from pandas_lsq.intake.columns import Column, need_frame
 from pandas_lsq.intake.rows import only_one
 from pandas_lsq.intake.stated import Sigma
@@ -77,16 +77,16 @@ def budget(
         raise LsqError("budget needs the errors of the inputs; pass sigma= or cov=")
     if cov is not None and corr is not None:
         raise LsqError("cov= holds the correlations already; give corr= only with sigma=")
-    trials = Trials.read(method, alpha=alpha, draws=draws, seed=seed)
+    plan = DrawPlan.read(method, alpha=alpha, draws=draws, seed=seed)
     parsed = read_expressions(frame, expressions)
     named = {name for expression in parsed.values() for name in expression.names}
     quantities = Quantities.read(frame, value, named, sigma, cov, corr)
-    if trials is None:
+    if plan is None:
         found = by_linear_rule(parsed, quantities, float(alpha))
     else:
-        found = by_monte_carlo(parsed, quantities, trials)
+        found = by_monte_carlo(parsed, quantities, plan)
     for alarm in found.alarms:
         warn(alarm)
     return Budget(
-        expressions=parsed, quantities=quantities, found=found, alpha=float(alpha), trials=trials
+        expressions=parsed, quantities=quantities, found=found, alpha=float(alpha), plan=plan
     )

@@ -13,7 +13,7 @@ from pandas_lsq.errors import LsqError
 from pandas_lsq.expressions import simulation
 from pandas_lsq.expressions.expression import Expression
 from pandas_lsq.expressions.propagation import UNEQUAL_DOF, propagate
-from pandas_lsq.expressions.simulation import Trials
+from pandas_lsq.expressions.simulation import DrawPlan
 from pandas_lsq.intake.messages import listing, show
 from pandas_lsq.intake.uncertainties import as_labels, mixing_of
 from pandas_lsq.numerics.arrays import Floats, norm, ratio
@@ -112,14 +112,14 @@ def _cancellation(
 
 
 def by_monte_carlo(
-    expressions: Mapping[Hashable, Expression], inputs: Quantities, trials: Trials
+    expressions: Mapping[Hashable, Expression], inputs: Quantities, plan: DrawPlan
 ) -> Evaluation:
-    trials.need_room(len(expressions), "result")
-    sampler = trials.sampler(inputs.names, inputs.ensembles, inputs.laws, inputs.dof)
-    linear = by_linear_rule(expressions, inputs, trials.alpha)
+    plan.need_room(len(expressions), "result")
+    sampler = plan.sampler(inputs.names, inputs.ensembles, inputs.laws, inputs.dof)
+    linear = by_linear_rule(expressions, inputs, plan.alpha)
     at = dict(zip(inputs.names, inputs.values, strict=True))
     found, corr = simulation.simulate_results(
-        list(expressions.values()), at, inputs.sigmas, sampler, trials
+        list(expressions.values()), at, inputs.sigmas, sampler, plan
     )
     reads = [set(expression.names) for expression in expressions.values()]
     drawn = np.array([[name in own for own in reads] for name in inputs.names])
@@ -131,9 +131,9 @@ def by_monte_carlo(
 
     names = as_labels(list(expressions))
     alarms = [
-        simulation.OUTSIDE.format(lost=trials.draws - finite, draws=trials.draws, what=show(name))
+        simulation.OUTSIDE.format(lost=plan.draws - finite, draws=plan.draws, what=show(name))
         for name, finite in zip(names, found.finite, strict=True)
-        if finite < trials.draws
+        if finite < plan.draws
     ]
     remarks = [] if alarms else ["no draw fell outside the domain"]
     doubts = simulation.doubts(tail <= 2, found.unsettled, too_fine)

@@ -13,7 +13,7 @@ from pandas_lsq.display.summary import Shown, Summary
 from pandas_lsq.equations.budgets.evaluation import Evaluation
 from pandas_lsq.equations.budgets.inputs import Quantities
 from pandas_lsq.expressions.expression import Expression
-from pandas_lsq.expressions.simulation import Trials
+from pandas_lsq.expressions.simulation import DrawPlan
 from pandas_lsq.intake.labels import each_with
 from pandas_lsq.intake.uncertainties import as_labels, mixing_of
 from pandas_lsq.numerics.arrays import Floats
@@ -49,7 +49,7 @@ class Budget(Shown):
         quantities: Quantities,
         found: Evaluation,
         alpha: float,
-        trials: Trials | None,
+        plan: DrawPlan | None,
     ) -> None:
         names = as_labels(list(expressions)).rename("result")
         self.results = pd.DataFrame({part: getattr(found, part) for part in _FIGURES}, names)
@@ -70,7 +70,7 @@ class Budget(Shown):
         self.corr = pd.DataFrame(corr, labels, labels)
         self.cov = pd.DataFrame(np.where(sizes == 0, 0.0, corr * sizes), labels, labels)
         self._expressions, self._quantities, self._found = dict(expressions), quantities, found
-        self._alpha, self._trials = alpha, trials
+        self._alpha, self._plan = alpha, plan
 
     def to_frame(self) -> pd.DataFrame:
         """A copy of `results`."""
@@ -78,7 +78,7 @@ class Budget(Shown):
 
     def summary(self) -> Summary:
         """The results as a certificate gives them, and the table of each one's inputs."""
-        given, trials = self._quantities, self._trials
+        given, plan = self._quantities, self._plan
         return budget_text.budget(
             self,
             budget_text.Setting(
@@ -86,7 +86,7 @@ class Budget(Shown):
                 texts=[expression.text for expression in self._expressions.values()],
                 reads=[set(expression.names) for expression in self._expressions.values()],
                 alpha=self._alpha,
-                draws=None if trials is None else (trials.draws, trials.seed),
+                draws=None if plan is None else (plan.draws, plan.seed),
                 correlated=[
                     [given.names[j] for j in ensemble.members]
                     for ensemble in given.ensembles
@@ -104,7 +104,7 @@ class Budget(Shown):
         from pandas_lsq.display import budget_plots
 
         shares = pd.DataFrame(self._found.shares, self._stated().index, self.results.index)
-        return budget_plots.shares(shares, self._trials is not None, ax)
+        return budget_plots.shares(shares, self._plan is not None, ax)
 
     def crosscheck(self) -> pd.DataFrame:
         """The results beside a calculation that shares with ours only the values of the functions.
@@ -123,10 +123,10 @@ class Budget(Shown):
             corr=np.eye(size) if mixing is None else mixing @ mixing.T,
             alpha=self._alpha,
         )
-        if self._trials is None:
+        if self._plan is None:
             theirs = budget.linear(problem)
         else:
-            theirs = budget.simulated(problem, self._trials.draws)
+            theirs = budget.simulated(problem, self._plan.draws)
         rows = self.results.to_dict("index")
         # What we declare unknown is no figure to be checked.
         known = {key: each for key, each in theirs.items() if not np.isnan(rows[key[0]][key[1]])}

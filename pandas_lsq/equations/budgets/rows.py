@@ -13,7 +13,7 @@ from pandas_lsq.errors import warn
 from pandas_lsq.expressions import simulation
 from pandas_lsq.expressions.expression import Expression
 from pandas_lsq.expressions.propagation import Propagated
-from pandas_lsq.expressions.simulation import Trials
+from pandas_lsq.expressions.simulation import DrawPlan
 from pandas_lsq.intake.messages import in_rows, show
 from pandas_lsq.intake.rows import read_rows
 from pandas_lsq.intake.stated import StatedErrors
@@ -97,7 +97,7 @@ def linear_limits(found: Propagated, given: RowInputs, rows: slice, alpha: float
 
 
 def simulate(
-    expression: Expression, given: RowInputs, wanted: Bools, too_fine: Bools, trials: Trials
+    expression: Expression, given: RowInputs, wanted: Bools, too_fine: Bools, plan: DrawPlan
 ) -> Floats:
     """`value, se, lower, upper` of the `wanted` rows, and NaN for the rest."""
     out, lost = np.full((4, len(wanted)), np.nan), np.zeros(len(wanted), dtype=np.int64)
@@ -109,21 +109,21 @@ def simulate(
         ensembles = ensembles_of(
             None if matrix is None else matrix[np.ix_(drawn, drawn)], names, "corr"
         )
-        sampler = trials.sampler(names, ensembles, laws[drawn], dof[drawn])
+        sampler = plan.sampler(names, ensembles, laws[drawn], dof[drawn])
         sigmas = {name: given.stated[name].sigma for name in names}
         tail = simulation.heaviest_tail(laws, dof, drawn)
         no_variance[rows] = tail <= 2
         for own, found in simulation.simulate_rows(
-            expression, given.values, sigmas, rows, sampler, trials
+            expression, given.values, sigmas, rows, sampler, plan
         ):
             out[:, own] = simulation.reported(found, tail, too_fine[own])
-            lost[own], unsettled[own] = trials.draws - found.finite, found.unsettled
+            lost[own], unsettled[own] = plan.draws - found.finite, found.unsettled
 
     def what(bad: Bools) -> str:
         return f"{show(expression.text)} {in_rows(given.index, bad)}"
 
     if (outside := lost > 0).any():
-        draws = trials.draws * int(outside.sum())
+        draws = plan.draws * int(outside.sum())
         warn(simulation.OUTSIDE.format(lost=lost.sum(), draws=draws, what=what(outside)))
     for text, bad in simulation.doubts(no_variance, unsettled, too_fine & wanted):
         warn(text.format(what=what(bad)))
