@@ -21,14 +21,8 @@ class Measurement(NamedTuple):
     results: pd.Index
     stated: pd.DataFrame  # each input's value, sigma, law and dof
     corr: Any
+    sets: list[Any]  # the inputs that share an estimate of their scatter, or are correlated
     alpha: float
-
-
-def _sets(corr: Any) -> list[Any]:
-    from scipy.sparse.csgraph import connected_components
-
-    count, sets = connected_components(corr != 0, directed=False)
-    return [np.flatnonzero(sets == each) for each in range(count)]
 
 
 def linear(problem: Measurement) -> dict[Any, Theirs]:
@@ -58,7 +52,7 @@ def linear(problem: Measurement) -> dict[Any, Theirs]:
         if not se > 0:
             continue
         total = 0.0
-        for members in _sets(problem.corr):
+        for members in problem.sets:
             part = effects[members] @ problem.corr[np.ix_(members, members)] @ effects[members]
             total += (part / variance) ** 2 / dof[members[np.abs(effects[members]).argmax()]]
         effective = 1 / total if total else np.inf
@@ -80,7 +74,7 @@ def _draw(problem: Measurement, size: int) -> Any:
         "arcsine": stats.arcsine(),
     }
     rng, errors = np.random.default_rng(101), np.empty((len(problem.stated), size))
-    for members in _sets(problem.corr):
+    for members in problem.sets:
         law, dof = problem.stated[["law", "dof"]].iloc[members[0]]
         if law == "normal":
             shape = problem.corr[np.ix_(members, members)]

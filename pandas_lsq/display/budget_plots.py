@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from pandas_lsq.display import canvas
+from pandas_lsq.display.budget_text import accounting
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -16,8 +17,8 @@ _INPUTS = 15  # the smaller ones are drawn as one bar
 _COLOURS = (canvas.DATA, "#e69f00", canvas.MODEL, "#cc79a7")  # one for each result that is drawn
 
 
-def shares(table: pd.DataFrame, simulated: bool, ax: Axes | None) -> Axes:
-    """Bars from a table of inputs × results."""
+def shares(table: pd.DataFrame, simulated: bool, accounted: pd.Series, ax: Axes | None) -> Axes:
+    """Bars from a table of inputs × results. `accounted` is as in the summary's `Setting`."""
     results = table.columns[: len(_COLOURS)]
     percents = 100 * table.to_numpy()[:, : len(results)]
     order = np.argsort(-np.nan_to_num(np.abs(percents)).max(axis=1), kind="stable")
@@ -38,7 +39,11 @@ def shares(table: pd.DataFrame, simulated: bool, ax: Axes | None) -> Axes:
     ax.margins(x=0.12)
     canvas.name_ticks(ax.yaxis, labels)
     ax.set_ylim(len(labels) - 0.5, -0.5)
-    ax.set_xlabel("share of the variance" + " by the linear rule" * simulated + ", %")
+    caveats = "".join(
+        f"\nthe shares of {canvas.literal(name, 24)} {accounting(part)}"
+        for name, part in accounted.iloc[: len(results)].dropna().items()
+    )
+    ax.set_xlabel("share of the variance" + " by the linear rule" * simulated + ", %" + caveats)
     if len(results) == 1:
         canvas.title(ax, f"Uncertainty budget of {canvas.literal(results[0])}")
     else:

@@ -24,6 +24,8 @@ class Setting(NamedTuple):
     alpha: float
     draws: tuple[int, int] | None  # with the seed
     correlated: list[list[Hashable]]
+    pooled: list[list[Hashable]]  # one term of the dof, though not all correlated
+    accounted: pd.Series  # by result: the linear variance over the simulated, if they differ
     unused: pd.Index
     from_cov: bool
     alarms: list[str]
@@ -36,6 +38,15 @@ def budget(result: Any, setting: Setting) -> Summary:
     summary = Summary("\n\n".join(rendered))
     summary.html = "".join(part.html for part in rendered)
     return summary
+
+
+def accounting(part: float) -> str:
+    """What to say of shares whose variance is that `part` of the simulated one."""
+    if part > 1:
+        return f"rest on {figure(part, 2)} times the simulated variance"
+    return (
+        f"account for {'under 1%' if part < 0.01 else f'only {part:.0%}'} of the simulated variance"
+    )
 
 
 def _dof(dof: float) -> str:
@@ -98,10 +109,18 @@ def _results(results: pd.DataFrame, setting: Setting) -> Report:
         report.say(_sentence(text))
     if setting.draws is not None:
         report.say("The sensitivities, contributions and shares are those of the linear rule.")
-    if setting.correlated:
-        sets = "; ".join(map(listing, setting.correlated[:4]))
-        more = f"; and {plural(n, 'more set')}" if (n := len(setting.correlated) - 4) > 0 else ""
-        report.say(f"Correlated inputs, whose shares include their covariances: {sets}{more}.")
+    for name, part in setting.accounted.dropna().iloc[:_TABLES].items():
+        report.say(
+            f"The shares of {label_text(name)} {accounting(part)}, so they may rank its inputs "
+            "wrongly: they leave out the bending of the function, and the tails of Student's law."
+        )
+    for text, groups in (
+        ("Correlated inputs, whose shares include their covariances", setting.correlated),
+        ("Taken to rest on one estimate of the scatter, as corr= has them", setting.pooled),
+    ):
+        if groups:
+            more = f"; and {plural(n, 'more set')}" if (n := len(groups) - 4) > 0 else ""
+            report.say(f"{text}: {'; '.join(map(listing, groups[:4]))}{more}.")
     if setting.from_cov:
         report.say(
             "cov= is taken as exactly known. If it rests on few readings, pass "

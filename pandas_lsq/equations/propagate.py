@@ -7,11 +7,12 @@ from collections.abc import Hashable, Mapping
 import numpy as np
 import pandas as pd
 
-from pandas_lsq.equations.budgets.rows import RowInputs, linear_limits, simulate
+from pandas_lsq.equations.budgets.rows import RowInputs, linear_limits, simulate, warn_of_limits
 from pandas_lsq.errors import warn
 from pandas_lsq.expressions import propagation
 from pandas_lsq.expressions.parser import parse_on
-from pandas_lsq.expressions.simulation import DRAWS, Propagation, DrawPlan, is_too_fine
+from pandas_lsq.expressions.rounding import rounding_noise
+from pandas_lsq.expressions.simulation import DRAWS, DrawPlan, Propagation
 from pandas_lsq.intake.columns import need_frame
 from pandas_lsq.intake.messages import in_rows, show
 from pandas_lsq.intake.rows import Missing
@@ -60,12 +61,14 @@ def propagate(
         Add the limits `lower, upper`, which cover 1 − alpha, as in `budget`. Monte Carlo always
         adds them, at 0.05 unless told.
     missing : {"drop", "raise"}
-        With "drop", a row that lacks an input gets NaN.
+        With "drop", a row that lacks an input gets NaN. By the linear rule, one that lacks only a
+        `dof` loses only its limits.
 
     Returns
     -------
     DataFrame
-        `value, se, pe` on the frame's index.
+        `value, se, pe` on the frame's index. `pe` is 0.6745 `se`, as for a normal result; by Monte
+        Carlo it is half the distance between the quartiles of the draws.
 
     Examples
     --------
@@ -78,14 +81,17 @@ def propagate(
     coverage = 0.05 if alpha is None else alpha
     plan = DrawPlan.read(method, alpha=coverage, draws=draws, seed=seed)
     parsed, limits = parse_on(expression, frame), plan is not None or alpha is not None
-    given = RowInputs.read(frame, parsed, sigma, corr, missing=missing, with_laws=limits)
+    given = RowInputs.read(
+        frame, parsed, sigma, corr, missing=missing, limits=limits, simulated=plan is not None
+    )
     uncertain, used, mixing = list(given.stated), given.used, mixing_of(given.ensembles)
     if plan is not None:
         plan.need_room(int(used.sum()), "row")
     for stated in () if limits else given.stated.values():
         warn_of_dof(stated, "pass alpha= for an interval that allows for them")
     out = np.empty((2 + 2 * limits + len(uncertain) * bool(budget), len(frame)))
-    doubtful, too_fine = np.zeros((2, len(frame)), dtype=bool)
+    doubtful, cancelled = np.zeros((2, len(frame)), dtype=bool)
+    noise = np.zeros(0 if plan is None else len(frame))
     chunk = max(256, min(16384, 2**22 // len(parsed.steps)))  # every step's result is kept
 
     def run(start: int, stop: int) -> None:
@@ -94,9 +100,12 @@ def propagate(
             values, sigmas = given.take(part)
             found = propagation.propagate(parsed, values, uncertain, sigmas, mixing)
             out[0, part], out[1, part], doubtful[part] = found.value, found.error, found.doubtful
+            cancelled[part], nothing = propagation.cancellation(
+                found.error, found.effects, sigmas, given.correlations, isinstance(corr, Mapping)
+            )
             if plan is not None:
-                centres = np.array([values[name] for name in uncertain])
-                too_fine[part] = is_too_fine(found.value, centres, sigmas, found.effects)
+                own = rounding_noise(parsed, values, uncertain, sigmas)
+                noise[part] = np.where(nothing, np.nan, own)
             elif limits:
                 out[2:4, part] = linear_limits(found, given, part, coverage)
             if budget:
@@ -108,18 +117,22 @@ def propagate(
     out[1:, np.isinf(out[1])] = np.nan
     if undefined.any():
         warn(f"{show(expression)} is not finite {in_rows(frame.index, undefined)}; these are NaN")
+    if (cancelled := cancelled & used & ~undefined).any():
+        what = f"{show(expression)} {in_rows(frame.index, cancelled)}"
+        warn(propagation.CANCELLED.format(what=what))
+    probable = PROBABLE * out[1]
     if plan is not None:
-        out[:4] = simulate(parsed, given, used & ~undefined, too_fine, plan)
+        drawn = simulate(parsed, given, used & ~undefined, noise, plan)
+        out[:4], probable = drawn[:4], drawn[4]
     elif (doubtful := (doubtful | np.isnan(out[1])) & used & ~undefined).any():
         warn(
             f"the linear rule of propagation fails for {show(expression)} "
             f"{in_rows(frame.index, doubtful)}: it bends too much within the errors, so se is "
             "unreliable there; simulate those rows with method='monte-carlo'"
         )
-    if plan is None and limits and (unequal := np.isnan(out[2]) & (out[1] > 0)).any():
-        what = f"{show(expression)} {in_rows(frame.index, unequal)}"
-        warn(propagation.UNEQUAL_DOF.format(what=what))
+    if plan is None and limits:
+        warn_of_limits(parsed, given, np.isnan(out[2]) & (out[1] > 0))
     labels = ["lower", "upper"] * limits + [f"share_{name}" for name in uncertain]
-    result = {"value": out[0], "se": out[1], "pe": PROBABLE * out[1]}
+    result = {"value": out[0], "se": out[1], "pe": probable}
     result |= dict(zip(labels, out[2:], strict=False))
     return pd.DataFrame(result, frame.index.view(), copy=False)

@@ -14,7 +14,7 @@ import numpy as np
 from pandas_lsq.errors import LsqError
 from pandas_lsq.expressions.expression import Expression
 from pandas_lsq.intake.messages import level, listing, one_of, plural, whole
-from pandas_lsq.numerics.arrays import EPS, Bools, Floats, Ints, norm
+from pandas_lsq.numerics.arrays import Bools, Floats, Ints
 from pandas_lsq.numerics.laws.shapes import NORMAL, Ensemble, Sampler
 from pandas_lsq.numerics.laws.tally import DrawTally, Simulated
 from pandas_lsq.numerics.threads import split
@@ -38,12 +38,17 @@ _NO_VARIANCE = (
     "1, where the value is the median); report lower and upper"
 )
 _UNSETTLED = (
-    "the se of {what} rests on a few wild draws, and changes with the seed, as does the value; "
+    "the se of {what} rests on a few wild draws, and may change with the seed, as may the value; "
     "report lower and upper"
+)
+_PARTED = (
+    "the draws of {what} fall on both sides of a jump, so value and se describe neither side, and "
+    "the interval may span it; if this is the cut of an angle, move it, as by "
+    "arctan2(-y, -x) + pi"
 )
 _TOO_FINE = (
     "the errors of {what} are lost in the last digits of float64, where draws cannot show them; "
-    "subtract a nominal value, or use method='linear'"
+    "write the expression so that no small term is added to a large one, or use method='linear'"
 )
 
 
@@ -179,15 +184,9 @@ def simulate_rows(
         yield from found
 
 
-def is_too_fine(value: Floats, inputs: Floats, sigmas: Floats, effects: Floats) -> Bools:
-    """Whether the errors are lost in the last digits, where draws cannot show them.
-
-    The last three arguments are inputs × cases.
-    """
-    with np.errstate(all="ignore"):
-        rounding = np.abs(value) + np.where(sigmas > 0, np.abs(effects / sigmas * inputs), 0).sum(0)
-        error = norm(effects, axis=0)
-        return (error > 0) & (error < 4 * EPS * rounding)
+def is_too_fine(found: Simulated, tail: Floats, noise: Floats) -> Bools:
+    """Whether the errors are lost in the `noise` of rounding, where draws cannot show them."""
+    return np.where(tail <= 2, found.reach / 2, found.spread) < noise
 
 
 def heaviest_tail(laws: Ints, dof: Floats, drawn: Bools) -> Floats:
@@ -197,17 +196,24 @@ def heaviest_tail(laws: Ints, dof: Floats, drawn: Bools) -> Floats:
 
 
 def reported(found: Simulated, tail: Floats, too_fine: Bools) -> tuple[Floats, ...]:
-    """`value, se, lower, upper`. Student's law has no variance on 2 dof, and no mean on 1."""
+    """`value, se, lower, upper, pe`. Student's law has no variance on 2 dof, and no mean on 1."""
     return (
         np.where(tail <= 1, found.median, found.mean),
         np.where((tail <= 2) | too_fine, np.nan, found.spread),
         np.where(too_fine, np.nan, found.lower),
         np.where(too_fine, np.nan, found.upper),
+        np.where(too_fine, np.nan, found.probable),
     )
 
 
-def doubts(no_variance: Bools, unsettled: Bools, too_fine: Bools) -> list[tuple[str, Bools]]:
+def doubts(
+    no_variance: Bools, unsettled: Bools, parted: Bools, too_fine: Bools
+) -> list[tuple[str, Bools]]:
     """What must be said, each with the cases to put for {what}."""
-    unsettled = unsettled & ~no_variance & ~too_fine
-    every = (_NO_VARIANCE, no_variance), (_UNSETTLED, unsettled), (_TOO_FINE, too_fine)
+    every = (
+        (_NO_VARIANCE, no_variance),
+        (_UNSETTLED, unsettled & ~(no_variance | parted | too_fine)),
+        (_PARTED, parted & ~too_fine),
+        (_TOO_FINE, too_fine),
+    )
     return [(text, cases) for text, cases in every if cases.any()]

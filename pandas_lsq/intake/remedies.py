@@ -98,6 +98,11 @@ def for_object(item: Any, name: Any) -> str | None:
         return "each cell must be one number, so give each part a column of its own"
     if isinstance(item, complex):
         return "take the real and imaginary parts as two columns"
+    if hasattr(item, "half_width") and hasattr(item, "expanded"):  # our own Uncertainty
+        return (
+            "give one Uncertainty whose arguments are columns, as in Uncertainty('u', dof='dof'); "
+            f"budget also takes one for each input, as sigma={column}.to_dict()"
+        )
     for unit, bare in (("units", "magnitude"), ("unit", "value"), ("units", "value")):
         if hasattr(item, unit) and hasattr(item, bare) and hasattr(item, "to"):
             converted = f"q.to({str(getattr(item, unit))!r}).{bare}"

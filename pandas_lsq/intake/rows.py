@@ -230,7 +230,7 @@ def read_rows(
     if isinstance(given.get(kind), Uncertainty):
         if kind != "sigma":
             raise LsqError(f"an Uncertainty states errors; pass it as sigma=, not as {kind}=")
-        warn_of_dof(stated := read_stated(frame, sigma))
+        warn_of_dof(stated := read_stated(frame, sigma, complete=missing == "raise"))
         if np.ndim(stated.sigma):
             weights = np.array(stated.sigma)  # our own, which no edit of the frame can reach
             names.append(stated.what)

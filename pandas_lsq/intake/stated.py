@@ -11,13 +11,16 @@ import numpy as np
 import pandas as pd
 
 from pandas_lsq.errors import LsqError, warn
-from pandas_lsq.intake.columns import Column, find, is_constant, is_label, numbers_of
+from pandas_lsq.intake.columns import Column, as_numbers, find, is_constant, is_label
 from pandas_lsq.intake.computed import describe, is_computed
 from pandas_lsq.intake.messages import listing, number, plain, refuse_rows, show
+from pandas_lsq.numerics.arrays import Floats
 from pandas_lsq.numerics.laws.shapes import BLANK, HALF_WIDTHS, LAWS, NORMAL, PROBABLE_ERRORS
 
 _MEASURES = ("sigma", "probable_error", "expanded", "half_width")
-_KNOWN_LAWS = f"the laws are {listing(LAWS)} (rectangular is 'uniform', U-shaped is 'arcsine')"
+_OTHER_NAMES = {"gaussian": "normal", "rectangular": "uniform", "u-shaped": "arcsine"}
+_PLACES = {name: LAWS.index(_OTHER_NAMES.get(name, name)) for name in (*LAWS, *_OTHER_NAMES)}
+_KNOWN_LAWS = f"the laws are {listing(LAWS)}"
 _NO_LIMITS = (
     "the normal law has no limits; for a tolerance pass law='uniform', 'triangular' or "
     "'arcsine', and for a multiple of the standard error use expanded= with k="
@@ -42,7 +45,8 @@ class Uncertainty:
         The limit of a tolerance. It needs a `law` with limits, and sigma is then the half-width
         over √3 (uniform), √6 (triangular) or √2 (arcsine), as in the GUM (JCGM 100).
     law : {"normal", "uniform", "triangular", "arcsine"}, or a column of these
-        Monte Carlo draws from it. All else uses only its standard deviation.
+        Monte Carlo draws from it. All else uses only its standard deviation. Case does not matter,
+        and "gaussian", "rectangular" and "u-shaped" are understood.
     dof
         The degrees of freedom on which the error is known. `budget` uses them, and so do the
         intervals of `propagate`. Other methods warn that they take the error as exact.
@@ -83,7 +87,7 @@ class Uncertainty:
             )
         if self.dof is None or (_is_number(self.dof) and self.dof != math.inf):
             number("dof", self.dof, 0, strict=True)
-        if self.half_width is not None and _is_law(self.law) and self.law == "normal":
+        if self.half_width is not None and isinstance(self.law, str) and self.law == "normal":
             raise LsqError(f"half_width= needs a law, as {_NO_LIMITS}")
 
     def __repr__(self) -> str:
@@ -115,8 +119,11 @@ def _is_number(given: Any) -> bool:
     return isinstance(given, numbers.Real)
 
 
-def _is_law(given: Any) -> bool:
-    return isinstance(given, str) and given in LAWS
+def _is_law(frame: pd.DataFrame, given: Any) -> bool:
+    """Another spelling of a law yields to a column of that name."""
+    if not isinstance(given, str):
+        return False
+    return given in LAWS or (plain(given) in _PLACES and not is_label(frame, given))
 
 
 def _measure(given: Uncertainty) -> tuple[str, Any]:
@@ -134,16 +141,24 @@ def columns_in(frame: pd.DataFrame, given: Any) -> dict[str, Any]:
     parts = [
         (name, size, is_constant(frame, size)),
         ("k", given.k, _is_number(given.k)),
-        ("law", given.law, _is_law(given.law)),
+        ("law", given.law, _is_law(frame, given.law)),
         ("dof", given.dof, _is_number(given.dof)),
     ]
     return {role: part for role, part, constant in parts if not constant}
 
 
 def read_stated(
-    frame: pd.DataFrame, given: Any, role: str = "sigma", needed: Any = True
+    frame: pd.DataFrame,
+    given: Any,
+    role: str = "sigma",
+    needed: Any = True,
+    *,
+    complete: bool = False,
 ) -> StatedErrors:
-    """Any `sigma`, checked in the `needed` rows. 0 marks an exact value, and NaN a missing one."""
+    """Any `sigma`, checked in the `needed` rows. 0 marks an exact value, and NaN a missing one.
+
+    `complete` refuses a size that lacks its k or law, which later would look like a missing size.
+    """
     if isinstance(given, Uncertainty):
         (name, size), stated = _measure(given), given
     else:
@@ -152,15 +167,17 @@ def read_stated(
         sizes: Any = number(name, size, 0)
         what = name
     else:
-        sizes, what = numbers_of(frame, size, name)
+        sizes, what = needed_numbers(frame, size, name, needed)
         bad, remedy = (sizes < 0) | np.isinf(sizes), "standard errors must be finite and >= 0"
         refuse_rows(f"{what} is negative or infinite", frame.index, bad & needed, sizes, remedy)
-    law = _read_laws(frame, stated.law, needed)
+    law, source = _read_laws(frame, stated.law, needed)
     if stated.expanded is not None:
-        divisor = _read_positive(frame, stated.k, "k", needed)
+        divisor, source = _read_positive(frame, stated.k, "k", needed)
     elif stated.probable_error is not None:
         divisor = PROBABLE_ERRORS[law]
     elif stated.half_width is not None:
+        if not np.ndim(law) and law == NORMAL:
+            raise LsqError(f"half_width= needs a law, as {_NO_LIMITS}")
         if np.ndim(law):
             bad = (law == NORMAL) & (sizes > 0) & needed
             refuse_rows("half_width has the normal law", frame.index, bad, None, _NO_LIMITS)
@@ -168,34 +185,51 @@ def read_stated(
     else:
         divisor = None
     if divisor is not None:
+        if complete:
+            bad, remedy = (
+                np.isnan(divisor) & (sizes > 0) & needed,
+                f"fill it in, as {what} needs it",
+            )
+            refuse_rows(f"{source} is missing", frame.index, bad, None, remedy)
         with np.errstate(all="ignore"):  # what is exact needs neither a law nor a factor
             sizes = np.where(sizes == 0, 0.0, sizes / divisor)[()]
-    dof = _read_positive(frame, stated.dof, "dof", needed & (sizes != 0))
+    dof, _ = _read_positive(frame, stated.dof, "dof", needed & (sizes != 0))
     return StatedErrors(sigma=sizes, law=law, dof=dof, what=what)
 
 
-def _read_positive(frame: pd.DataFrame, given: Any, role: str, needed: Any) -> Any:
+def needed_numbers(frame: pd.DataFrame, column: Any, role: str, needed: Any) -> tuple[Floats, str]:
+    """A column of numbers, whose other rows may hold headings and notes."""
+    series, what = find(frame, column, role)
+    try:
+        return as_numbers(series, what), what  # all of it, which best shows the decimal mark
+    except LsqError:
+        if np.all(needed):
+            raise
+    return as_numbers(series.where(np.broadcast_to(needed, len(series))), what), what
+
+
+def _read_positive(frame: pd.DataFrame, given: Any, role: str, needed: Any) -> tuple[Any, str]:
     if _is_number(given):
-        return float(given)
-    values, what = numbers_of(frame, given, role)
+        return float(given), role
+    values, what = needed_numbers(frame, given, role, needed)
     bad = (values <= 0) | (np.isinf(values) & (role == "k"))
     remedy = "coverage factors must be finite and > 0" if role == "k" else "dof must be > 0, or inf"
     refuse_rows(f"{what} is out of range", frame.index, bad & needed, values, remedy)
-    return values
+    return values, what
 
 
-def _read_laws(frame: pd.DataFrame, given: Any, needed: Any) -> Any:
-    if _is_law(given):
-        return LAWS.index(given)
+def _read_laws(frame: pd.DataFrame, given: Any, needed: Any) -> tuple[Any, str]:
+    if _is_law(frame, given):
+        return _PLACES[plain(given)], "law"
     if (given is None or np.isscalar(given)) and not is_label(frame, given):
         raise LsqError(f"law={show(given)} is neither a law nor a column; {_KNOWN_LAWS}")
     series, what = find(frame, given, "law")
     codes, names = pd.factorize(series)
-    places = {law: place for place, law in enumerate(LAWS)} | {"": BLANK}
+    places = _PLACES | {"": BLANK}
     laws = np.array([*(places.get(plain(name), -1) for name in names), BLANK])[codes]
     if (bad := (laws < 0) & needed).any():
         refuse_rows(f"{what} names no law", frame.index, bad, series.to_numpy(), _KNOWN_LAWS)
-    return np.where(laws < 0, BLANK, laws)
+    return np.where(laws < 0, BLANK, laws), what
 
 
 def warn_of_dof(stated: StatedErrors, remedy: str = "only budget and propagate use dof=") -> None:

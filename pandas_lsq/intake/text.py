@@ -16,6 +16,7 @@ from pandas_lsq.intake.remedies import NUMBER_LIKE, for_object, for_text
 from pandas_lsq.numerics.arrays import Floats
 
 _TIDY = str.maketrans({"−": "-", "–": "-", "\xa0": " ", "\u202f": " ", "\u2009": " ", "’": "'"})
+_TIDY |= str.maketrans({"∞": "inf"})
 _TIDY |= {wide: chr(wide - 0xFEE0) for wide in range(0xFF01, 0xFF5F)}  # full-width ASCII
 _BLANK = {"", "nan", "na", "n/a", "#n/a", "<na>", "null", "none"}
 _WORD = re.compile(r"[^\W\d_]")

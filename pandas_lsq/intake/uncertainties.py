@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Collection, Hashable, Mapping
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -13,14 +13,16 @@ from pandas_lsq.intake.columns import find, is_constant
 from pandas_lsq.intake.covariance import Covariance, read_square, refuse_dense
 from pandas_lsq.intake.messages import listing, number, refuse_rows, show
 from pandas_lsq.intake.stated import StatedErrors, read_stated, warn_of_dof
-from pandas_lsq.numerics.arrays import Floats
+from pandas_lsq.numerics.arrays import Bools, Floats
 from pandas_lsq.numerics.laws.shapes import Ensemble
 
 Correlations: TypeAlias = Mapping[tuple[Hashable, Hashable], float] | pd.DataFrame | np.ndarray
 
 
-def read_each(frame: pd.DataFrame, errors: Any, role: str) -> dict[Hashable, StatedErrors]:
-    """What is stated of each named column."""
+def read_each(
+    frame: pd.DataFrame, errors: Any, role: str, complete: Collection[Hashable] = ()
+) -> dict[Hashable, StatedErrors]:
+    """What is stated of each named column; for `complete`, see `read_stated`."""
     if not isinstance(errors, Mapping) or not errors:
         raise LsqError(f"{role} must map columns to their errors, as in {role}={{'x': 'ux'}}")
     found = {}
@@ -29,7 +31,8 @@ def read_each(frame: pd.DataFrame, errors: Any, role: str) -> dict[Hashable, Sta
             raise LsqError(f"the keys of {role} must be column labels, as in {role}={{'x': 'ux'}}")
         find(frame, name, "input")
         what = f"the {role} of {show(name)}"
-        stated = read_stated(frame, given, what if is_constant(frame, given) else role)
+        own = what if is_constant(frame, given) else role
+        stated = read_stated(frame, given, own, complete=name in complete)
         found[name] = stated._replace(sigma=np.broadcast_to(stated.sigma, len(frame)), what=what)
     return found
 
@@ -99,13 +102,39 @@ def _from_pairs(corr: Mapping[Any, Any], names: pd.Index, wanted: list[Hashable]
     return np.nan_to_num(matrix)
 
 
-def ensembles_of(matrix: Floats | None, names: list[Hashable], what: str) -> list[Ensemble]:
-    """The sets of inputs that a matrix of correlations ties together, each checked."""
+def named_together(corr: Any, wanted: list[Hashable]) -> Bools:
+    """Which pairs of the `wanted` have an entry in a checked `corr`, if only 0."""
+    place = {name: j for j, name in enumerate(wanted)}
+    named = np.zeros((len(wanted), len(wanted)), dtype=bool)
+    if isinstance(corr, Mapping):
+        for first, second in corr:
+            if first in place and second in place:
+                named[place[first], place[second]] = named[place[second], place[first]] = True
+    elif corr is not None:
+        covered = set(corr.index) if isinstance(corr, pd.DataFrame) else place
+        inside = np.array([name in covered for name in wanted], dtype=bool)
+        named = inside & inside[:, None]
+    return named
+
+
+def of_one_scatter(named: Bools, dof: Floats) -> Bools:
+    """The pairs whose errors rest on one estimate of the scatter: `named`, with one finite dof.
+
+    Their correlation cannot tell, as it is exactly 0 in a balanced design.
+    """
+    tied: Bools = named & (dof == dof[:, None]) & np.isfinite(dof)
+    return tied
+
+
+def ensembles_of(
+    matrix: Floats | None, names: list[Hashable], what: str, tied: Bools | bool = False
+) -> list[Ensemble]:
+    """The sets of inputs that are correlated, or else `tied` together, each checked."""
     if matrix is None:
         return [Ensemble(members=np.array([j]), root=np.ones((1, 1))) for j in range(len(names))]
     from scipy.sparse.csgraph import connected_components
 
-    count, sets = connected_components(matrix != 0, directed=False)
+    count, sets = connected_components((matrix != 0) | tied, directed=False)
     found, labels = [], as_labels(names)
     for members in (np.flatnonzero(sets == each) for each in range(count)):
         block = matrix[np.ix_(members, members)]

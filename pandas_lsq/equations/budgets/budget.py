@@ -11,7 +11,7 @@ from pandas_lsq.equations.budgets.evaluation import by_linear_rule, by_monte_car
 from pandas_lsq.equations.budgets.inputs import Quantities, read_expressions
 from pandas_lsq.equations.budgets.result import Budget
 from pandas_lsq.errors import LsqError, warn
-from pandas_lsq.expressions.simulation import DRAWS, Propagation, DrawPlan
+from pandas_lsq.expressions.simulation import DRAWS, DrawPlan, Propagation
 from pandas_lsq.intake.columns import Column, need_frame
 from pandas_lsq.intake.rows import only_one
 from pandas_lsq.intake.stated import Sigma
@@ -35,8 +35,9 @@ def budget(
 
     By the linear rule, se² = Σ cᵢ cⱼ ρᵢⱼ uᵢ uⱼ, the cᵢ being exact derivatives. The effective
     degrees of freedom are Welch and Satterthwaite's, se⁴ / Σ (cᵢ uᵢ)⁴/νᵢ, and `k` is Student's
-    factor at the whole number next below. Correlated inputs with equal dof are taken to come from
-    one set of readings, and make one term of that sum; with unequal dof there is no interval.
+    factor at the whole number next below. Inputs of equal dof that `corr` names together, if only
+    with 0, are taken to come from one set of readings, and make one term of that sum. Correlated
+    inputs of unequal dof leave no interval.
 
     Parameters
     ----------
@@ -80,7 +81,7 @@ def budget(
     plan = DrawPlan.read(method, alpha=alpha, draws=draws, seed=seed)
     parsed = read_expressions(frame, expressions)
     named = {name for expression in parsed.values() for name in expression.names}
-    quantities = Quantities.read(frame, value, named, sigma, cov, corr)
+    quantities = Quantities.read(frame, value, named, sigma, cov, corr, simulated=plan is not None)
     if plan is None:
         found = by_linear_rule(parsed, quantities, float(alpha))
     else:

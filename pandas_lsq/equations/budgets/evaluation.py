@@ -12,14 +12,15 @@ from pandas_lsq.equations.budgets.inputs import Quantities
 from pandas_lsq.errors import LsqError
 from pandas_lsq.expressions import simulation
 from pandas_lsq.expressions.expression import Expression
-from pandas_lsq.expressions.propagation import UNEQUAL_DOF, propagate
+from pandas_lsq.expressions.propagation import CANCELLED, UNEQUAL_DOF, cancellation, propagate
+from pandas_lsq.expressions.rounding import rounding_noise
 from pandas_lsq.expressions.simulation import DrawPlan
 from pandas_lsq.intake.messages import listing, show
 from pandas_lsq.intake.uncertainties import as_labels, mixing_of
-from pandas_lsq.numerics.arrays import Floats, norm, ratio
+from pandas_lsq.numerics.arrays import Bools, Floats, ratio
 from pandas_lsq.numerics.laws.effective import effective_dof, whole_factor
 
-_CANCELLED = 1e-6  # se over its contributions; the square is near the rounding of a correlation
+_ACCOUNTED = 1.25  # the factor by which the linear variance may differ from the simulated one
 
 
 @dataclass(frozen=True)
@@ -38,6 +39,7 @@ class Evaluation:
     shares: Floats
     alarms: list[str]
     remarks: list[str]
+    accounted: Floats  # the linear variance over the simulated one where they differ, else NaN
 
 
 def by_linear_rule(
@@ -60,7 +62,7 @@ def by_linear_rule(
     known = np.isfinite(se)
     # Where no slope sees an error that is there, 0 would be a claim that the result is exact.
     se = np.where(known & ~(doubtful & (se == 0)), se, np.nan)
-    dof = effective_dof(shares, effects != 0, inputs.dof[:, None], inputs.ensembles)
+    dof = effective_dof(shares, effects != 0, inputs.dof[:, None], inputs.terms)
     dof[np.isnan(se)] = np.nan
     k = whole_factor(alpha, dof)
     reach = np.where(se == 0, 0.0, k * se)
@@ -80,7 +82,7 @@ def by_linear_rule(
         )
     if (unequal := np.isnan(dof) & (se > 0)).any():
         alarms.append(UNEQUAL_DOF.format(what=listing(names[unequal])))
-    cancelled, asides = _cancellation(names, se, effects, inputs)
+    cancelled, asides, _ = _cancellation(names, se, effects, inputs)
     return Evaluation(
         value=value,
         se=se,
@@ -94,28 +96,28 @@ def by_linear_rule(
         shares=shares + 0.0,
         alarms=alarms + cancelled,
         remarks=remarks + asides,
+        accounted=np.full(len(names), np.nan),
     )
 
 
 def _cancellation(
     names: pd.Index, se: Floats, effects: Floats, inputs: Quantities
-) -> tuple[list[str], list[str]]:
-    """An alarm where correlated errors all but cancel; a remark if the correlations are ±1."""
-    if not (lost := se < _CANCELLED * norm(effects, axis=0)).any():
-        return [], []
-    text = (
-        f"the errors of {listing(names[lost])} cancel to within the rounding of the correlations; "
-        "unless they should cancel exactly, se is unreliable, so choose inputs that are less "
-        "correlated, as by centring a regressor"
+) -> tuple[list[str], list[str], Bools]:
+    """An alarm where correlated errors all but cancel; a remark where they do, and its results."""
+    lost, nothing = cancellation(
+        se, effects, inputs.sigmas[:, None], inputs.correlations, inputs.by_pairs
     )
-    return ([text], []) if inputs.rounded else ([], [text])
+    alarms, remarks = (
+        [CANCELLED.format(what=listing(names[bad]))] if bad.any() else [] for bad in (lost, nothing)
+    )
+    return alarms, remarks, nothing
 
 
 def by_monte_carlo(
     expressions: Mapping[Hashable, Expression], inputs: Quantities, plan: DrawPlan
 ) -> Evaluation:
     plan.need_room(len(expressions), "result")
-    sampler = plan.sampler(inputs.names, inputs.ensembles, inputs.laws, inputs.dof)
+    sampler = plan.sampler(inputs.names, inputs.terms, inputs.laws, inputs.dof)
     linear = by_linear_rule(expressions, inputs, plan.alpha)
     at = dict(zip(inputs.names, inputs.values, strict=True))
     found, corr = simulation.simulate_results(
@@ -124,21 +126,28 @@ def by_monte_carlo(
     reads = [set(expression.names) for expression in expressions.values()]
     drawn = np.array([[name in own for own in reads] for name in inputs.names])
     tail = simulation.heaviest_tail(inputs.laws[:, None], inputs.dof[:, None], drawn)
-    too_fine = simulation.is_too_fine(
-        linear.value, inputs.values[:, None], inputs.sigmas[:, None], linear.effects
-    )
-    value, se, lower, upper = simulation.reported(found, tail, too_fine)
-
     names = as_labels(list(expressions))
+    cancelled, asides, nothing = _cancellation(names, linear.se, linear.effects, inputs)
+    noise = np.concatenate(
+        [rounding_noise(e, at, inputs.names, inputs.sigmas[:, None]) for e in expressions.values()]
+    )
+    too_fine = simulation.is_too_fine(found, tail, noise) & ~nothing
+    value, se, lower, upper, _ = simulation.reported(found, tail, too_fine)
+    with np.errstate(over="ignore"):
+        accounted = np.square(ratio(linear.se, se))
+    limit = _ACCOUNTED + 6 / np.sqrt(plan.draws)  # with the noise of the simulated variance
+    differs = ((accounted > limit) | (accounted < 1 / limit)) & ~nothing
+
     alarms = [
         simulation.OUTSIDE.format(lost=plan.draws - finite, draws=plan.draws, what=show(name))
         for name, finite in zip(names, found.finite, strict=True)
         if finite < plan.draws
     ]
     remarks = [] if alarms else ["no draw fell outside the domain"]
-    doubts = simulation.doubts(tail <= 2, found.unsettled, too_fine)
+    doubts = simulation.doubts(
+        tail <= 2, found.unsettled & ~nothing, found.parted & ~nothing, too_fine
+    )
     alarms += [text.format(what=listing(names[bad])) for text, bad in doubts]
-    cancelled, asides = _cancellation(names, linear.se, linear.effects, inputs)
     return replace(
         linear,
         value=value,
@@ -150,4 +159,5 @@ def by_monte_carlo(
         corr=np.where(np.isnan(se + se[:, None]), np.nan, corr),
         alarms=alarms + cancelled,
         remarks=remarks + asides,
+        accounted=np.where(differs, accounted, np.nan),
     )

@@ -12,12 +12,16 @@ import pandas as pd
 from pandas_lsq.errors import LsqError
 from pandas_lsq.expressions.expression import Expression
 from pandas_lsq.expressions.parser import Names, UnknownName, parse
-from pandas_lsq.intake.columns import native, numbers_of
+from pandas_lsq.intake.columns import native
 from pandas_lsq.intake.covariance import read_square, refuse_dense, symmetric
-from pandas_lsq.intake.lookup import is_unique, positions
 from pandas_lsq.intake.messages import listing, refuse_rows, show, suggestion
-from pandas_lsq.intake.stated import read_stated
-from pandas_lsq.intake.uncertainties import as_labels, ensembles_of, read_correlations
+from pandas_lsq.intake.stated import needed_numbers, read_stated
+from pandas_lsq.intake.uncertainties import (
+    ensembles_of,
+    named_together,
+    of_one_scatter,
+    read_correlations,
+)
 from pandas_lsq.numerics.arrays import Bools, Floats, Ints
 from pandas_lsq.numerics.laws.shapes import BLANK, NORMAL, Ensemble
 
@@ -29,9 +33,7 @@ def read_expressions(frame: pd.DataFrame, given: Any) -> dict[Hashable, Expressi
             "expressions must be one expression, such as 'V / I', or a dict of names to them"
         )
     refuse_dense(len(named), "the covariance of the results", "take them in several budgets")
-    if not is_unique(index := native(frame.index)):
-        twice = listing(index[index.duplicated()].unique())
-        raise LsqError(f"the index names the inputs, but has {twice} twice; give each one row")
+    index = native(frame.index).to_flat_index().dropna().unique()  # a blank row names nothing
     known, found = Names(index, "rows (named by the index)"), {}
     for name, text in named.items():
         try:
@@ -63,21 +65,33 @@ class Quantities:
     sigmas: Floats  # 0 for an exact one
     laws: Ints
     dof: Floats
-    ensembles: list[Ensemble]
+    ensembles: list[Ensemble]  # by their correlations alone
+    terms: list[Ensemble]  # the same, joined where they share an estimate of the scatter
+    correlations: Floats | None  # of those that are not exact
+    by_pairs: bool
     unused: pd.Index
     from_cov: bool
-    rounded: bool  # whether any correlation is other than 0 or ±1
 
     @classmethod
     def read(
-        cls, frame: pd.DataFrame, value: Any, named: set[Hashable], sigma: Any, cov: Any, corr: Any
+        cls,
+        frame: pd.DataFrame,
+        value: Any,
+        named: set[Hashable],
+        sigma: Any,
+        cov: Any,
+        corr: Any,
+        *,
+        simulated: bool,
     ) -> Quantities:
         index = native(frame.index).to_flat_index()
-        used = np.zeros(len(index), dtype=bool)
-        used[positions(index, as_labels(list(named)))] = True
+        used = np.fromiter((label in named for label in index), bool, len(index))
         refuse_dense(len(named), "the budget", "combine some of the inputs first")
         labels, names = index[used], list(index[used])
-        values, what = numbers_of(frame, value, "value")
+        if len(names) > len(named):
+            twice = listing(labels[labels.duplicated()].unique())
+            raise LsqError(f"the index names the inputs, but has {twice} twice; give each one row")
+        values, what = needed_numbers(frame, value, "value", used)
         bad, remedy = ~np.isfinite(values[used]), "every input of an expression needs a value"
         refuse_rows(f"{what} is missing or infinite", labels, bad, None, remedy)
         if cov is None:
@@ -89,12 +103,18 @@ class Quantities:
             sigmas, matrix = _read_covariance(cov, index, used)
             uncertain = np.flatnonzero(sigmas)
             laws, dof = np.full(len(names), NORMAL), np.full(len(names), np.inf)
-        sets = ensembles_of(matrix, list(labels[uncertain]), "corr" if cov is None else "cov")
-        ensembles = [Ensemble(members=uncertain[each.members], root=each.root) for each in sets]
-        ensembles += [
-            Ensemble(members=np.array([j]), root=np.ones((1, 1)))
-            for j in np.flatnonzero(sigmas == 0)
-        ]
+
+        def sets(tied: Bools | bool) -> list[Ensemble]:
+            found = ensembles_of(matrix, moving, "corr" if cov is None else "cov", tied)
+            return [Ensemble(members=uncertain[each.members], root=each.root) for each in found] + [
+                Ensemble(members=np.array([j]), root=np.ones((1, 1)))
+                for j in np.flatnonzero(sigmas == 0)
+            ]
+
+        moving = list(labels[uncertain])
+        # Only normal errors can be drawn with a common scatter.
+        shared = np.where((laws == NORMAL) | (not simulated), dof, np.inf)[uncertain]
+        tied, ensembles = of_one_scatter(named_together(corr, moving), shared), sets(False)
         return cls(
             names=names,
             values=values[used],
@@ -102,9 +122,11 @@ class Quantities:
             laws=laws,
             dof=dof,
             ensembles=ensembles,
-            unused=index[~used],
+            terms=sets(tied) if tied.any() else ensembles,
+            correlations=matrix,
+            by_pairs=isinstance(corr, Mapping),
+            unused=index[~used].dropna(),
             from_cov=cov is not None,
-            rounded=matrix is not None and not np.isin(matrix, (-1, 0, 1)).all(),
         )
 
 
@@ -125,11 +147,13 @@ def _read_errors(
         entries = []
         for name, row in zip(labels, np.flatnonzero(used), strict=True):
             own = np.arange(len(frame)) == row
-            stated = read_stated(frame, sigma[name], f"the sigma of {show(name)}", own)
+            stated = read_stated(
+                frame, sigma[name], f"the sigma of {show(name)}", own, complete=True
+            )
             entries.append([np.broadcast_to(part, len(frame))[row] for part in stated[:3]])
         (sigmas, laws, dof), what = np.array(entries).T, "sigma"
     else:
-        *parts, what = read_stated(frame, sigma, needed=used)
+        *parts, what = read_stated(frame, sigma, needed=used, complete=True)
         sigmas, laws, dof = (np.broadcast_to(part, len(frame))[used] for part in parts)
     exact = sigmas == 0
     for part, bad, remedy in (
@@ -137,7 +161,7 @@ def _read_errors(
         ("dof", np.isnan(dof), "write inf for an error that is exactly known"),
     ):
         refuse_rows(f"{part} is missing", labels, bad & ~exact & ~np.isnan(sigmas), None, remedy)
-    remedy = "state it, with any k or law that it needs, or write 0 for an exact input"
+    remedy = "state it, or write 0 for an exact input"
     refuse_rows(f"{what} is missing", labels, ~np.isfinite(sigmas), None, remedy)
     return sigmas, np.where(exact, NORMAL, laws).astype(np.intp), np.where(exact, np.inf, dof)
 

@@ -79,6 +79,7 @@ class Budget(Shown):
     def summary(self) -> Summary:
         """The results as a certificate gives them, and the table of each one's inputs."""
         given, plan = self._quantities, self._plan
+        correlated = {tuple(ensemble.members) for ensemble in given.ensembles}
         return budget_text.budget(
             self,
             budget_text.Setting(
@@ -92,6 +93,12 @@ class Budget(Shown):
                     for ensemble in given.ensembles
                     if len(ensemble.members) > 1
                 ],
+                pooled=[
+                    [given.names[j] for j in term.members]
+                    for term in given.terms
+                    if len(term.members) > 1 and tuple(term.members) not in correlated
+                ],
+                accounted=self._accounted(),
                 unused=given.unused,
                 from_cov=given.from_cov,
                 alarms=self._found.alarms,
@@ -104,7 +111,7 @@ class Budget(Shown):
         from pandas_lsq.display import budget_plots
 
         shares = pd.DataFrame(self._found.shares, self._stated().index, self.results.index)
-        return budget_plots.shares(shares, self._plan is not None, ax)
+        return budget_plots.shares(shares, self._plan is not None, self._accounted(), ax)
 
     def crosscheck(self) -> pd.DataFrame:
         """The results beside a calculation that shares with ours only the values of the functions.
@@ -121,6 +128,7 @@ class Budget(Shown):
             results=self.results.index,
             stated=self._stated(),
             corr=np.eye(size) if mixing is None else mixing @ mixing.T,
+            sets=[term.members for term in self._quantities.terms],
             alpha=self._alpha,
         )
         if self._plan is None:
@@ -131,6 +139,9 @@ class Budget(Shown):
         # What we declare unknown is no figure to be checked.
         known = {key: each for key, each in theirs.items() if not np.isnan(rows[key[0]][key[1]])}
         return compare({key: rows[key[0]][key[1]] for key in known}, known)
+
+    def _accounted(self) -> pd.Series:
+        return pd.Series(self._found.accounted, self.results.index)
 
     def _stated(self) -> pd.DataFrame:
         given = self._quantities

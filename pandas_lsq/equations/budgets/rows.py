@@ -12,15 +12,27 @@ import pandas as pd
 from pandas_lsq.errors import warn
 from pandas_lsq.expressions import simulation
 from pandas_lsq.expressions.expression import Expression
-from pandas_lsq.expressions.propagation import Propagated
+from pandas_lsq.expressions.propagation import UNEQUAL_DOF, Propagated
 from pandas_lsq.expressions.simulation import DrawPlan
 from pandas_lsq.intake.messages import in_rows, show
 from pandas_lsq.intake.rows import read_rows
 from pandas_lsq.intake.stated import StatedErrors
-from pandas_lsq.intake.uncertainties import as_labels, ensembles_of, read_correlations, read_each
+from pandas_lsq.intake.uncertainties import (
+    as_labels,
+    ensembles_of,
+    named_together,
+    of_one_scatter,
+    read_correlations,
+    read_each,
+)
 from pandas_lsq.numerics.arrays import Bools, Floats, Ints
 from pandas_lsq.numerics.laws.effective import effective_dof, whole_factor
 from pandas_lsq.numerics.laws.shapes import BLANK, NORMAL, Ensemble
+
+_BLANK_DOF = (
+    "there is no interval for {what}: a dof is missing; write inf for an error that is exactly "
+    "known"
+)
 
 
 @dataclass(frozen=True)
@@ -28,6 +40,7 @@ class RowInputs:
     values: dict[Hashable, Floats]
     stated: dict[Hashable, StatedErrors]  # of the uncertain ones
     correlations: Floats | None
+    named: Bools  # the pairs that corr= has
     ensembles: list[Ensemble]
     used: Bools
     index: pd.Index
@@ -41,9 +54,11 @@ class RowInputs:
         corr: Any,
         *,
         missing: str,
-        with_laws: bool,
+        limits: bool,
+        simulated: bool,
     ) -> RowInputs:
-        stated, inputs = read_each(frame, sigma, "sigma"), expression.names
+        inputs, strict = expression.names, missing == "raise"
+        stated = read_each(frame, sigma, "sigma", inputs if strict else ())
         uncertain, zeros = list(stated), np.broadcast_to(0.0, len(frame))
         correlations = read_correlations(corr, as_labels(uncertain), uncertain)
         columns: list[tuple[str, Any]] = [("input", name) for name in inputs]
@@ -51,7 +66,9 @@ class RowInputs:
             if name not in inputs:  # its gaps must not cost a row
                 stated[name] = own = own._replace(sigma=zeros, law=NORMAL, dof=np.inf)
             columns.append(("sigma of", pd.Series(own.sigma, frame.index, name=name, copy=False)))
-            if with_laws and np.any(blank := (own.law == BLANK) | np.isnan(own.dof)):
+            # The linear rule needs no law, and the dof only for its limits.
+            blank = np.isnan(own.dof) & (simulated or (limits and strict))
+            if np.any(blank := blank | ((own.law == BLANK) & simulated)):
                 gaps = np.where(blank & (own.sigma > 0), np.nan, 0.0)
                 columns.append(("law or dof of", pd.Series(gaps, frame.index, name=name)))
         rows = read_rows(frame, columns, missing=missing, pooled=False)
@@ -60,6 +77,7 @@ class RowInputs:
             | dict(zip(inputs, rows.table.columns, strict=False)),
             stated=stated,
             correlations=correlations,
+            named=named_together(corr, uncertain),
             ensembles=ensembles_of(correlations, uncertain, "corr"),
             used=rows.usable(),
             index=frame.index,
@@ -88,27 +106,56 @@ class RowInputs:
         yield from np.split(ordered, np.cumsum(np.bincount(sets)))[:-1]
 
 
+def _effective_dof(found: Propagated, given: RowInputs, dof: Floats) -> Floats:
+    felt, matrix = found.effects != 0, given.correlations
+    first, second = np.nonzero(np.triu(given.named & (matrix == 0)))
+    tied = (dof[first] == dof[second]) & np.isfinite(dof[first])
+    if not tied.any():
+        return effective_dof(found.shares, felt, dof, given.ensembles)
+    # Which inputs make one term may differ from row to row.
+    table, out = pd.DataFrame(tied.T), np.empty(dof.shape[1])
+    for rows in table.groupby(list(table)).indices.values():
+        ties = of_one_scatter(given.named, dof[:, rows[0]])
+        terms = ensembles_of(matrix, list(given.stated), "corr", ties)
+        out[rows] = effective_dof(found.shares[:, rows], felt[:, rows], dof[:, rows], terms)
+    return out
+
+
 def linear_limits(found: Propagated, given: RowInputs, rows: slice, alpha: float) -> Floats:
-    dof = effective_dof(found.shares, found.effects != 0, given.part("dof", rows), given.ensembles)
+    dof = _effective_dof(found, given, given.part("dof", rows))
     with np.errstate(all="ignore"):
         exact = np.where(found.doubtful, np.nan, 0.0)  # no slope may see an error that is there
         reach = np.where(found.error == 0, exact, whole_factor(alpha, dof) * found.error)
         return np.array([found.value - reach, found.value + reach])
 
 
+def warn_of_limits(expression: Expression, given: RowInputs, lacking: Bools) -> None:
+    """Say why rows that have an error are `lacking` their limits."""
+    blank = np.zeros(len(lacking), dtype=bool)
+    for own in given.stated.values():
+        blank |= np.isnan(own.dof) & (own.sigma > 0)
+    for text, bad in (_BLANK_DOF, lacking & blank), (UNEQUAL_DOF, lacking & ~blank):
+        if bad.any():
+            warn(text.format(what=f"{show(expression.text)} {in_rows(given.index, bad)}"))
+
+
 def simulate(
-    expression: Expression, given: RowInputs, wanted: Bools, too_fine: Bools, plan: DrawPlan
+    expression: Expression, given: RowInputs, wanted: Bools, noise: Floats, plan: DrawPlan
 ) -> Floats:
-    """`value, se, lower, upper` of the `wanted` rows, and NaN for the rest."""
-    out, lost = np.full((4, len(wanted)), np.nan), np.zeros(len(wanted), dtype=np.int64)
-    no_variance, unsettled = np.zeros((2, len(wanted)), dtype=bool)
+    """`value, se, lower, upper, pe` of the `wanted` rows, and NaN for the rest.
+
+    `noise` is that of rounding, or NaN where the errors are meant to cancel to nothing.
+    """
+    out, lost = np.full((5, len(wanted)), np.nan), np.zeros(len(wanted), dtype=np.int64)
+    no_variance, unsettled, parted, too_fine = np.zeros((4, len(wanted)), dtype=bool)
     for rows in given.alike(np.flatnonzero(wanted)):
         sigma, laws, dof = (given.part(name, rows[:1])[:, 0] for name in ("sigma", "law", "dof"))
         drawn, matrix = sigma > 0, given.correlations
         names = [name for name, moves in zip(given.stated, drawn, strict=True) if moves]
-        ensembles = ensembles_of(
-            None if matrix is None else matrix[np.ix_(drawn, drawn)], names, "corr"
-        )
+        among = np.ix_(drawn, drawn)
+        # Only normal errors can be drawn with a common scatter.
+        tied = of_one_scatter(given.named, np.where(laws == NORMAL, dof, np.inf))[among]
+        ensembles = ensembles_of(None if matrix is None else matrix[among], names, "corr", tied)
         sampler = plan.sampler(names, ensembles, laws[drawn], dof[drawn])
         sigmas = {name: given.stated[name].sigma for name in names}
         tail = simulation.heaviest_tail(laws, dof, drawn)
@@ -116,8 +163,10 @@ def simulate(
         for own, found in simulation.simulate_rows(
             expression, given.values, sigmas, rows, sampler, plan
         ):
+            too_fine[own] = simulation.is_too_fine(found, tail, noise[own])
             out[:, own] = simulation.reported(found, tail, too_fine[own])
             lost[own], unsettled[own] = plan.draws - found.finite, found.unsettled
+            parted[own] = found.parted
 
     def what(bad: Bools) -> str:
         return f"{show(expression.text)} {in_rows(given.index, bad)}"
@@ -125,6 +174,7 @@ def simulate(
     if (outside := lost > 0).any():
         draws = plan.draws * int(outside.sum())
         warn(simulation.OUTSIDE.format(lost=lost.sum(), draws=draws, what=what(outside)))
-    for text, bad in simulation.doubts(no_variance, unsettled, too_fine & wanted):
+    varies = ~np.isnan(noise)
+    for text, bad in simulation.doubts(no_variance, unsettled & varies, parted & varies, too_fine):
         warn(text.format(what=what(bad)))
     return out

@@ -19,7 +19,7 @@ PROBABLE_ERRORS = np.array([PROBABLE, math.sqrt(3) / 2, math.sqrt(6) - math.sqrt
 
 @dataclass(frozen=True)
 class Ensemble:
-    """Inputs that are correlated with one another and with no other; often a single one."""
+    """Inputs that are correlated, or share an estimate of their scatter; often a single one."""
 
     members: Ints
     root: Floats  # of their correlations
