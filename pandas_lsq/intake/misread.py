@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import Any
 
 import pandas as pd
@@ -10,13 +13,25 @@ from pandas_lsq.errors import warn
 from pandas_lsq.intake.headers import lost_row, may_lack_header
 from pandas_lsq.intake.shifts import may_be_shifted, shift
 
+_TRUSTED = ContextVar("trusted", default=False)
+
 
 class Misread(str):
     """A warning that is true only of a frame that has the file's first rows and outer columns."""
 
 
+@contextmanager
+def trusting_the_index(trusted: bool = True) -> Iterator[None]:
+    """For rows whose index is expected to repeat, as the numbers of samples read twice do."""
+    token = _TRUSTED.set(trusted)
+    try:
+        yield
+    finally:
+        _TRUSTED.reset(token)
+
+
 def review_reading(frame: pd.DataFrame, value: Any) -> None:
-    if trace := lost_row(frame) or shift(frame, value):
+    if trace := lost_row(frame) or (None if _TRUSTED.get() else shift(frame, value)):
         warn(Misread(trace))
 
 

@@ -13,16 +13,12 @@ from itertools import pairwise
 import numpy as np
 
 from pandas_lsq.numerics.arrays import EPS, Floats, Ints
-
-# The function. It gives NaN where it is not defined, or NaN throughout if it is not somewhere.
-Graph = Callable[[Floats], Floats]
+from pandas_lsq.numerics.slopes import Graph, slope_at
 
 _CELLS = 1024
 _QUANTILES = 64
 _REACH = 2.0 ** np.arange(-10, 60, 0.25)  # how far a branch is followed outward, in ranges
 _HALVINGS = 60  # of the way to the edge of the domain
-_AGREED = 1e-6  # two slopes so near each other give one that is right to some twelve digits
-_ROUGH = 1e-3  # where none agree better there is no slope, as of a power of x at 0
 _MARGIN = 0.1  # of the range: so near beyond it, a second crossing still counts
 
 
@@ -49,7 +45,11 @@ def grid_over(known: Floats) -> Floats:
     few = np.sort(known[:: max(1, len(known) // 4096)])
     knots = np.unique([known.min(), *few[:: max(1, len(few) // _QUANTILES)], known.max()])
     between = np.interp(np.arange(0, len(knots) - 1, 1 / 8), np.arange(len(knots)), knots)
-    return np.union1d(np.linspace(knots[0], knots[-1], _CELLS + 1), between)
+    a, b = knots[:-1], knots[1:]
+    near, far = np.sort(np.abs([a, b]), axis=0)
+    apart = (np.sign(a) == np.sign(b)) & (far / 8 > near)  # even steps would skip these decades
+    decades = np.sign(a[apart]) * np.geomspace(near[apart], far[apart], 33)[1:-1]
+    return np.union1d(np.linspace(knots[0], knots[-1], _CELLS + 1), np.append(between, decades))
 
 
 def crossings(graph: Graph, x: Floats, y: Floats, targets: Floats) -> Crossings:
@@ -59,7 +59,7 @@ def crossings(graph: Graph, x: Floats, y: Floats, targets: Floats) -> Crossings:
     """
     span, low, high = x[-1] - x[0], x[0], x[-1]
     branches = _branches(graph, x, y)
-    count, ends = _look_up(branches, targets)
+    count, ends = _look_up(branches, targets, span)
     if len(branches) > 1:
         for end, way in ((0, -1), (-1, 1)):
             near = defined_part(graph, x[end] + way * span * np.linspace(0, _MARGIN, 33))
@@ -75,18 +75,22 @@ def crossings(graph: Graph, x: Floats, y: Floats, targets: Floats) -> Crossings:
             if (goal - y[end]) * rising > 0:
                 outer.append(_beyond(graph, x[end], y[end], span if end else -span, goal))
                 low, high = min(low, outer[-1].x.min()), max(high, outer[-1].x.max())
-        count[rest], ends[:, rest] = _look_up(outer, targets[rest])
+        count[rest], ends[:, rest] = _look_up(outer, targets[rest], span)
     found, slope = np.full((2, len(targets)), np.nan)
     single = np.flatnonzero(count == 1)
     wanted = targets[single]
     a, b, at_a, at_b = ends[:, single]
     size = np.maximum(np.abs(at_a), np.abs(at_b))
     roots, misses = close_in(
-        lambda at, rows: graph(at) - wanted[rows], (a, b), (at_a - wanted, at_b - wanted), size
+        lambda at, rows: graph(at) - wanted[rows],
+        (a, b),
+        (at_a - wanted, at_b - wanted),
+        np.where(wanted == 0, size, np.abs(wanted)),  # an end may be decades greater
     )
-    slopes = slope_at(graph, roots, span, (low, high))
+    slopes = slope_at(graph, roots, x, (low, high))
+    grain = np.nan_to_num(np.abs(slopes * np.spacing(roots)))  # the rise from one float to the next
     # At a jump or a pole the two ends meet, and the target is still not reached.
-    reached = np.abs(misses) <= 1e-3 * (at_b - at_a) + 64 * EPS * size
+    reached = np.abs(misses) <= 1e-3 * (at_b - at_a) + 64 * EPS * size + 4 * grain
     count[single] = reached
     found[single[reached]], slope[single[reached]] = roots[reached], slopes[reached]
     return Crossings(x=found, slope=slope, count=count)
@@ -143,7 +147,7 @@ def _beyond(graph: Graph, start: float, height: float, span: float, goal: float)
     if len(y) < len(x):  # towards the edge of the domain, as of a logarithm, it may still go far
         outside, x = x[len(y)], x[: len(y)]
         for _ in range(_HALVINGS):
-            middle = x[-1] / 2 + outside / 2
+            middle = _towards(x[-1], outside)
             if middle in (x[-1], outside) or ((y[:-1] - goal) * rising > 0).any():
                 break
             if np.isfinite(value := graph(np.array([middle]))[0]):
@@ -161,7 +165,14 @@ def _beyond(graph: Graph, start: float, height: float, span: float, goal: float)
     return Branch.of(x, y)
 
 
-def _look_up(branches: list[Branch], targets: Floats) -> tuple[Ints, Floats]:
+def _towards(inside: float, outside: float) -> float:
+    """The next point to try for the edge of a domain. That is often 0, and decades away."""
+    if np.sign(inside) * np.sign(outside) < 0:
+        return 0.0
+    return inside / 256 if outside == 0 else inside / 2 + outside / 2
+
+
+def _look_up(branches: list[Branch], targets: Floats, span: float) -> tuple[Ints, Floats]:
     """How many branches hold each target; and for the last, x and y on each side of it."""
     count, ends = np.zeros(len(targets), dtype=np.intp), np.zeros((4, len(targets)))
     for branch in branches:
@@ -174,6 +185,10 @@ def _look_up(branches: list[Branch], targets: Floats) -> tuple[Ints, Floats]:
         held = held[count[held] == 1]
         after = np.clip(np.searchsorted(y, targets[held]), 1, len(y) - 1)
         ends[:, held] = x[after - 1], x[after], y[after - 1], y[after]
+        # A level stretch, such as an asymptote once it is rounded, meets its value all along.
+        level = held[(y[after] == targets[held]) | (y[after - 1] == targets[held])]
+        first, last = (np.searchsorted(y, targets[level], side) for side in ("left", "right"))
+        count[level] += np.abs(x[last - 1] - x[first]) > span / _CELLS
     return count, ends
 
 
@@ -202,29 +217,3 @@ def close_in(
         going = (np.abs(at_x) > 2 * EPS * size[rows]) & (np.abs(x - a) > 2 * EPS * np.abs(x))
         rows, a, b, at_a, at_b = rows[going], a[going], x[going], at_a[going], at_x[going]
     return found, left
-
-
-def slope_at(graph: Graph, x: Floats, span: float, domain: tuple[float, float]) -> Floats:
-    """By differences within the `domain`, over the longest step at which two of them agree."""
-    slopes, doubts = np.full(len(x), np.nan), np.full(len(x), np.inf)
-    rows, step = np.arange(len(x)), np.maximum(span / 16, 1e-6 * np.abs(x))
-
-    def secants(at: Floats, reach: Floats) -> Floats:
-        """Over the reach and half of it, from one call: a formula takes milliseconds over each."""
-        ends = np.clip(at + reach * np.array([[-1], [-0.5], [1], [0.5]]), *domain)
-        y = graph(ends.ravel()).reshape(ends.shape)
-        return (y[2:] - y[:2]) / (ends[2:] - ends[:2])
-
-    with np.errstate(all="ignore"):
-        for _ in range(16):
-            if not len(rows):
-                break
-            wide, narrow = secants(x[rows], step)
-            doubt = np.abs(wide / narrow - 1)
-            better = doubt < doubts[rows]
-            # Once the steps are short enough, less agreement than before is due to rounding.
-            going = ~(doubt < _AGREED) & (better | (doubts[rows] > _ROUGH))
-            slopes[rows[better]] = (narrow + (narrow - wide) / 3)[better]  # Richardson
-            doubts[rows[better]] = doubt[better]
-            rows, step = rows[going], step[going] / 32
-    return np.where(doubts < _ROUGH, slopes, np.nan)

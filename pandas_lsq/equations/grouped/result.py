@@ -199,6 +199,18 @@ class GroupedFit(Shown):
             raise LsqError(f"group {show(label)} has no fit: its status is {status.text!r}")
         return self._fit(group)
 
+    if not TYPE_CHECKING:  # or a type checker would let any attribute pass
+
+        def __getattr__(self, name: str) -> Any:
+            in_a_fit = not name.startswith("_") and (hasattr(Fit, name) or name in ("n", "rss"))
+            if not in_a_fit or hasattr(GroupedFit, name):
+                return super().__getattr__(name)
+            raise AttributeError(
+                f"'GroupedFit' object has no attribute {name!r}; take one group's Fit, and use "
+                f"fits[label].{name}" + (", or .stats['n'] for them all" if name == "n" else ""),
+                name=None,  # or Python would add a guess of its own
+            )
+
     def _fit(self, group: int) -> Fit:
         estimates = self._estimates
         root = self._model.roots(np.array([group]), np.arange(len(estimates.names)))[0]
@@ -321,6 +333,8 @@ class GroupedFit(Shown):
         *,
         unknown: Hashable = None,
         curves: bool | Sequence[Hashable] | None = None,
+        x: None = None,
+        hue: None = None,
     ) -> Axes:
         """Draw one unknown across the groups, or each group's data and curve in a small panel.
 
@@ -334,9 +348,16 @@ class GroupedFit(Shown):
         curves : True or list of labels, optional
             The groups to draw: the first 20, or up to 100 by name. Returns `ax`, whose room the
             panels take, or else the first panel.
+        x, hue
+            Refused: they belong to `fits[label].plot`.
         """
         from pandas_lsq.equations.grouped import plots
 
+        if x is not None or hue is not None:
+            raise LsqError(
+                "the plot of all groups takes no x= or hue=; take one group's Fit, and use "
+                "fits[label].plot(x=..., hue=...)"
+            )
         return plots.draw(self, self._rows, ax, unknown, curves)
 
     def crosscheck(self) -> pd.DataFrame:

@@ -12,11 +12,12 @@ import pandas as pd
 from pandas_lsq.equations.nonlinear.model import inputs_frame
 from pandas_lsq.equations.prediction import anatomy
 from pandas_lsq.equations.prediction.forecast import Forecast, OwnError
-from pandas_lsq.equations.prediction.readings import NewReadings, read_readings
+from pandas_lsq.equations.prediction.readings import NewReadings, is_raw, read_readings
 from pandas_lsq.errors import LsqError, filtering, warn
 from pandas_lsq.intake.messages import in_rows, listing, show
 from pandas_lsq.numerics.arrays import Floats
 from pandas_lsq.numerics.inversion import Crossings, crossings, grid_over
+from pandas_lsq.numerics.slopes import spacing_at
 
 if TYPE_CHECKING:
     from pandas_lsq.equations.prediction.predicting import Predicting
@@ -116,25 +117,44 @@ def _regressor(fit: Predicting, method: str) -> tuple[Hashable, Floats]:
 def invert(fit: Predicting, given: Any, alpha: float, **options: Any) -> pd.DataFrame:
     """`options` are `by`, `sigma` and `weight`."""
     curve, model = Calibration.of(fit, "invert"), fit._model
-    rows = read_readings(given, model.response, anatomy.design_of(model), **options)
+    design = anatomy.design_of(model)
+    rows = read_readings(given, model.response, design, **options)
     own = fit._error_rule().own_error(rows.table)
     readings = NewReadings.of(rows, own, fit._reading_errors(own))
     found = crossings(curve.values, curve.x, curve.y, readings.values)
     _say_why_not(curve, readings, found)
+    if is_raw(given, model.response, design):
+        _doubt_raw(curve, given, readings)
     table = curve.read_back(found.x, found.slope, readings.own).table(readings.index, alpha)
-    slack = 1e-12 * curve.span
-    inside: Any = (found.x >= curve.x[0] - slack) & (found.x <= curve.x[-1] + slack)
+    ends = curve.x[[0, -1]]
+    slack = 1e-9 * spacing_at(curve.x, ends)  # an end may be missed by rounding
+    inside: Any = (found.x >= ends[0] - slack[0]) & (found.x <= ends[1] + slack[1])
     if not curve.ranged:
         inside = pd.arrays.BooleanArray(inside, mask=np.ones(len(inside), dtype=bool))
     return table.assign(n=readings.n, in_range=inside)
+
+
+def _doubt_raw(curve: Calibration, given: pd.Series, readings: NewReadings) -> None:
+    """`np.log(df["y"])` is still named y, and would have its logarithm taken again."""
+    low, high = curve.y.min(), curve.y.max()
+    if given.dtype.kind not in "iuf" or pd.Series(readings.values).between(low, high).any():
+        return
+    if given.between(low, high).any():
+        response = curve.fit._model.response
+        warn(
+            f"the Series is named {show(given.name)}, so {show(response)} was computed from it, "
+            "and lies outside the calibrated range; if it already holds those values, pass it "
+            f"with .rename({response!r})"
+        )
 
 
 def _say_why_not(curve: Calibration, readings: NewReadings, found: Crossings) -> None:
     index, values, name, count = readings.index, readings.values, show(curve.name), found.count
     if (flat := (count == 1) & np.isnan(found.slope)).any():
         warn(
-            f"the curve is flat or upright at the reading {in_rows(index, flat, values)}, so the "
-            f"error of {name} is NaN there; bring the sample to where the curve has a slope"
+            "the curve has a corner, or is flat or upright at the reading "
+            f"{in_rows(index, flat, values)}, so the error of {name} is NaN there; bring the "
+            "sample to where the curve has a slope"
         )
     if (twice := count > 1).any():
         warn(

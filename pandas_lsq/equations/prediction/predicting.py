@@ -77,7 +77,7 @@ class Predicting(Adjusted):
         readings: Any,
         *,
         by: Any = None,
-        sigma: Any = None,
+        sigma: Sigma | None = None,
         weight: Any = None,
         alpha: float = 0.05,
     ) -> pd.DataFrame:
@@ -94,7 +94,8 @@ class Predicting(Adjusted):
         ----------
         readings : number, list, array, Series or DataFrame
             Values of the response, as `predict` gives them. A frame has the response's column, or
-            for a formula such as `log(y) ~ x` the columns of its left side.
+            for a formula such as `log(y) ~ x` the columns of its left side. A Series named `y` is
+            taken as that column; any other holds values of `log(y)`.
         by : optional
             Read back the weighted mean of each group, such as the readings of one sample. Its
             error comes from theirs, and not from their scatter. They share any constant errors.
@@ -124,7 +125,7 @@ class Predicting(Adjusted):
         alpha: float = 0.05,
         beta: float | None = None,
         *,
-        sigma: Any = None,
+        sigma: Sigma | None = None,
         weight: float | None = None,
     ) -> pd.Series:
         """The least values of the regressor that one reading tells from 0, detects and measures.
@@ -140,7 +141,8 @@ class Predicting(Adjusted):
         curve may, the first two rules are applied to the signal instead, and then read back.
 
         `sigma` or `weight` is that of a reading near the blank, as in `predict`, and is taken to
-        hold up to the limits. A limit that does not exist is NaN, with a warning.
+        hold up to the limits. A limit that does not exist is NaN, with a warning. One well
+        above the highest standard, or more than the range below the lowest, is warned of too.
 
         Examples
         --------

@@ -14,6 +14,7 @@ from pandas_lsq.errors import LsqError
 from pandas_lsq.formulas.design import Design, Specification, read_design
 from pandas_lsq.intake.columns import as_frame, is_label
 from pandas_lsq.intake.messages import show
+from pandas_lsq.intake.misread import trusting_the_index
 from pandas_lsq.intake.rows import Rows
 from pandas_lsq.numerics.arrays import Floats, Ints, ratio
 
@@ -62,19 +63,33 @@ def read_readings(given: Any, response: Hashable, design: Design | None, **optio
     """`options` are those of `read_new`."""
     if isinstance(given, pd.DataFrame | Mapping):
         frame = as_frame(given)
-        return read_new(frame, ("reading", _response(frame, response, design)), **options)
+        # A dict is no file, and a lone column has only its index to be grouped by.
+        lone = frame.shape[1] == 1 and options["by"] is not None
+        with trusting_the_index(lone or isinstance(given, Mapping)):
+            return read_new(frame, ("reading", _response(frame, response, design)), **options)
     nested = isinstance(given, list | tuple) and any(map(pd.api.types.is_list_like, given[:1]))
     if nested or given is None or getattr(given, "ndim", 1) > 1:
         raise LsqError(
             "the readings must be a number, a list, a vector, a Series, or a frame with the "
             f"column {show(response)}; give repeated readings one below the other, with by="
         )
-    frame = as_frame({"readings": given})
+    raw = is_raw(given, response, design)
+    frame = as_frame({given.name if raw else "readings": given})
     # Beside bare numbers a list names no columns, so it holds a value for each of them.
     for name, option in options.items():
         if isinstance(option, list | tuple) and not _are_keys(option, frame):
             options[name] = pd.Series(option).to_numpy()
-    return read_new(frame, ("reading", "readings"), **options)
+    with trusting_the_index():
+        column = _response(frame, response, design) if raw else "readings"
+        return read_new(frame, ("reading", column), **options)
+
+
+def is_raw(given: Any, response: Hashable, design: Design | None) -> bool:
+    """Whether it is a Series named for a column from which the response is computed."""
+    if not isinstance(given, pd.Series) or design is None or design.formula is None:
+        return False
+    name, formula = given.name, design.formula
+    return name != response and name in formula.numbers and name not in formula.regressors
 
 
 def _are_keys(option: list[Any] | tuple[Any, ...], frame: pd.DataFrame) -> bool:

@@ -106,6 +106,40 @@ def test_the_left_side_of_a_formula_is_applied_to_a_frame():
         DF.lsq.fit("center(y) ~ x").invert({"y": [5, 9]})
 
 
+def test_a_series_named_for_the_raw_column_is_transformed():
+    df = pd.DataFrame({"x": [1.0, 2, 3, 4, 5], "y": [2.7, 7.5, 20, 55, 147]})
+    fit, logs = df.lsq.fit("log(y) ~ x"), np.log(df["y"])
+    slope, intercept = np.polyfit(df["x"], logs, 1)
+    right = (logs - intercept) / slope
+    for given in df["y"], logs.rename("log(y)"), logs.rename(None):
+        close(fit.invert(given)["value"], right)
+    close(fit.invert(df["y"], by=[0] * 5, weight=[1] * 5)["value"], [3])
+    with pytest.warns(LsqWarning, match=r"rename\('log\(y\)'\)"):
+        fit.invert(logs[:2])
+
+
+def test_counts_indexed_by_sample_are_no_misread_file():
+    counts = pd.Series([512, 634, 701], [101, 101, 102], name="y")
+    for given in counts, counts.to_frame(), {"y": counts}:
+        found = LINE.invert(given, by=lambda sample: sample)
+        close(found["value"], (np.array([573, 701]) - LINE.params.iloc[0]) / LINE.params["x"])
+    assert len(LINE.invert(counts)) == 3
+    with pytest.warns(LsqWarning, match="decimal comma"):  # just as read_csv makes of "101,512"
+        LINE.invert(counts.to_frame())
+
+
+def test_a_grouped_fit_points_to_the_fit_of_one_group():
+    fits = DF.assign(g=X > 5).lsq.fit("y ~ x", by="g")
+    lacking = {name for name in dir(LINE) if name[0] != "_"} - set(dir(fits))
+    assert {"invert", "aic", "rss"} <= lacking
+    for name in lacking:
+        with pytest.raises(AttributeError, match=rf"fits\[label\]\.{name}"):
+            getattr(fits, name)
+    for keyword in "x", "hue":
+        with pytest.raises(LsqError, match=r"fits\[label\]\.plot"):
+            fits.plot(**{keyword: "x"})
+
+
 def test_sums_groups_and_pickles():
     right = LINE.invert([7, 90])
     both = pd.concat([DF.assign(g=1), DF.assign(g=2, x=DF["x"] * 99)]).lsq.fit("y ~ x", by="g")
