@@ -26,6 +26,7 @@ from pandas_lsq.equations.grouped.sharing import need_groups
 from pandas_lsq.equations.normal import NormalEquations
 from pandas_lsq.equations.result import Fit
 from pandas_lsq.equations.scaling import with_components
+from pandas_lsq.errors import LsqError
 from pandas_lsq.formulas.design import Specification
 from pandas_lsq.intake.peers import no_attribute, suggesting_methods
 from pandas_lsq.intake.rows import Missing
@@ -33,6 +34,15 @@ from pandas_lsq.intake.scale import AnyScale, ErrorRule
 from pandas_lsq.partitions import components, direct, equations
 
 __all__: list[str] = []
+
+
+def _refuse_robust(robust: Any, method: str) -> None:
+    if robust is not None:
+        raise LsqError(
+            "robust= does not work on a Dask frame: it weighs every row again and again by its "
+            "residual, and the partitions are reduced to sums; bring the columns into pandas, as "
+            f"in ddf[columns].compute().lsq.{method}(..., robust={robust!r}), or a sample of them"
+        )
 
 
 @register_dataframe_accessor("lsq")
@@ -69,10 +79,12 @@ class _Accessor:
         scatter: Hashable | PerValue = None,
         scale: AnyScale | None = None,
         cluster: Any = None,
+        robust: None = None,
         missing: Missing = "drop",
         progress: bool = False,
     ) -> pd.DataFrame | pd.Series:
         """As `pandas_lsq.mean`, in one pass; sandwich errors need another for each value."""
+        _refuse_robust(robust, "mean")
         return direct.mean(
             self._frame,
             value,
@@ -187,6 +199,7 @@ class _Accessor:
         count: Hashable = None,
         scale: AnyScale | None = None,
         cluster: Any = None,
+        robust: None = None,
         constraints: str | Sequence[str] | None = None,
         constant_error: Any = None,
         jitter: Any = None,
@@ -196,6 +209,7 @@ class _Accessor:
     ) -> Fit | GroupedFit:
         """As `pandas_lsq.fit`, in one pass; categories, a near-exact fit and sandwich errors
         each need another."""
+        _refuse_robust(robust, "fit")
         spec, sources = read_sources(
             self._frame._meta,
             Specification(model=model, regressors=regressors, intercept=intercept, degree=degree),

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from pandas_lsq.crosscheck.comparison import Theirs, refuse_large
 from pandas_lsq.crosscheck.regression import Regression
+from pandas_lsq.crosscheck.robust import Claim
 
 
 @dataclass(frozen=True)
@@ -29,7 +30,7 @@ class Net:
     free: Any
     defect: int
 
-    def solve(self, unknowns: Any, apriori: bool) -> dict[str, Any]:
+    def solve(self, unknowns: Any, apriori: bool, claim: Claim | None) -> dict[str, Any]:
         """As `Regression.solve`. Right `unknowns` need no correction; wrong ones get one."""
         refuse_large(max(len(self.values), len(unknowns)) * len(unknowns) * 10)  # its SVD is slow
         design, misfit = self._equations(unknowns)
@@ -40,16 +41,19 @@ class Net:
             weights=self.sigmas,
             constraints=self._datum(design, unknowns),
         )
-        found = fit.solve(apriori)
+        if claim is None:
+            found = fit.solve(apriori)
+        else:
+            found = replace(claim, params=np.zeros(len(unknowns))).solve(fit)
         found["params"] = [
             Theirs(start + step.value, step.slack, 1e-14)
             for start, step in zip(unknowns, found["params"], strict=True)
         ]
         # A misfit is a small difference of large numbers, and keeps their rounding.
         noise = 1e-15 * float(np.linalg.norm((self.values + self.circle) / self.sigmas))
-        found["sigma0"] = found["sigma0"]._replace(slack=noise)
+        found["sigma0"] = found["sigma0"]._replace(slack=noise + found["sigma0"].slack)
         share = 0.0 if apriori else noise / max(found["sigma0"].value, noise)
-        found["se"] = [error._replace(rtol=1e-6 + share) for error in found["se"]]
+        found["se"] = [error._replace(rtol=max(error.rtol, 1e-6) + share) for error in found["se"]]
         return found
 
     def _equations(self, unknowns: Any) -> tuple[Any, Any]:

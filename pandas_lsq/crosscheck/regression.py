@@ -20,6 +20,22 @@ from pandas_lsq.errors import filtering
 _POWERS = {"sigma": 1, "cov": 2, "weight": -2}  # of the standard error, in each kind of weights
 
 
+@dataclass(frozen=True, kw_only=True)
+class Unconstrained:
+    """Equations of unit weight in x, where the unknowns are `constant` + `axes` @ x."""
+
+    design: Any
+    observed: Any
+    constant: Any
+    axes: Any  # orthonormal
+    size: float  # of the numbers whose rounding the residuals bear
+
+    @property
+    def exact(self) -> Any:
+        """Which unknowns the constraints fix."""
+        return np.abs(self.axes).max(axis=1) < 1e-15
+
+
 @dataclass
 class Regression:
     """Observation equations as statsmodels takes them."""
@@ -57,12 +73,35 @@ class Regression:
         observed = np.ldexp(self.observed, -values)
         return replace(self, observed=observed, weights=weights, constraints=constraints)
 
+    def scaled(self) -> tuple[Regression, int, int]:
+        """In units near 1, and the powers of 2 that `in_units` took for that."""
+        of_values = power_of_two(self.observed, self._sides)
+        of_errors = power_of_two(self.weights) // _POWERS[self.kind] if self.kind in _POWERS else 0
+        return self.in_units(of_values, of_errors), of_values, of_errors
+
+    def free(self) -> Unconstrained:
+        from statsmodels.base._constraints import TransformRestriction
+
+        model, constraints = self.model(), self.constraints
+        design, observed, size = model.wexog, model.wendog, np.abs(model.wendog).max()
+        constant, axes = np.zeros(design.shape[1]), np.eye(design.shape[1])
+        if constraints is not None and len(constraints):
+            change = TransformRestriction(constraints[:, :-1], constraints[:, -1])
+            if not change.transf_mat.size:
+                raise unavailable("a fit whose constraints leave nothing to estimate")
+            constant, axes = change.constant.ravel(), change.transf_mat
+            size = max(size, (np.abs(design) @ np.abs(constant)).max())
+            design, observed = design @ axes, observed - design @ constant
+        return Unconstrained(
+            design=design, observed=observed, constant=constant, axes=axes, size=size
+        )
+
     @property
     def _sides(self) -> Any:
         """The right-hand sides of the constraints."""
         return np.array([row[-1] for row in (() if self.constraints is None else self.constraints)])
 
-    def _robust(self, fit: Any) -> Any:
+    def _sandwich(self, fit: Any) -> Any:
         """The sandwich covariance of a fit of `model()`."""
         clusters = self.clusters
         if clusters is not None:
@@ -78,39 +117,23 @@ class Regression:
     def solve(self, apriori: bool) -> dict[str, Any]:
         """`params` and `se` as lists of `Theirs`; `sigma0` and `dof` as one each."""
         import statsmodels.api as sm
-        from statsmodels.base._constraints import TransformRestriction
 
-        of_values = power_of_two(self.observed, self._sides)
-        of_errors = power_of_two(self.weights) // _POWERS[self.kind] if self.kind in _POWERS else 0
-        scaled = self.in_units(of_values, of_errors)
+        scaled, of_values, of_errors = self.scaled()
         with filtering("ignore"), np.errstate(all="ignore"):  # it warns of what we report as NaN
-            model, constraints = scaled.model(), scaled.constraints
-            size = np.abs(model.wendog).max()
-            if constraints is None or not len(constraints):
-                fit = model.fit()
-                params, cofactors = fit.params, fit.normalized_cov_params
-                exact, axes = np.zeros(len(params), dtype=bool), np.eye(len(params))
-            else:
-                change = TransformRestriction(constraints[:, :-1], constraints[:, -1])
-                if not change.transf_mat.size:
-                    raise unavailable("a fit whose constraints leave nothing to estimate")
-                rest = model.wendog - model.wexog @ change.constant.ravel()
-                size = max(size, (np.abs(model.wexog) @ np.abs(change.constant.ravel())).max())
-                fit = sm.OLS(rest, model.wexog @ change.transf_mat).fit()
-                params = change.expand(fit.params).ravel()
-                exact = np.abs(change.transf_mat).max(axis=1) < 1e-15
-                axes = change.transf_mat
-                cofactors = axes @ fit.normalized_cov_params @ axes.T
+            free = scaled.free()
+            fit, axes = sm.OLS(free.observed, free.design).fit(), free.axes
+            params = free.constant + axes @ fit.params
+            cofactors = axes @ fit.normalized_cov_params @ axes.T
             sigma0 = np.sqrt(fit.ssr / fit.df_resid) if fit.df_resid > 0 else np.nan
-            sigma0, size = np.ldexp([sigma0, size], of_values - of_errors)
+            sigma0, size = np.ldexp([sigma0, free.size], of_values - of_errors)
             params = np.ldexp(params, of_values)
             unit = np.ldexp(np.sqrt(np.abs(np.diag(cofactors))), of_errors)
             errors = unit * (1.0 if apriori else sigma0)
             if self.sandwich:
-                variances = np.diag(axes @ self._robust(fit) @ axes.T)
+                variances = np.diag(axes @ self._sandwich(fit) @ axes.T)
                 errors = np.ldexp(np.sqrt(np.abs(variances)), of_values)
         # What a constraint fixes is exact, even where the scatter is unknown.
-        errors = np.where(exact, 0.0, errors)
+        errors = np.where(free.exact, 0.0, errors)
         noise = 1e-13 * size  # the rounding of its residuals
         floor = noise * unit + 1e-12 * np.nan_to_num(errors).max()
         return {
@@ -133,10 +156,12 @@ def check_fit(
 def beside(
     params: pd.Series, se: pd.Series, sigma0: float, dof: int, fit: dict[str, Any]
 ) -> pd.DataFrame:
-    """Our numbers beside a `fit` from `Regression.solve`."""
+    """Our numbers beside a `fit` from `Regression.solve`, as far as that has them."""
     ours: dict[Any, Any] = {("sigma0", ""): sigma0, ("dof", ""): dof}
     theirs = {}
     for quantity, series in (("params", params), ("se", se)):
+        if quantity not in fit:
+            continue
         for (name, value), other in zip(series.items(), fit[quantity], strict=True):
             ours[quantity, name], theirs[quantity, name] = value, other
-    return compare(ours, theirs | {("sigma0", ""): fit["sigma0"], ("dof", ""): fit["dof"]})
+    return compare(ours, theirs | {(key, ""): fit[key] for key in ("sigma0", "dof") if key in fit})

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from pandas_lsq.direct.error_law import ErrorLaw
-from pandas_lsq.direct.largest import judge_largest
+from pandas_lsq.direct.largest import Verdict, judge_largest
 from pandas_lsq.display import direct_text
 from pandas_lsq.display.phrases import ALARM_BELOW
 from pandas_lsq.display.summary import Shown, Summary
@@ -55,7 +55,8 @@ class Frequency(Shown):
         of unit weight; `standardized`, which is that over `law.sigma`; and `p_value`, the chance
         that the normal law gives one so large, of either sign, among so many. For one group of
         equal weights this is Grubbs's test. It is NaN if the other errors leave no scatter to
-        judge by. A table of counts has no single errors, and gives None.
+        judge by. A table of counts has no single errors, and gives None. In a robust fit the
+        yardstick is the robust scale, which this error has not swollen as it has `law.sigma`.
     step : float
         The step to which the values were recorded, where it is coarse enough to matter; else 0.
     n, dropped : int
@@ -77,6 +78,7 @@ class Frequency(Shown):
         fitted_to_counts: bool = False,
         largest: pd.Series | None = None,
         tally: Tally | None = None,
+        robust: bool = False,
     ) -> None:
         limits = bins.limits()
         counts = observed.round().astype(np.int64)
@@ -86,7 +88,7 @@ class Frequency(Shown):
         self.law, self.step = ErrorLaw(sigma=bins.sigma), bins.step
         self.n, self.dropped = int(counts.sum()), dropped
         self.skewness, self.kurtosis = shape
-        self.largest, self._tally = largest, tally
+        self.largest, self._tally, self._robust = largest, tally, robust
         self._pools = binning.pool(expected)
         self._stated, self._ddof, self._inflation, self._errors = stated, ddof, inflation, errors
         self._bins, self._fitted_to_counts = bins, fitted_to_counts
@@ -127,6 +129,7 @@ class Frequency(Shown):
             pooled=len(self._pools),
             withheld=self._withheld,
             as_large=0 if self._tally is None else self._tally.largest.rows,
+            remedy="taken" if self._robust else "elsewhere" if self._errors is None else "open",
         )
 
     def plot(
@@ -206,6 +209,7 @@ class Request:
     absolute: bool
     stated: bool  # whether the errors of unit weight have sigma 1
     centred: bool  # whether their mean was estimated
+    robust: Verdict | None = None
 
     @classmethod
     def read(cls, *, bins: Any, absolute: bool, stated: bool, centred: bool) -> Request:
@@ -278,8 +282,9 @@ class Request:
             dropped=dropped,
             inflation=1 + (share if self.absolute else share**2),
             errors=errors,
-            largest=judge_largest(tally.largest, survey, bins, self.stated),
+            largest=judge_largest(tally.largest, survey, bins, self.stated, self.robust),
             tally=tally,
+            robust=self.robust is not None,
         )
 
     def compare(self, errors: Errors, rows: int) -> Frequency:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
@@ -14,13 +15,36 @@ _COARSE = 0.3  # a step of fewer standard errors does not move the rate of false
 _BLIND = 3.0  # with one of more, nearly all readings are tied, and the true scatter is unknown
 
 
-def judge_largest(extreme: Extreme, survey: Survey, bins: Bins, stated: bool) -> pd.Series:
+@dataclass(frozen=True, kw_only=True)
+class Verdict:
+    """What the diagnostics of a robust fit say of its worst row, taken alone."""
+
+    size: float
+    p_value: float
+
+    @classmethod
+    def of(cls, diagnostics: pd.DataFrame) -> Verdict:
+        size, p_value = diagnostics["standardized"].abs().max(), diagnostics["p_value"].min()
+        return cls(size=float(size), p_value=float(p_value))
+
+    def among(self, n: float) -> float:
+        """Šidák's chance, by which the diagnostics call a row discordant."""
+        return 1.0 if self.p_value == 1 else -math.expm1(n * math.log1p(-self.p_value))
+
+
+def judge_largest(
+    extreme: Extreme, survey: Survey, bins: Bins, stated: bool, robust: Verdict | None
+) -> pd.Series:
     """`Frequency.largest`."""
+    if robust is None:
+        standardized, p_value = extreme.error / bins.sigma, _chance(extreme, survey, bins, stated)
+    else:
+        standardized, p_value = math.copysign(robust.size, extreme.error), robust.among(survey.n)
     entries = {
         "row": extreme.label,
         "error": extreme.error,
-        "standardized": extreme.error / bins.sigma,
-        "p_value": _chance(extreme, survey, bins, stated),
+        "standardized": standardized,
+        "p_value": p_value,
     }
     return pd.Series(entries, dtype=object, name="largest")
 

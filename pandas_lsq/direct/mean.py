@@ -10,10 +10,9 @@ import pandas as pd
 
 from pandas_lsq.direct.robust import robust_columns
 from pandas_lsq.direct.sandwich import about_means, means_as_fits, stretch_of_means
-from pandas_lsq.direct.summaries import scatter_in
 from pandas_lsq.direct.values import read_values
 from pandas_lsq.errors import LsqError
-from pandas_lsq.intake.clusters import cluster_codes, keyed_rows, read_clusters
+from pandas_lsq.intake.clusters import keyed_rows, read_clusters
 from pandas_lsq.intake.columns import Column, labels_of
 from pandas_lsq.intake.keys import Groups
 from pandas_lsq.intake.labels import headed
@@ -194,7 +193,8 @@ def crosscheck_mean(
 ) -> pd.DataFrame:
     """Our means beside those of statsmodels' `WLS`, fitted group by group.
 
-    Takes the arguments of `mean`.
+    Takes the arguments of `mean`. Robust means stand beside `RLM`, as in `Fit.crosscheck`; and
+    "algorithm-a" beside `robust.scale.Huber`, which is given the standard's factor of 1.134.
 
     Returns
     -------
@@ -207,32 +207,30 @@ def crosscheck_mean(
     >>> bool(michelson.lsq.crosscheck_mean("speed", by="experiment")["agrees"].all())
     True
     """
-    from pandas_lsq.crosscheck import direct
-    from pandas_lsq.crosscheck.comparison import compare
+    from pandas_lsq.direct import checked
 
     rule = ErrorRule.read(scale, cluster, stated=sigma is not None)
-    checks = []
+    reweighting = read_robust(robust, rule, _ROBUST, scatter=scatter)
     options = {"by": by, "weight": weight, "sigma": sigma, "count": count, "missing": missing}
     parts = read_values(frame, value, scatter=scatter, **options)
     clusters = read_clusters(frame, cluster, missing)
+    checks = []
     for rows in (keyed_rows(each, clusters) for each in parts):
-        ours, found = _of_rows(rows, rule, clusters), []
-        for place, members in enumerate(rows.members()):
-            own, part = ours if by is None else ours.iloc[place], rows.table.take(members)
-            theirs = direct.mean(
-                part.columns[0],
-                part.kind,
-                part.given(),
-                rule.apriori and not (rule.name == "larger" and own["sigma0"] > 1),
-                scatter_in(rows, part),
-                sandwich=rule.is_sandwich,
-                clusters=cluster_codes(clusters, members),
-            )
-            found.append(compare(own, theirs))
+        if reweighting is None:
+            ours = _of_rows(rows, rule, clusters)
+            found = checked.plain(_by_group(ours), rows, rule, clusters)
+        else:
+            ours = _table(*robust_columns(rows, reweighting))
+            found = checked.robust(_by_group(ours), rows, rule, reweighting.estimator)
         if not found:
             raise LsqError("no cross-check: there are no groups")
-        checks.append(found[0] if by is None else headed(found, ours.index))
+        tables = list(found.values())
+        checks.append(tables[0] if by is None else headed(tables, ours.index[list(found)]))
     return pd.concat(checks, keys=labels_of(value)) if isinstance(value, list) else checks[0]
+
+
+def _by_group(means: pd.DataFrame | pd.Series) -> list[pd.Series]:
+    return [means] if isinstance(means, pd.Series) else [own for _, own in means.iterrows()]
 
 
 def plot_mean(

@@ -15,6 +15,7 @@ if TYPE_CHECKING:
 
 # From Okabe and Ito's palette, which colour-blind readers can tell apart.
 DATA, MODEL, ALARM, GUIDE = "#0072b2", "#009e73", "#d55e00", "#666666"
+LOW_WEIGHT = 0.5  # a row whose robust weight is less is told apart
 MAX_TICKS = 40  # more labels would overlap
 DENSE = 2_000  # marks; more are drawn small, without error bars, and as pixels in a PDF
 
@@ -84,4 +85,6 @@ def legend(ax: Axes, entries: Iterable[tuple[Any, str]]) -> None:
 
 def title(ax: Axes, text: str) -> None:
     """`text` must be `literal` wherever it quotes the user."""
-    ax.set_title(text, loc="left", fontsize="medium", pad=22 if ax.get_legend() else 6)
+    key = ax.get_legend()
+    pad = 6 if key is None else 9 + 13 * math.ceil(len(key.get_texts()) / 4)  # clear of its lines
+    ax.set_title(text, loc="left", fontsize="medium", pad=pad)

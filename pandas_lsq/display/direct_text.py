@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from typing import Any
+from typing import Any, Literal, TypeAlias
 
 from pandas_lsq.display import phrases
 from pandas_lsq.display.rounding import beside, chance, figure, percent, plus_minus
@@ -17,6 +17,7 @@ UNEVEN_TIES = (
     "recorded, one instrument at a time and with no gaps filled or corrections applied"
 )
 _ROBUST = 'pass robust="huber" or robust="mm" to mean or fit'
+Remedy: TypeAlias = Literal["open", "elsewhere", "taken"]  # how `robust=` stands to these errors
 
 
 def constant_error(
@@ -143,7 +144,9 @@ def combination(result: Any, name: Any) -> Summary:
     return report.render()
 
 
-def frequency(result: Any, *, stated: bool, pooled: int, withheld: bool, as_large: int) -> Summary:
+def frequency(
+    result: Any, *, stated: bool, pooled: int, withheld: bool, as_large: int, remedy: Remedy
+) -> Summary:
     report = Report(f"Frequency of {result.n:,} errors against the normal law")
     table, law = result.table, result.law
     names = [f"{low:.4g} to {high:.4g}" for low, high in table[["lower", "upper"]].to_numpy()]
@@ -172,18 +175,19 @@ def frequency(result: Any, *, stated: bool, pooled: int, withheld: bool, as_larg
     elif math.isnan(result.p_value):
         report.say("There are too few errors, or too few bins, for a test of the counts.")
     elif result.p_value < phrases.ALARM_BELOW:
-        report.say(_departure(stated, rows=largest is not None, advised=too_large), alarm=True)
+        departure = _departure(stated, largest is not None, None if too_large else remedy)
+        report.say(departure, alarm=True)
     elif too_large:
         report.say("The counts in the bins agree with the normal law.")
     else:
         report.say("The errors follow the normal law as closely as chance allows.")
     if largest is not None:
-        _judge_largest(report, largest, result.n, as_large)
+        _judge_largest(report, largest, result.n, as_large, remedy)
     return report.render()
 
 
-def _departure(stated: bool, *, rows: bool, advised: bool) -> str:
-    """`rows`: the single errors are at hand. `advised`: the next verdict names the remedy."""
+def _departure(stated: bool, rows: bool, remedy: Remedy | None) -> str:
+    """`rows`: the single errors were seen. There is no `remedy` if the next verdict names it."""
     sentences = [f"The errors depart from the normal law{' of the stated sigma' * stated}."]
     if stated:
         sentences.append(
@@ -191,13 +195,19 @@ def _departure(stated: bool, *, rows: bool, advised: bool) -> str:
             if rows
             else "To judge their shape alone, leave out sigma=."
         )
-    if not advised:
-        which = "" if rows else ", with the single observations"
+    if remedy == "taken":
+        sentences.append("The robust fit already limits the pull of large errors.")
+    elif remedy is not None:
+        which = _on(remedy) if rows else ", with the single observations"
         sentences.append(f"If large errors are too frequent, {_ROBUST}{which}.")
     return " ".join(sentences)
 
 
-def _judge_largest(report: Report, largest: Any, n: int, as_large: int) -> None:
+def _on(remedy: Remedy) -> str:
+    return " of a pandas frame" * (remedy == "elsewhere")
+
+
+def _judge_largest(report: Report, largest: Any, n: int, as_large: int, remedy: Remedy) -> None:
     """`as_large` counts the rows that have an error of this size."""
     row, error, standardized, p_value = largest
     if not error:
@@ -205,16 +215,18 @@ def _judge_largest(report: Report, largest: Any, n: int, as_large: int) -> None:
     where = "" if row is None else f" in row {label_text(row)}"
     others = f" (the first of {as_large:,} as large)" if as_large > 1 else ""
     report.facts["largest error"] = f"{figure(error)}{where}{others}"
-    report.facts["its size"] = (
-        f"{figure(abs(standardized))} standard errors; among {n:,}, {chance(p_value)}"
-    )
+    if not math.isnan(standardized):
+        size = f"{figure(abs(standardized))} {'robust ' * (remedy == 'taken')}standard errors"
+        report.facts["its size"] = f"{size}; among {n:,}, {chance(p_value)}"
     if math.isnan(p_value):
         report.say("The other errors leave no scatter by which to judge the largest.")
     elif p_value < phrases.ALARM_BELOW:
+        advice = f"to keep it and limit its pull, {_ROBUST}{_on(remedy)}"
+        if remedy == "taken":
+            advice = "the robust fit has weighed it, as robust_weights shows"
         report.say(
             f"The largest error{f',{where},' if where else ''} is too large for the normal law. "
-            "Remove it only if its cause is known (Airy Art. 34); to keep it and limit its pull, "
-            f"{_ROBUST}.",
+            f"Remove it only if its cause is known (Airy Art. 34); {advice}.",
             alarm=True,
         )
 

@@ -2,16 +2,16 @@
 
 from __future__ import annotations
 
-import math
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
-from pandas_lsq.display import canvas
+from pandas_lsq.display import canvas, edges
 from pandas_lsq.display.canvas import ALARM, DATA, GUIDE, MODEL, literal
 from pandas_lsq.display.direct_plots import Forest
+from pandas_lsq.display.edges import Placed
 from pandas_lsq.display.scales import Abscissa, Hues
 
 if TYPE_CHECKING:
@@ -30,9 +30,18 @@ class Traced:
 
 
 def draw_points(
-    ax: Axes, x: Any, y: Any, rows: pd.DataFrame, bars: bool, hues: Hues | None = None
+    ax: Axes,
+    across: Placed,
+    up: Placed,
+    rows: pd.DataFrame,
+    bars: bool,
+    hues: Hues | None = None,
+    largest: float = np.inf,
 ) -> Any:
-    x, y, style = np.asarray(x), np.asarray(y), canvas.dots(len(rows))
+    """Those that are on the scale, no larger than `largest`."""
+    x, y = across.places, np.where(edges.off_scale(across, up), np.nan, up.places)
+    style = canvas.dots(len(rows))
+    style["ms"] = min(style["ms"], largest)
     bars = bars and "sigma" in rows and len(rows) <= MOST_BARS
     for part, colour in [(slice(None), DATA)] if hues is None else hues.parts():
         errors = rows["sigma"].to_numpy()[part] if bars else None
@@ -45,7 +54,7 @@ def draw_points(
 def _hollow(ax: Axes, x: Any, y: Any, weights: Any, size: float) -> None:
     """Whiten the inside of each point by the weight that it has lost."""
     if len(weights) > canvas.DENSE:  # whose points are too small to have an inside
-        low = weights < 0.5
+        low = weights < canvas.LOW_WEIGHT
         style: dict[str, Any] = {**_HOLLOW, "ms": 3, "mew": 0.4}
         ax.plot(x[low], y[low], zorder=2.5, rasterized=True, **style)
     elif (low := weights < 1).any():
@@ -62,10 +71,20 @@ def _key(ax: Axes, points: Any, rows: pd.DataFrame, hues: Hues | None) -> list[t
     return entries
 
 
+def mark_rows(
+    ax: Axes, x: Placed, y: Placed, rows: pd.DataFrame, named: bool
+) -> list[tuple[Any, str]]:
+    """The discordant ones, and those off the scale."""
+    rings = np.where(edges.off_scale(x, y), np.nan, y.places)
+    entries = mark_discordant(ax, x.places, rings, rows, named)
+    return entries + edges.mark(ax, x, y, rows.index if named else None)
+
+
 def mark_discordant(
     ax: Axes, x: Any, y: Any, rows: pd.DataFrame, named: bool
 ) -> list[tuple[Any, str]]:
-    x, y, marked = np.asarray(x), np.asarray(y), np.flatnonzero(rows["discordant"])
+    x, y = np.asarray(x), np.asarray(y)
+    marked = np.flatnonzero(rows["discordant"].to_numpy() & pd.notna(x) & pd.notna(y))
     if not len(marked):
         return []
     (rings,) = ax.plot(x[marked], y[marked], "o", ms=9, mfc="none", color=ALARM, zorder=4)
@@ -82,19 +101,20 @@ def mark_discordant(
             color=ALARM,
             fontsize="small",
         )
-    return [(rings, f"discordant ({len(marked):,})")]
+    return [(rings, f"discordant ({rows['discordant'].sum():,})")]
 
 
 def residuals(rows: pd.DataFrame, title: str, ax: Axes | None, hues: Hues | None) -> Axes:
     ax = canvas.axes(ax)
     column = "standardized" if rows["standardized"].notna().any() else "residual"
-    fitted = rows["observed"] - rows["residual"]
+    fitted = Placed.of(rows["observed"] - rows["residual"], rows)
+    sizes = Placed.of(rows[column], rows, 1.0 if column == "standardized" else np.nan)
     ax.axhline(0, color=MODEL if hues is None else GUIDE)
-    points = draw_points(ax, fitted, rows[column], rows, bars=False, hues=hues)
+    points = draw_points(ax, fitted, sizes, rows, bars=False, hues=hues)
     ax.set(xlabel="fitted value", ylabel="residual" + " / its se" * (column != "residual"))
     ax.margins(y=0.1)
     canvas.plain_numbers(ax.xaxis)
-    marks = mark_discordant(ax, fitted, rows[column], rows, named=True)
+    marks = mark_rows(ax, fitted, sizes, rows, named=True)
     _head(ax, _key(ax, points, rows, hues) + marks, title)
     return ax
 
@@ -123,7 +143,8 @@ def against(
 ) -> Axes:
     """The data above the residuals. `names` are the response's and the plot's."""
     upper, lower = _two_panels(ax)
-    x, observed = abscissa.places, rows["observed"]
+    x = Placed.of(abscissa.places, rows) if abscissa.is_number else Placed.as_given(abscissa.places)
+    observed, misses = (Placed.observations(rows, column) for column in ("observed", "residual"))
     entries = _key(upper, draw_points(upper, x, observed, rows, True, hues), rows, hues)
     if curves:
         entries += _draw_curves(upper, lower, curves, MODEL if hues is None else GUIDE)
@@ -131,13 +152,17 @@ def against(
         style = canvas.dots(len(rows))
         if len(rows) <= canvas.DENSE:
             style |= {"marker": "_", "ms": 2 * style["ms"]}
-        fitted = (observed - rows["residual"]).to_numpy()
+        fitted = Placed.of(rows["observed"] - rows["residual"], rows)
+        shown = np.where(edges.off_scale(x, fitted), np.nan, fitted.places)
         colour = MODEL if hues is None else GUIDE
-        entries.append((upper.plot(x, fitted, color=colour, zorder=1.9, **style)[0], "fitted"))
-    entries += mark_discordant(upper, x, observed, rows, named=False)
+        (dashes,) = upper.plot(x.places, shown, color=colour, zorder=1.9, **style)
+        entries.append((dashes, "fitted"))
+    marks = mark_rows(upper, x, observed, rows, named=False)
     lower.axhline(0, color=MODEL if hues is None else GUIDE, zorder=3)
-    draw_points(lower, x, rows["residual"], rows, True, hues)
-    mark_discordant(lower, x, rows["residual"], rows, named=True)
+    draw_points(lower, x, misses, rows, True, hues)
+    marks += mark_rows(lower, x, misses, rows, named=True)
+    # Each kind of mark once. A row may be off the scale in one panel alone.
+    entries += {text.split(" (")[0]: (mark, text) for mark, text in marks}.values()
     upper.set_ylabel(literal(names[0], 36))
     lower.set_ylabel("residual")
     lower.margins(y=0.15)
@@ -166,8 +191,7 @@ def _draw_curves(upper: Axes, lower: Axes, curves: list[Traced], plain: str) -> 
 
 def _head(ax: Axes, entries: list[tuple[Any, str]], title: str) -> None:
     canvas.legend(ax, entries)
-    lines = math.ceil(len(entries) / 4)  # of the legend, which the title must clear
-    ax.set_title(literal(title, 72), loc="left", fontsize="medium", pad=9 + 13 * lines)
+    canvas.title(ax, literal(title, 72))
 
 
 def corrections(rows: pd.DataFrame, ax: Axes | None) -> Axes:

@@ -36,6 +36,12 @@ def unknowns(result: Any, degrees: pd.Series | None = None) -> list[list[str]]:
     return table_of(pd.concat([*columns, degrees], axis=1), ["value", "se", "pe", "dof"], cells)
 
 
+def takes_robust(result: Any) -> bool:
+    """Whether `robust=` could be added to the call: it weighs rows, each by its own residual."""
+    model = result._model
+    return bool(model.has_rows and model.independent and result.scale not in SANDWICHES)
+
+
 def fit(
     result: Any, title: str, of_parts: Sequence[tuple[str, bool]] = (), *, robust: bool = True
 ) -> Report:
@@ -62,7 +68,8 @@ def fit(
         return report
     remedy = ""
     if scale != "aposteriori":
-        remedy = f"Look at diagnostics(). {phrases.understated(scale, robust)}"
+        look = "Look at diagnostics(). " * result._model.has_rows
+        remedy = look + phrases.understated(scale, robust and takes_robust(result))
     phrases.judge_stated_errors(report, result.chi2, result.dof, result.p_value, remedy, of_parts)
     if math.isnan(result.rss) or not result.n:
         report.say("Without both ll= and n=, the unknowns have weights but no standard errors.")

@@ -11,7 +11,8 @@ import pandas as pd
 
 from pandas_lsq.display import canvas
 from pandas_lsq.display.canvas import ALARM, MODEL, literal
-from pandas_lsq.display.fit_plots import draw_points, mark_discordant
+from pandas_lsq.display.edges import Placed, on_one_scale
+from pandas_lsq.display.fit_plots import draw_points, mark_rows
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -41,7 +42,10 @@ def small_multiples(
     y = "residual" if abscissa is None else "observed"
     across = math.ceil(math.sqrt(len(panels))) if len(panels) > 3 else len(panels)
     grid = _grid(ax, len(panels), across)
-    common = [_are_alike([panel.rows[column] for panel in panels]) for column in ("x", y)]
+    xs = [Placed.of(panel.rows["x"], panel.rows) for panel in panels]
+    ys = [Placed.observations(panel.rows, y) for panel in panels]
+    common = [_are_alike([pd.Series(each.places) for each in axis]) for axis in (xs, ys)]
+    xs, ys = on_one_scale(xs) if common[0] else xs, on_one_scale(ys) if common[1] else ys
     for place, (panel, own) in enumerate(zip(panels, grid, strict=True)):
         for share, alike in zip((own.sharex, own.sharey), common, strict=True):
             if alike and place:
@@ -51,7 +55,7 @@ def small_multiples(
             labelbottom=not common[0] or place + across >= len(panels),
             labelleft=not common[1] or place % across == 0,
         )
-        _draw(own, panel, y)
+        _draw(own, panel, xs[place], ys[place], y == "residual")
     # Data set the scales, or one wide band would flatten every curve.
     for panel, own in zip(panels, grid, strict=True):
         own.autoscale_view()
@@ -62,6 +66,10 @@ def small_multiples(
     heading = literal(title, 20 + 14 * across)
     if len(panels) < groups:
         heading += f"  ({len(panels)} of {groups:,} groups)"
+    if "robust_weight" in panels[0].rows:
+        heading += "\nhollow: low robust weight"
+        if any(each.sides.any() for each in xs + ys):
+            heading += "; arrowhead: off the scale"
     xlabel = "fitted value" if abscissa is None else literal(abscissa)
     ylabel = "residual" if abscissa is None else literal(response, 36)
     if ax is not None:
@@ -99,14 +107,16 @@ def _are_alike(columns: list[pd.Series]) -> bool:
     return bool(len(ends) and np.median(np.ptp(ends, axis=1)) >= _LEAST_SHARE * np.ptp(ends))
 
 
-def _draw(ax: Axes, panel: Panel, y: str) -> None:
+def _draw(ax: Axes, panel: Panel, x: Placed, y: Placed, residuals: bool) -> None:
     rows = panel.rows
-    if y == "residual":
+    if residuals:
         ax.axhline(0, color=MODEL)
-    if rows[y].notna().any():
-        points = draw_points(ax, rows["x"], rows[y], rows, bars=True)
-        points[0].set_markersize(min(points[0].get_markersize(), 3))
-        mark_discordant(ax, rows["x"], rows[y], rows, named=False)
+    if not np.isnan(y.places).all():
+        # A hollow point needs an inside.
+        draw_points(ax, x, y, rows, bars=True, largest=4 if "robust_weight" in rows else 3)
+        mark_rows(ax, x, y, rows, named=False)
+    if y.sides.any():
+        ax.margins(y=0.1)
     if panel.curve is not None:
         ax.plot(panel.curve.index, panel.curve["value"].to_numpy(), color=MODEL, zorder=3)
     for axis in (ax.xaxis, ax.yaxis):

@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _NAMED = 60  # points
+_LIGHT = "#f5d999"
 
 
 def network(
@@ -23,9 +24,13 @@ def network(
     lines: np.ndarray,
     doubtful: np.ndarray,
     worst: np.ndarray,
+    light: np.ndarray | None,
     ax: Axes | None,
 ) -> Axes:
-    """`lines`, the `doubtful` ones and the `worst` of those hold pairs of positions in `points`."""
+    """`lines`, the `doubtful` ones and the `worst` of those hold pairs of positions in `points`.
+
+    So do the `light` ones, of low weight in a robust fit.
+    """
     from matplotlib.collections import EllipseCollection, LineCollection
     from matplotlib.lines import Line2D
 
@@ -39,6 +44,10 @@ def network(
         entries.append((dots, "adjusted"))
     if fixed.any():
         entries.append((ax.plot(*places[fixed].T, "^", color="black", ms=7)[0], "fixed"))
+    if light is not None and len(light):  # a broad stripe, so that other marks can lie on it
+        stripe: dict[str, Any] = {"color": _LIGHT, "lw": 3 if many else 8, "zorder": 0.9}
+        ax.add_collection(LineCollection(list(places[light]), **stripe))
+        entries.append((Line2D([], [], solid_capstyle="butt", **stripe), "low robust weight"))
     # One blunder drags its neighbours over the limit, so the largest must stand out among them.
     for marked, width, label in ((doubtful, 0.9, "discordant"), (worst, 3.0, "most of all")):
         if len(marked):

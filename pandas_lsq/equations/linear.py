@@ -188,6 +188,8 @@ def unknowns_index(design: Design) -> pd.Index:
 class LinearModel(Model):
     """A solved linear model that has only sums: it can predict, but has no residuals."""
 
+    has_rows = False
+
     def __init__(self, design: Design, solution: Solution, sums: Gram) -> None:
         self.design, self.solution, self.sums = design, solution, sums
         self.title, self.response = f"Least squares: {design.title}", design.response
@@ -233,6 +235,8 @@ class LinearModel(Model):
 
 class LinearRows(LinearModel):
     """A solved linear model with its rows."""
+
+    has_rows = True
 
     def __init__(
         self, *, source: Source, sums: Gram, solution: Solution, constraints: Floats | None

@@ -88,6 +88,7 @@ class Model:
 
     title = "Normal equations"
     response: Hashable = None
+    has_rows = True  # False if it is known to have only their sums
     independent = True  # whether the rows' errors are
     rounded = True  # whether all the observed values may share one recording step
     own: OwnRows | None = None  # the fit's inputs, if the value in one row depends on other rows
@@ -141,7 +142,7 @@ class Revised(Model):
         self.plain = plain
         self.title, self.response, self.own = plain.title, plain.response, plain.own
         self.independent, self.rounded = plain.independent, plain.rounded
-        self.straight = plain.straight
+        self.straight, self.has_rows = plain.straight, plain.has_rows
 
     def observed(self) -> Observed:
         return self.plain.observed()

@@ -27,6 +27,7 @@ from pandas_lsq.equations.working import Determinants
 from pandas_lsq.errors import LsqError
 from pandas_lsq.formulas.design import Design, Specification
 from pandas_lsq.intake.columns import Column
+from pandas_lsq.intake.peers import suggesting
 from pandas_lsq.intake.rows import Missing
 from pandas_lsq.intake.scale import Scale, is_apriori
 from pandas_lsq.intake.stated import Sigma
@@ -166,6 +167,7 @@ class NormalEquations(Shown):
         values = self._bordered[:-1, -1].astype(float)
         return pd.Series(values, unknowns_index(self._design), name="rhs")
 
+    @suggesting
     def solve(
         self, *, constraints: str | Sequence[str] | None = None, scale: Scale | None = None
     ) -> Fit:

@@ -4,12 +4,14 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from typing import Any
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
 from pandas_lsq.direct.frequency import Frequency, Request
+from pandas_lsq.direct.largest import Verdict
 from pandas_lsq.display import fit_text
 from pandas_lsq.display.summary import Summary
 from pandas_lsq.equations import derived, diagnostics
@@ -18,6 +20,9 @@ from pandas_lsq.equations.prediction.predicting import Predicting
 from pandas_lsq.errors import LsqError
 from pandas_lsq.numerics.laws.components import variance_limits
 from pandas_lsq.numerics.laws.distributions import PROBABLE
+
+if TYPE_CHECKING:
+    from pandas_lsq.crosscheck.robust import Claim
 
 
 class Fit(Judged, Predicting):
@@ -107,11 +112,14 @@ class Fit(Judged, Predicting):
         """Compare the residuals with the normal law, as `frequency` does errors.
 
         Each is reduced to unit weight and divided by the root of its redundancy. The test takes
-        them as independent, so it is only a guide where the unknowns are many.
+        them as independent, so it is only a guide where the unknowns are many. In a robust fit
+        `largest` is judged by the robust scale, as in `diagnostics`.
         """
         request = Request.read(
             bins=bins, absolute=absolute, stated=self._estimate.apriori, centred=True
         )
+        if self._estimate.robust:
+            request = replace(request, robust=Verdict.of(self.diagnostics()))
         return request.compare(
             diagnostics.errors(self._model, self._remaining), len(self._observed.used)
         )
@@ -134,14 +142,21 @@ class Fit(Judged, Predicting):
 
         On an ill-conditioned model it is statsmodels that loses digits first. It also gives
         numbers for sandwich errors that cannot be known, where ours are NaN.
-        """
-        from pandas_lsq.crosscheck.regression import check_fit
 
-        return check_fit(
-            params=self.params,
-            se=self.se,
-            sigma0=self.sigma0,
-            dof=self.dof,
-            problem=self._model.regression(),
-            apriori=self._estimate.apriori,
-        )
+        A robust fit stands beside `RLM`. That lacks the search and the sandwich of "mm", so it
+        starts from our unknowns and holds our scale; the table then leaves out `sigma0`, and any
+        errors that rest on it.
+        """
+        from pandas_lsq.crosscheck.regression import beside
+
+        problem, claim = self._model.regression(), self._claim()
+        theirs = problem.solve(self._estimate.apriori) if claim is None else claim.solve(problem)
+        return beside(self.params, self.se, self.sigma0, self.dof, theirs)
+
+    def _claim(self) -> Claim | None:
+        from pandas_lsq.crosscheck.robust import Claim
+
+        if (estimator := self._estimate.robust) is None:
+            return None
+        params = self.params.to_numpy()
+        return Claim(estimator=estimator, scale=self.scale, params=params, sigma0=self.sigma0)

@@ -19,6 +19,10 @@ _Hints: TypeAlias = dict[str, list[tuple[str, str]]]
 
 _ALWAYS = ""
 _BY_FORMULA = "write the model as a formula, as in 'y ~ x'"
+_OF_SUMS = (
+    "robust= weighs each row by its residual, and normal equations hold only sums; "
+    "use fit(robust=) on the rows"
+)
 
 _KEYWORDS: _Hints = {
     "weights w var_weights aweights sample_weight": [
@@ -48,6 +52,27 @@ _KEYWORDS: _Hints = {
             "the nearest is scale=: 'aposteriori' for 'nonrobust', 'sandwich' for 'HC3', and "
             "'apriori' with sigma= for 'fixed scale'; for 'cluster', use cluster=",
         )
+    ],
+    "M loss f_scale": [("robust", "the nearest is robust='huber' or robust='mm'")],
+    "robust": [
+        (
+            "conditions",
+            "a misclosure does not tell which of its rows is wrong; look at diagnostics(), or "
+            "write observation equations for fit, differences or network, which take robust=",
+        ),
+        (
+            "between",
+            "a constant error is found from squares, which robust= gives up; find the blunders "
+            "with fit(robust=).diagnostics() first, or use mean(by=, robust=)",
+        ),
+        ("bins", "for errors about a robust mean, use fit('y ~ 1', robust=).frequency()"),
+        ("intercept", _OF_SUMS),
+        ("constraints", _OF_SUMS),
+        (
+            _ALWAYS,
+            "only mean, fit, fit_nonlinear, differences and network weigh rows by their "
+            "residuals; find the blunders with one of those",
+        ),
     ],
     "nan_policy skipna dropna": [("missing", "use missing='drop' or missing='raise'")],
     "groups group groupby": [("by", "use by=")],
@@ -111,6 +136,7 @@ _ATTRIBUTES: _Hints = {
     "fit": [("params", "this is the fitted result already")],
     # On the accessors:
     "ols wls gls lstsq polyfit linregress": [("fit", "use .fit()")],
+    "rlm lmrob": [("fit", "use .fit(robust='huber') or .fit(robust='mm')")],
     "curve_fit least_squares nls odr": [("fit_nonlinear", "use .fit_nonlinear()")],
     "average weighted_mean sem": [("precision", "use .mean(), which gives se too")],
     "mixedlm combine_effects": [("constant_error", "use .constant_error()")],

@@ -103,7 +103,7 @@ class Network(Fit):
         return network_text.network(self, self._model.title, fixed, rows.circle, least)
 
     def crosscheck(self) -> pd.DataFrame:
-        """The unknowns, their errors, `sigma0` and `dof` beside statsmodels' `WLS`.
+        """The unknowns, their errors, `sigma0` and `dof` beside statsmodels' `WLS` or `RLM`.
 
         It solves observation equations that are formed afresh at our result.
         """
@@ -125,12 +125,13 @@ class Network(Fit):
             free=self._plane.datum.free,
             defect=self.defect,
         )
-        theirs = net.solve(self.params.to_numpy(), self._estimate.apriori)
+        theirs = net.solve(self.params.to_numpy(), self._estimate.apriori, self._claim())
         return beside(self.params, self.se, self.sigma0, self.dof, theirs)
 
     def plot(self, ax: Axes | None = None, *, x: Any = None, hue: Any = None) -> Axes:
-        """Draw the points, the lines and the error ellipses. Discordant lines are marked."""
-        from pandas_lsq.display import network_plots
+        """Draw the points, the lines and the error ellipses. Discordant lines are marked,
+        and so are those with an observation of low robust weight."""
+        from pandas_lsq.display import canvas, network_plots
 
         self._refuse_columns("a map", x, hue)
         rows = self._plane.sightings
@@ -143,7 +144,12 @@ class Network(Fit):
             ellipse_azimuth=self.points["ellipse_azimuth"] * 360 / rows.circle
         )
         fixed = self._plane.points.fixed
-        return network_plots.network(points, fixed, np.unique(lines, axis=0), *marked, ax)
+        light = None
+        if "robust_weight" in verdicts:
+            light = np.unique(
+                lines[np.tile(verdicts["robust_weight"] < canvas.LOW_WEIGHT, 2)], axis=0
+            )
+        return network_plots.network(points, fixed, np.unique(lines, axis=0), *marked, light, ax)
 
 
 def network(

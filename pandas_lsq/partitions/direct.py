@@ -128,9 +128,9 @@ def _errors(
 ) -> Errors:
     (rows,) = read_values(part, value, **options)
     if isinstance(about, Labelled):
-        return errors_of(recoded(rows, about.labels), about.sums)
+        return errors_of(recoded(rows, about.labels), about.sums, part.index)
     rows.verify()
-    return errors_of(rows.table, about)
+    return errors_of(rows.table, about, part.index)
 
 
 def _survey(part: pd.DataFrame, errors_in: _Reader) -> Survey:

@@ -3,17 +3,18 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
 from pandas_lsq.crosscheck.comparison import refuse_large
 from pandas_lsq.crosscheck.regression import Regression, beside
+from pandas_lsq.crosscheck.robust import Claim, with_counterpart
 from pandas_lsq.equations.grouped.model import GroupedModel, GroupEstimates, Status
 from pandas_lsq.errors import LsqError
 from pandas_lsq.intake.labels import headed
-from pandas_lsq.numerics.arrays import Ints
+from pandas_lsq.numerics.arrays import Floats, Ints
 
 if TYPE_CHECKING:
     from pandas_lsq.equations.grouped.result import GroupedFit
@@ -25,14 +26,31 @@ def crosscheck(fits: GroupedFit, estimates: GroupEstimates, model: GroupedModel)
     fitted = np.flatnonzero((estimates.status == Status.OK) & (estimates.n > 0))
     if not len(fitted):
         raise LsqError("no cross-check: no group could be fitted")
-    apriori = fits._apriori
+
+    def claim(group: int | np.integer, params: Floats) -> Claim:
+        estimator = str(estimates.robust)
+        return Claim(estimator=estimator, scale=fits.scale, params=params, sigma0=sigma0[group])
+
+    def solve(groups: Ints, params: Floats) -> dict[str, Any]:
+        problem, first = model.regression(groups), groups[0]
+        if estimates.robust:
+            return claim(first, params).solve(problem)
+        return problem.solve(fits._apriori[first])
+
+    params = fits.params.to_numpy()
     if estimates.joint is None:
-        theirs = [model.regression(group).solve(apriori[group[0]]) for group in fitted[:, None]]
+        if estimates.robust:
+            model.regression(fitted[:1])  # a model with no counterpart says so first
+            fitted = fitted[with_counterpart([claim(group, params[group]) for group in fitted])]
+        theirs = [solve(group, params[group[0]]) for group in fitted[:, None]]
     else:
-        whole = model.regression(fitted).solve(apriori[fitted[0]])
+        places = _dummy_places(len(fitted), len(estimates.names), estimates.joint.shared)
+        joined = np.empty(places.max() + 1)
+        joined[places] = params[fitted]
+        whole = solve(fitted, joined)
         theirs = [
             whole | {name: [whole[name][j] for j in own] for name in ("params", "se")}
-            for own in _dummy_places(len(fitted), len(estimates.names), estimates.joint.shared)
+            for own in places
         ]
     checks = [
         beside(fits.params.iloc[g], fits.se.iloc[g], sigma0[g], dof[g], fit)

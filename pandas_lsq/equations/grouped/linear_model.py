@@ -60,6 +60,8 @@ class _LinearGroups(GroupedModel):
 class LinearGroupSums(_LinearGroups):
     """Groups of which only the sums are known: they can predict, but have no residuals."""
 
+    has_rows = False
+
     def __init__(self, problem: GroupedProblem, keys: Keys, sums: Gram) -> None:
         super().__init__(problem, keys)
         self.sums = sums

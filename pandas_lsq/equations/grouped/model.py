@@ -91,7 +91,8 @@ class GroupedModel:
     response: Hashable = None
     keys: Keys  # how new rows find their groups
     plots_curves = False  # whether a bare `plot()` draws the curves, or one unknown
-    independent = True  # these four are as in `Model`
+    has_rows = True  # these five are as in `Model`
+    independent = True
     rounded = True
     straight = False
     own: OwnRows | None = None
@@ -150,7 +151,7 @@ class RevisedGroups(GroupedModel):
         self.method, self.title, self.response = plain.method, plain.title, plain.response
         self.keys, self.plots_curves, self.own = plain.keys, plain.plots_curves, plain.own
         self.independent, self.rounded = plain.independent, plain.rounded
-        self.straight = plain.straight
+        self.straight, self.has_rows = plain.straight, plain.has_rows
 
     def own_rows(self, group: int) -> OwnRows | None:
         return self.plain.own_rows(group)

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from pandas_lsq.display import direct_plots, grouped_plots
+from pandas_lsq.display.edges import Placed
 from pandas_lsq.display.grouped_plots import Panel
 from pandas_lsq.display.summary import label_text
 from pandas_lsq.equations.grouped.labels import place
@@ -75,13 +76,13 @@ def _curves(fits: GroupedFit, rows: GroupedRows, groups: list[int], ax: Axes | N
     for group in groups:
         used, label = rows.of(group)[1], estimates.labels[group]
         status, curve = Status(estimates.status[group]), None
-        if x is not None and status == Status.OK and len(used):
-            fit = fits[label]
-            if (curve := trace(fit.predict, name, x[used], model.own_rows(group))) is not None:
-                dof = np.inf if estimates.apriori else fit.dof
-                curve["half"] = curve["se"] * coverage_factor(0.05, dof)
         own = table.iloc[used]
         own = own.assign(x=own["observed"] - own["residual"] if x is None else x[used])
+        if x is not None and status == Status.OK and len(used):
+            fit, near = fits[label], Placed.of(own["x"], own).on_scale
+            curve = trace(fit.predict, name, near[~np.isnan(near)], model.own_rows(group))
+            if curve is not None:
+                curve["half"] = curve["se"] * coverage_factor(0.05, fit._error_dof)
         failure = "" if status == Status.OK else status.text
         panels.append(Panel(label=label, rows=own, curve=curve, failure=failure))
     return grouped_plots.small_multiples(

@@ -129,7 +129,7 @@ class Member(Model):
         self.title = f"{model.method} in group {label}: {model.title}"
         self.response, self.own = model.response, model.own_rows(group)
         self.independent, self.rounded = model.independent, model.rounded
-        self.straight = model.straight
+        self.straight, self.has_rows = model.straight, model.has_rows
 
     def squares(self) -> Squares:
         if self._rows.estimates.joint is not None:

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Hashable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
-from pandas_lsq.display import fit_plots
+from pandas_lsq.display import fit_plots, robust_text
+from pandas_lsq.display.edges import Placed
 from pandas_lsq.display.scales import Abscissa, Hues
 from pandas_lsq.equations.prediction import anatomy
 from pandas_lsq.equations.trace import trace
@@ -32,6 +33,7 @@ class _Chosen:
 
 def draw(fit: Predicting, ax: Axes | None, x: Any, hue: Any) -> Axes:
     model, rows = fit._model, _rows(fit)
+    title = robust_text.retitled(model.title) if fit._estimate.robust else model.title
     colour = None if hue is None else _column(fit, hue, "hue")
     hues = None if colour is None else Hues.of(colour.values)
     by_hue = colour is not None and colour.in_model
@@ -44,14 +46,15 @@ def draw(fit: Predicting, ax: Axes | None, x: Any, hue: Any) -> Axes:
     if not chosen and len(free) == 1 and (by_hue or model.abscissa(fit._observed) is not None):
         x = free[0]
     elif not chosen:
-        return fit_plots.residuals(rows, model.title, ax, hues)
+        return fit_plots.residuals(rows, title, ax, hues)
     along = _column(fit, x, "x")
     abscissa, curves = Abscissa.of(along.values), []
     if along.in_model and free == [along.values.name] and abscissa.is_number:
-        curves = _curves(fit, abscissa, hues if by_hue else None)
+        near = replace(abscissa, places=Placed.of(abscissa.places, rows).on_scale)
+        curves = _curves(fit, near, hues if by_hue else None)
     if not (curves or chosen):
-        return fit_plots.residuals(rows, model.title, ax, hues)
-    names = model.response, model.title
+        return fit_plots.residuals(rows, title, ax, hues)
+    names = model.response, title
     return fit_plots.against(rows, abscissa, curves, names, ax, hues)
 
 
@@ -96,13 +99,16 @@ def _curves(fit: Predicting, abscissa: Abscissa, hues: Hues | None) -> list[fit_
     """One curve; or with `hues`, one for each of these over the range of its rows."""
     name, own = abscissa.name, fit._model.own
 
-    def traced(x: Any, held: dict[Hashable, Any], colour: str | None) -> list[fit_plots.Traced]:
+    def traced(
+        x: np.ndarray, held: dict[Hashable, Any], colour: str | None
+    ) -> list[fit_plots.Traced]:
         def predict(frame: pd.DataFrame) -> pd.DataFrame:
             if held:
                 frame = pd.concat([frame, pd.DataFrame([held] * len(frame))], axis=1)
             return fit.predict(frame, interval="curve")
 
-        curve = trace(predict, name, np.asarray(x, dtype=float), own)
+        x = x[~np.isnan(x)]
+        curve = trace(predict, name, x, own) if len(x) else None
         return [] if curve is None else [fit_plots.Traced(table=curve, colour=colour)]
 
     if hues is None:
