@@ -24,20 +24,25 @@ class Claim:
     """A robust result of ours, and how it was asked for."""
 
     estimator: str
-    scale: str  # "apriori", "aposteriori" or "larger"
+    scale: str  # as in `Fit`
     params: Any
     sigma0: float
 
     @property
+    def _stated(self) -> bool:
+        """Whether the scale is at least that of the stated errors."""
+        return self.scale in ("apriori", "larger")
+
+    @property
     def has_counterpart(self) -> bool:
         """`RLM` divides by the scale."""
-        return not (self.sigma0 == 0 and self.scale == "aposteriori")
+        return self._stated or self.sigma0 != 0
 
     def solve(self, problem: Regression) -> dict[str, Any]:
         """As `Regression.solve`, less what statsmodels cannot find.
 
-        It has no search for the S-estimate of "mm", nor its sandwich. So it takes our scale and
-        starts from our unknowns, and can tell only whether it would leave them.
+        `RLM` has no sandwich errors, and no search for the S-estimate of "mm". For that it takes
+        our scale and starts from our unknowns, and can tell only whether it would leave them.
         """
         if not self.has_counterpart:
             raise unavailable(NO_SCALE)
@@ -46,9 +51,9 @@ class Claim:
             free = scaled.free()
             rows, unknowns = free.design.shape
             if rows <= unknowns:  # no residual, so no row loses weight
-                return problem.solve(self.scale != "aposteriori")
+                return problem.solve(self._stated)
             stated, sigma0 = np.ldexp([1.0, self.sigma0], of_errors - of_values)
-            least = stated * (self.scale != "aposteriori")
+            least = stated * self._stated
             most = stated if self.scale == "apriori" else np.inf
             ours = free.axes.T @ (np.ldexp(self.params, -of_values) - free.constant)
             if self.estimator == "mm":
@@ -73,7 +78,7 @@ class Claim:
             ],
             "dof": Theirs(rows - unknowns),
         }
-        if self.estimator == "huber" or trusted:
+        if trusted or (self.estimator == "huber" and self.scale not in ("sandwich", "cluster")):
             found["se"] = [Theirs(*pair, _CLOSE) for pair in zip(errors, floor, strict=True)]
         if self.estimator == "huber":
             found["sigma0"] = Theirs(median, noise + _CLOSE * scale)

@@ -220,7 +220,7 @@ def crosscheck_mean(
             ours = _of_rows(rows, rule, clusters)
             found = checked.plain(_by_group(ours), rows, rule, clusters)
         else:
-            ours = _table(*robust_columns(rows, reweighting))
+            ours = _table(*robust_columns(rows, reweighting, clusters))
             found = checked.robust(_by_group(ours), rows, rule, reweighting.estimator)
         if not found:
             raise LsqError("no cross-check: there are no groups")

@@ -39,7 +39,7 @@ def unknowns(result: Any, degrees: pd.Series | None = None) -> list[list[str]]:
 def takes_robust(result: Any) -> bool:
     """Whether `robust=` could be added to the call: it weighs rows, each by its own residual."""
     model = result._model
-    return bool(model.has_rows and model.independent and result.scale not in SANDWICHES)
+    return bool(model.has_rows and model.independent)
 
 
 def fit(

@@ -11,6 +11,7 @@ from pandas_lsq.display import phrases, robust_text
 from pandas_lsq.display.fit_text import COLUMNS, judge_sandwich, say_no_redundancy, takes_robust
 from pandas_lsq.display.rounding import figure, plus_minus
 from pandas_lsq.display.summary import Report, Summary, label_text, table_of
+from pandas_lsq.intake.scale import SANDWICHES
 from pandas_lsq.numerics.laws.distributions import chi2_tail
 
 _SHARED = 12  # unknowns that are listed
@@ -77,7 +78,8 @@ def summary(result: Any, method: str, title: str) -> Summary:
         chi2, dof = result.chi2[tested].sum(), result.dof if joint else stats["dof"][tested].sum()
         remedy = "See p_value for each group."
         if result.scale != "aposteriori":
-            remedy += f" {phrases.understated(result.scale, takes_robust(result))}"
+            robust = takes_robust(result) and not (joint and result.scale in SANDWICHES)
+            remedy += f" {phrases.understated(result.scale, robust)}"
         of_parts = _judge_groups(result.p_value[tested])
         phrases.judge_stated_errors(
             report, chi2, dof, float(chi2_tail(chi2, dof)), remedy, of_parts

@@ -143,9 +143,9 @@ class Fit(Judged, Predicting):
         On an ill-conditioned model it is statsmodels that loses digits first. It also gives
         numbers for sandwich errors that cannot be known, where ours are NaN.
 
-        A robust fit stands beside `RLM`. That lacks the search and the sandwich of "mm", so it
-        starts from our unknowns and holds our scale; the table then leaves out `sigma0`, and any
-        errors that rest on it.
+        A robust fit stands beside `RLM`. That has no sandwich errors, so the table leaves them out,
+        as it does those of "mm" a posteriori. Nor can it search: for "mm" it starts from our
+        unknowns and holds our scale, so `sigma0` is left out too.
         """
         from pandas_lsq.crosscheck.regression import beside
 

@@ -16,6 +16,8 @@ OPTIONS = [
     {"sigma": "u", "scale": "larger"},
     {"sigma": 3.0, "scale": "larger"},
     {"sigma": "u", "scale": "aposteriori"},
+    {"sigma": "u", "scale": "sandwich"},
+    {"cluster": np.arange(40)},
 ]
 
 
@@ -34,7 +36,8 @@ def failed(check):
 
 
 @pytest.mark.parametrize("robust", ["huber", "mm"])
-@pytest.mark.parametrize("options", OPTIONS, ids=str)
+@pytest.mark.parametrize("options", OPTIONS)
+@pytest.mark.filterwarnings("ignore:.*as few as 19 clusters")
 def test_fits_and_means(df, robust, options):
     options = options | {"robust": robust}
     fits = df.lsq.fit("y ~ x", by="g", **options)
