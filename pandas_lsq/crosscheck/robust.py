@@ -38,6 +38,15 @@ class Claim:
         """`RLM` divides by the scale."""
         return self._stated or self.sigma0 != 0
 
+    def checkable(self, found: dict[str, Any]) -> dict[str, Any]:
+        """Less what statsmodels cannot find. It is the same in every group of a result."""
+        lacking = {
+            "sigma0": self.estimator == "mm",
+            "se": self.scale in ("sandwich", "cluster")
+            or (self.estimator == "mm" and not self._stated),
+        }
+        return {name: theirs for name, theirs in found.items() if not lacking.get(name)}
+
     def solve(self, problem: Regression) -> dict[str, Any]:
         """As `Regression.solve`, less what statsmodels cannot find.
 
@@ -51,7 +60,7 @@ class Claim:
             free = scaled.free()
             rows, unknowns = free.design.shape
             if rows <= unknowns:  # no residual, so no row loses weight
-                return problem.solve(self._stated)
+                return self.checkable(problem.solve(self._stated))
             stated, sigma0 = np.ldexp([1.0, self.sigma0], of_errors - of_values)
             least = stated * self._stated
             most = stated if self.scale == "apriori" else np.inf
@@ -61,28 +70,26 @@ class Claim:
                 end = _Iteration(free.design, free.observed, "mm", held, held).run(ours)
             else:
                 end = _Iteration(free.design, free.observed, "huber", least, most).huber(ours)
-            trusted = end.scale == least
             root, factor = end.errors()
             unit = np.ldexp(np.linalg.norm(free.axes @ root, axis=1), of_errors) * ~free.exact
             scale, median, noise = np.ldexp(
                 [end.scale, end.median, end.noise], of_values - of_errors
             )
             params = np.ldexp(free.constant + free.axes @ end.x, of_values)
+            # With stated errors, ours are never below those of least squares for the same scale.
             # What a constraint fixes is exact, even where the factor is unknown.
-            errors = np.where(free.exact, 0.0, unit * scale * np.maximum(factor, trusted))
+            errors = np.where(free.exact, 0.0, unit * scale * np.maximum(factor, self._stated))
         floor = noise * unit + 1e-12 * scale * unit.max()
-        found: dict[str, Any] = {
+        found = {
             "params": [
                 Theirs(value, slack, 1e-12)
                 for value, slack in zip(params, _CLOSE * scale * unit + floor, strict=True)
             ],
+            "se": [Theirs(*pair, _CLOSE) for pair in zip(errors, floor, strict=True)],
+            "sigma0": Theirs(median, noise + _CLOSE * scale),
             "dof": Theirs(rows - unknowns),
         }
-        if trusted or (self.estimator == "huber" and self.scale not in ("sandwich", "cluster")):
-            found["se"] = [Theirs(*pair, _CLOSE) for pair in zip(errors, floor, strict=True)]
-        if self.estimator == "huber":
-            found["sigma0"] = Theirs(median, noise + _CLOSE * scale)
-        return found
+        return self.checkable(found)
 
 
 class _Iteration:
@@ -160,7 +167,7 @@ def _bounded(least: float, most: float) -> Any:
 
 def mean(values: Any, kind: str, weights: Any, claim: Claim) -> dict[str, Theirs]:
     if not len(values):
-        return dict.fromkeys(("mean", "se", "sigma0"), Theirs(np.nan))
+        return claim.checkable(dict.fromkeys(("mean", "se", "sigma0"), Theirs(np.nan)))
     if claim.estimator == "algorithm-a":
         if kind == "count":
             refuse_large(weights.sum())
@@ -169,7 +176,7 @@ def mean(values: Any, kind: str, weights: Any, claim: Claim) -> dict[str, Theirs
     design = np.ones((len(values), 1))
     fit = claim.solve(Regression(design=design, observed=values, kind=kind, weights=weights))
     found = {"mean": fit["params"][0], "se": fit.get("se", [None])[0], "sigma0": fit.get("sigma0")}
-    return {name: theirs for name, theirs in found.items() if theirs is not None}
+    return claim.checkable(found)
 
 
 def _algorithm_a(values: Any) -> dict[str, Theirs]:

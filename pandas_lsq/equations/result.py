@@ -144,8 +144,8 @@ class Fit(Judged, Predicting):
         numbers for sandwich errors that cannot be known, where ours are NaN.
 
         A robust fit stands beside `RLM`. That has no sandwich errors, so the table leaves them out,
-        as it does those of "mm" a posteriori. Nor can it search: for "mm" it starts from our
-        unknowns and holds our scale, so `sigma0` is left out too.
+        as it does those of "mm" without stated errors. Nor can it search: for "mm" it starts from
+        our unknowns and holds our scale, so `sigma0` is left out too.
         """
         from pandas_lsq.crosscheck.regression import beside
 

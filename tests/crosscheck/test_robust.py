@@ -126,7 +126,7 @@ def test_no_counterpart(df):
     tied = pd.DataFrame({"g": [*"aaaaabbbbbc"], "y": [1, 1, 1, 1, 9, 1, 2, 4, 5, 30, 7]})
     with pytest.raises(LsqError, match="no counterpart of a robust scale of 0"):
         tied[:5].lsq.fit("y ~ 1", robust="huber").crosscheck()
-    for robust in ("huber", "algorithm-a"):
+    for robust in ("huber", "mm", "algorithm-a"):
         with pytest.warns(LsqWarning, match="leaves out 1 of the groups"):
             check = tied.lsq.crosscheck_mean("y", by="g", robust=robust)
         assert not failed(check) and list(check.index.unique(0)) == ["b", "c"]
