@@ -92,7 +92,7 @@ def mean(
 ) -> Any:
     options["scatter"] = scatter
     stated = options["sigma"] is not None
-    rule = ErrorRule.read(scale, options["cluster"], stated=stated)
+    rule = ErrorRule.read(scale, options.get("cluster"), stated=stated)
     parts, tables = _open(frame, value, options, progress), []
     for place, total in enumerate(map(Labelled.sorted, parts.total(_moments, value, options))):
         meat = None
