@@ -79,6 +79,8 @@ def legend(ax: Axes, entries: Iterable[tuple[Any, str]]) -> None:
         columnspacing=1.2,
         handlelength=1.6,
     )
+    # A multiplier such as 1e-14 would lie under the legend, so it goes above the tick labels.
+    ax.yaxis.get_offset_text().set(horizontalalignment="right", x=-0.005)
     for mark in key.findobj(Line2D):
         mark.set(alpha=1.0, markersize=max(mark.get_markersize(), 4.5))  # a dense plot's are faint
 
