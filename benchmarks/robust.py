@@ -133,7 +133,3 @@ def run() -> None:
         errors = straying(TRIALS // 2, rows, robust)
         sizes = (f"{size:.2f}" for size in errors.quantile([0.5, 0.99]))
         row(robust or "none", rows, *sizes, f"{100 * (~(errors <= 5)).mean():.1f}")
-
-
-if __name__ == "__main__":
-    run()

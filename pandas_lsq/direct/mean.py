@@ -61,9 +61,9 @@ def mean(
     by : optional
         Whatever `DataFrame.groupby` takes.
     weight, sigma, count : label or Series, optional
-        At most one of: relative weights; known standard errors (or one number); how many
-        observations the row stands for. Each, and `scatter`, may also map every value to its own
-        column or number, as in `sigma={"a": "ua", "b": 0.1}`.
+        At most one of: relative weights; known standard errors (or one number, or an
+        `Uncertainty`); how many observations the row stands for. Each, and `scatter`, may also map
+        every value to its own column or number, as in `sigma={"a": "ua", "b": 0.1}`.
     scatter : label, Series or number, optional
         With `count`, for rows that are means of readings: the readings' standard deviation s, with
         the divisor n − 1. Each row adds (n − 1)s² to [pvv], which gives the result of the readings

@@ -25,5 +25,5 @@ def error_degrees(rule: Rule, trusted: Bools, n: Ints, dof: Floats | Ints) -> Fl
     """Of Student's t in the intervals."""
     share = 0.7
     if rule.estimator == "mm" and not rule.least:  # a sandwich, the rougher the more unknowns
-        share = 0.6 / np.sqrt(np.maximum(n - dof, 1))
+        share = 0.5 / np.sqrt(np.maximum(n - dof, 1))
     return np.where(trusted, np.inf, np.minimum(dof, np.maximum(share * dof, 1)))
