@@ -61,6 +61,11 @@ def parse(text: Any, names: Names, *, equation: bool = False) -> Expression:
             )
         parser.expect("=", "==")
         parser.emit("-", left, parser.sum())
+        if parser.at("=", "=="):
+            raise parser.error(
+                "an equation has one equals sign; for a = b = 1, give the two equations "
+                "'a = 1' and 'b = 1'"
+            )
     if parser.token.kind != "end":
         raise parser.unexpected("an operator")
     expression = Expression(text, tuple(parser.steps))
@@ -192,6 +197,8 @@ class _Parser(Reader):
         if self.token.kind in ("mark", "end"):
             raise self.unexpected("a number, a name or '('")
         token = self.advance()
+        if token.kind == "name":
+            self.refuse_unquoted(token)
         if token.kind == "number":
             if math.isinf(float(token.text)):
                 raise self.error("this number is too large for float64", token)
@@ -199,6 +206,20 @@ class _Parser(Reader):
         if token.kind == "name" and self.at("("):
             return self.call(token)
         return self.name(token)
+
+    def refuse_unquoted(self, token: Token) -> None:
+        """Refuse a name such as C(g)[T.b], g[T.b] or x:z, which no arithmetic could spell."""
+        known = self.at("(") and token.text.removeprefix("np.") in CALLS
+        if not self.at("(", "[", ":") or (known and ":" not in self.text):
+            return
+        found = [name for name in self.names.labels if self.text.startswith(name, token.at)]
+        found = [name for name in found if not known or ":" in name]  # log(x) is arithmetic too
+        if len(name := max(found, key=len, default="")) > len(token.text):
+            raise self.error(
+                f"{show(name)} is among the {self.names.what}, but is no plain name; write it in "
+                f"backticks, as `{name.replace('`', '``')}`",
+                token._replace(text=name),
+            )
 
     def call(self, token: Token) -> int:
         name = token.text.removeprefix("np.")

@@ -220,3 +220,16 @@ def test_lack_of_fit_refuses():
     ]:
         with pytest.raises(LsqError, match=reason):
             fit.lack_of_fit()
+
+
+def test_names_that_need_backticks_and_chained_equations():
+    frame = DF.assign(g=np.resize(["u", "v"], len(DF)))
+    for formula in ("y ~ a * C(g)", "y ~ g + exp(a):b + I(b**2)"):
+        fit = frame.lsq.fit(formula)
+        for name in (name for name in fit.params.index if not name.isidentifier()):
+            with pytest.raises(LsqError, match="backticks") as refusal:
+                fit.test(f"2 * {name} = 0")
+            assert f"`{name}`" in str(refusal.value)
+            assert fit.test(f"`{name}` = 0")["value"].item() == fit.params[name]
+    with pytest.raises(LsqError, match="give the two equations"):
+        FIT.test("a = Intercept = 1")
