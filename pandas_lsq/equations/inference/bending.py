@@ -3,6 +3,7 @@
 On the way to an unknown's linear limit, the others following as their covariance says, the fitted
 values should move by t errors of unit weight. What they move in other directions, the others can
 mostly make good. So the move along the first direction tells how far the profile has risen.
+They cannot make good a move along the residuals, so that counts too.
 """
 
 from __future__ import annotations
@@ -75,6 +76,10 @@ def _poorly_guided(squares: CurveSquares, errors: Floats, rise: float) -> list[i
     if not _TANGENT * rise > 1e3 * EPS * observed:  # the trial would see only rounding
         return []
 
+    # Only all the residuals of a free fit are square to whatever the others can make good.
+    whole = curve is squares.curve and not len(region.conditions) and (errors > 0).all()
+    pull = here if whole else 0.0
+
     def is_poor(which: int) -> bool:
         stride = squares.root @ (squares.root[which] / errors[which]) * rise
         if not region.lower[which] <= x[which] - stride[which]:
@@ -90,7 +95,7 @@ def _poorly_guided(squares: CurveSquares, errors: Floats, rise: float) -> list[i
             return True
         tangent /= _TANGENT
         # The whole tangent has length 1. What a sample misses of it thus counts as straight.
-        gaps = tangent @ (ends[0] - tangent), tangent @ (ends[1] + tangent)
+        gaps = (tangent + pull) @ (ends[0] - tangent), (tangent - pull) @ (ends[1] + tangent)
         return not np.abs(gaps).max() <= _POOR
 
     free = np.flatnonzero(errors > 0)

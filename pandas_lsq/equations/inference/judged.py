@@ -89,7 +89,8 @@ class Judged(Adjusted):
             "linear" gives value ± t se. "profile" moves each unknown, fitting the others again,
             until [pvv] has risen by (t sigma0)², or a priori by t². That follows a model that
             bends, and gives the same for one that does not. Where [pvv] never rises so far, the
-            limit is infinite, or else the bound, or the edge of the model's domain.
+            limit is infinite, or else the bound, or the edge of the model's domain. One that
+            the search fails to reach is NaN, with a warning.
 
         Examples
         --------

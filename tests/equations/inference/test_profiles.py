@@ -82,8 +82,11 @@ def test_python_functions_and_groups():
         fits = both.lsq.fit_nonlinear(**DECAY | {"model": model}, by="g")
         close([profile(fits["B"]).loc["k"], profile(fits).loc["B", "k"]], [right] * 2, 1e-7)
         assert profile(fits).loc["C"].isna().all(axis=None) and remark(fits["B"]) == remark(single)
-    with pytest.raises(LsqError, match="shares"):
-        profile(both.lsq.fit_nonlinear(**DECAY, by="g", shared=["k"]))
+    joint = both.lsq.fit_nonlinear(**DECAY, by="g", shared=["k"])
+    with pytest.raises(LsqError, match=r"^curves are profiled one group at a time.*shared="):
+        profile(joint)
+    with pytest.raises(LsqError, match="this group shares"):
+        profile(joint["B"])
 
 
 def test_a_function_that_has_changed():
