@@ -36,8 +36,21 @@ class UndeterminedError(ConvergenceError):
     """The data do not determine some unknown at the last estimate. For the package's own use."""
 
 
+class Inapplicable(LsqError, AttributeError):
+    """A property that this result lacks. `hasattr` and `inspect.getmembers` pass over it."""
+
+
 class LsqWarning(UserWarning):
     """The result stands, but something about it needs a look."""
+
+
+@contextmanager
+def as_property() -> Iterator[None]:
+    """Make the refusals within `Inapplicable`."""
+    try:
+        yield
+    except LsqError as error:
+        raise Inapplicable(str(error)) from None
 
 
 @contextmanager

@@ -13,6 +13,7 @@ from pandas_lsq.display.summary import Shown
 from pandas_lsq.equations import derived, diagnostics
 from pandas_lsq.equations.kept_frame import KeptFrame
 from pandas_lsq.equations.model import Cofactors, Model, Observed
+from pandas_lsq.errors import as_property
 from pandas_lsq.intake.covariance import refuse_dense
 from pandas_lsq.intake.messages import level
 from pandas_lsq.numerics.arrays import Floats
@@ -132,7 +133,8 @@ class Adjusted(Shown):
     @property
     def robust_weights(self) -> pd.Series:
         """With `robust`, the factor on each row's weight, from 0 to 1; NaN for dropped rows."""
-        return self._observed.robust_weights()
+        with as_property():
+            return self._observed.robust_weights()
 
     @property
     def corrections(self) -> pd.Series:

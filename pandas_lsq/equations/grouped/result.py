@@ -26,7 +26,7 @@ from pandas_lsq.equations.prediction.forecast import (
     with_own_error,
 )
 from pandas_lsq.equations.result import Fit
-from pandas_lsq.errors import LsqError
+from pandas_lsq.errors import LsqError, as_property
 from pandas_lsq.intake.columns import Column, as_frame
 from pandas_lsq.intake.messages import level, show
 from pandas_lsq.intake.scale import SANDWICHES
@@ -191,7 +191,8 @@ class GroupedFit(Shown):
     @property
     def robust_weights(self) -> pd.Series:
         """As `Fit.robust_weights`; NaN too in groups that failed."""
-        return self._rows.observed.robust_weights()
+        with as_property():
+            return self._rows.observed.robust_weights()
 
     def __getitem__(self, label: Hashable) -> Fit:
         group = labels.place(self._labels, label)

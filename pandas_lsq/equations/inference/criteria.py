@@ -3,8 +3,6 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
-from contextlib import contextmanager
 
 import numpy as np
 import pandas as pd
@@ -16,18 +14,6 @@ from pandas_lsq.errors import LsqError
 from pandas_lsq.intake.covariance import refuse_dense
 from pandas_lsq.numerics.arrays import norm, ratio
 from pandas_lsq.numerics.laws.distributions import special
-
-
-class Inapplicable(LsqError, AttributeError):
-    """A property that this fit lacks. `hasattr` and `inspect.getmembers` pass over it."""
-
-
-@contextmanager
-def as_property() -> Iterator[None]:
-    try:
-        yield
-    except LsqError as error:
-        raise Inapplicable(str(error)) from None
 
 
 def r_squared(fit: Adjusted) -> float:

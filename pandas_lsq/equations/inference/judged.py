@@ -10,6 +10,7 @@ import pandas as pd
 from pandas_lsq.equations.estimate import Adjusted
 from pandas_lsq.equations.inference import comparison, criteria, hypotheses
 from pandas_lsq.equations.inference.squares import is_profile, need_least
+from pandas_lsq.errors import as_property
 from pandas_lsq.intake.messages import level
 
 
@@ -28,7 +29,7 @@ class Judged(Adjusted):
         >>> round(df.lsq.fit("y ~ t").r_squared, 4)
         0.9991
         """
-        with criteria.as_property():
+        with as_property():
             return criteria.r_squared(self)
 
     @property
@@ -45,19 +46,19 @@ class Judged(Adjusted):
         >>> round(df.lsq.fit("y ~ t", sigma=0.1).aic, 2)  # χ² = 1.8
         5.8
         """
-        with criteria.as_property():
+        with as_property():
             return criteria.criterion(self, bayesian=False)
 
     @property
     def bic(self) -> float:
         """Schwarz's criterion: as `aic`, with k log n in the place of 2k."""
-        with criteria.as_property():
+        with as_property():
             return criteria.criterion(self, bayesian=True)
 
     @property
     def corr(self) -> pd.DataFrame:
         """The correlations of the unknowns; NaN for one that is fixed, or held on a bound."""
-        with criteria.as_property():
+        with as_property():
             return criteria.correlations(self)
 
     def sigma0_ci(self, alpha: float = 0.05) -> pd.Series:
