@@ -101,7 +101,14 @@ class Table:
         )
 
     def copy(self) -> Table:
-        return self.take(np.arange(len(self)))
+        if isinstance(self.columns, Pieces):
+            return self.take(np.arange(len(self)))
+        return replace(
+            self,
+            columns=[each.copy() for each in self.columns],
+            weights=None if self.weights is None else self.weights.copy(),
+            codes=None if self.codes is None else self.codes.copy(),
+        )
 
     def with_response(self, values: Floats) -> Table:
         """With these in the place of the last column."""

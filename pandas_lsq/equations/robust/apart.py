@@ -50,6 +50,7 @@ class RobustApart:
         self.clusters = cluster_codes(asked.clusters, problem.used)
         groups = np.zeros(len(rows), dtype=np.intp) if groups is None else groups
         self.members = Members(groups=groups, count=count, counts=counts_of(rows))
+        self._terms: Floats = np.empty((0, 0))
 
     @cached_property
     def _observed(self) -> Floats:
@@ -66,14 +67,18 @@ class RobustApart:
             places = None if sound.all() else np.flatnonzero(sound[members.groups])
             dof = np.where(sound, last._estimates.dof - last._estimates.n, np.nan)
         width = len(equations.read(slice(0, 1))[0]) if len(equations.groups) else 1
-        terms = np.zeros((width + 1, len(members.groups)))
+        # The last round's array is written over, since fresh pages cost as much as filling them.
+        if places is not None or len(self._terms) != width + 1:
+            self._terms = np.zeros((width + 1, len(members.groups)))
+        terms = self._terms
         step = max(_CELLS // (width + 1), 1024)
         for first in range(0, len(equations.groups), step):
             run = slice(first, first + step)
             own = run if places is None else places[run]
             terms[:-1, own], terms[-1, own] = equations.read(run)
-        if weights is not None:  # a weighted fit has them in its rows, and any counts with them
-            terms /= np.sqrt(weights if members.counts is None else weights * members.counts)
+            if weights is not None:  # a weighted fit has them in its rows, and any counts too
+                counts = 1.0 if members.counts is None else members.counts[own]
+                terms[:, own] /= np.sqrt(weights[own] * counts)
         self.reduced = Reduced(
             slopes=terms[:-1], misfits=terms[-1], observed=self._observed, dof=dof + self.members.n
         )

@@ -23,10 +23,15 @@ _AMPLE = 1e-4  # residuals of this share of their terms keep 12 digits in float6
 
 
 def of_table(
-    table: Table, solution: Solution, clusters: Groups | None, sound: Bools | None = None
+    table: Table,
+    solution: Solution,
+    clusters: Groups | None,
+    sound: Bools | None = None,
+    *,
+    all_used: bool = False,
 ) -> Orthonormal:
     """The rows of a linear model; with groups, of those that are `sound`."""
-    table, used = used_rows(table, sound)
+    table, used = (table, slice(None)) if all_used else used_rows(table, sound)
 
     def read(run: slice | Ints) -> tuple[Floats, Floats]:
         part = table.take(run)
@@ -58,9 +63,13 @@ def _single(part: Table, solution: Solution) -> tuple[Floats, Floats]:
         for term, column, shift in zip(terms[1:], part.columns, shifts, strict=True):
             np.subtract(column, shift, out=term)
         root, theta = root * scales[:-1, None], theta * scales
-    slopes, residuals = root.T @ terms[:-1], theta @ terms
+    factors = np.zeros((root.shape[1] + 1, len(terms)))  # for both in one product
+    factors[:-1, :-1], factors[-1] = root.T, theta
+    product = factors @ terms
+    slopes, residuals = product[:-1], product[-1]
     few = slice(None, None, len(part) // 256 + 1)
-    if np.median(np.abs(residuals[few])) > _AMPLE * (np.abs(theta) @ np.abs(terms[:, few])).max():
+    ample = np.abs(residuals[few]) > _AMPLE * (np.abs(theta) @ np.abs(terms[:, few])).max()
+    if 2 * np.count_nonzero(ample) > len(ample):
         return slopes, residuals * 2.0 ** int(basis.exponents[-1])
     return slopes, solution.residuals(part)
 
@@ -76,7 +85,9 @@ def _of_curve(model: NonlinearModel, root: Floats) -> Floats:
 def of_model(model: Model, clusters: Groups | None) -> Orthonormal:
     """The rows of a single fit that has just been made. `clusters` are those of its frame."""
     if isinstance(model, LinearRows):
-        return of_table(model.source.rows.table, model.solution, clusters)
+        table = model.source.rows.table
+        all_used = table.kind != "count" and int(model.sums.n[0]) == len(table)
+        return of_table(table, model.solution, clusters, all_used=all_used)
     assert isinstance(model, NonlinearModel)
     terms, rows = _of_curve(model, model.root), model.curve.rows
     return Orthonormal(

@@ -70,6 +70,8 @@ class Members:
     @cached_property
     def n(self) -> Ints:
         """The observations in each group."""
+        if self.count == 1 and self.counts is None:
+            return np.array([len(self.groups)])
         return np.bincount(self.groups, self.counts, self.count).astype(np.int64)
 
     @cached_property

@@ -7,11 +7,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pandas_lsq.numerics.arrays import Bools, Floats, Ints
+from pandas_lsq.numerics.arrays import Bools, Floats, Ints, norm
 from pandas_lsq.numerics.robust.influence import EFFICIENT, HUBER, RESISTANT, Bisquare, Huber
 from pandas_lsq.numerics.robust.scales import median, median_scale, resistant_scale
 from pandas_lsq.numerics.robust.settling import settle
-from pandas_lsq.numerics.robust.stack import Stack
+from pandas_lsq.numerics.robust.stack import CELLS, Stack
 
 _ON_THE_FIT = 1e3  # roundings
 
@@ -34,8 +34,30 @@ class Settled:
         return np.where(vanished[:, None], on_the_fit, self.weights)
 
 
+class _ThriftySteps:
+    """Huber's steps in one large group. They keep a normal matrix until the weights have moved.
+
+    That sets the length of the steps, and not where they end. The coordinates are orthonormal, so
+    a move of half the scale changes no weight by the factor of 2 that would make them overshoot.
+    """
+
+    def __init__(self, stack: Stack) -> None:
+        self.stack = stack
+        self.x: Floats = np.full(stack.unknowns, np.inf)
+        self.scale = 0.0
+
+    def at(self, x: Floats, residuals: Floats, scale: float) -> Floats:
+        if not (norm(x - self.x) < scale / 2 and abs(scale - self.scale) < scale / 10):
+            self.x, self.scale = x.copy(), scale
+            self.normal = self.stack.normal(HUBER.weight(residuals / scale))
+        reach = HUBER.limit * scale
+        return self.stack.answer(self.normal.copy(), residuals.clip(-reach, reach))
+
+
 def reweighted(stack: Stack, start: Floats, law: Huber | Bisquare, scale_of: ScaleOf) -> Settled:
     part = stack
+    large = len(stack) == 1 and stack.slopes.size > CELLS
+    thrifty = _ThriftySteps(stack) if large and law is HUBER else None
 
     def step_at(groups: Ints, x: Floats) -> tuple[Floats, Floats]:
         nonlocal part
@@ -43,7 +65,10 @@ def reweighted(stack: Stack, start: Floats, law: Huber | Bisquare, scale_of: Sca
             part = stack.take(groups)
         residuals = part.residuals(x)
         scale = np.maximum(scale_of(part, groups, residuals), part.noise)
-        step = part.step(law.weight(residuals / scale[:, None]), residuals)
+        if thrifty is None:
+            step = part.step(law.weight(residuals / scale[:, None]), residuals)
+        else:
+            step = thrifty.at(x[0], residuals, scale[0])
         step[scale <= part.noise] = 0.0  # most rows are fitted exactly
         return step, scale
 

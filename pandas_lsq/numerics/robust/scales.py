@@ -12,7 +12,7 @@ from pandas_lsq.numerics.robust.stack import Stack
 _SORTED = 256  # shorter rows are sorted sooner than they are partitioned
 
 
-def median(values: Floats, counts: Floats | None) -> Floats:
+def median(values: Floats, counts: Floats | None, *, overwrite: bool = False) -> Floats:
     """That of the values, each repeated so many times."""
     if counts is not None:
         half = counts.sum(axis=1) / 2
@@ -21,7 +21,8 @@ def median(values: Floats, counts: Floats | None) -> Floats:
         ordered = np.sort(values, axis=1)
         lower, upper = ordered[:, (size - 1) // 2], ordered[:, size // 2]
     else:
-        ordered = np.partition(values, size // 2, axis=1)
+        ordered = values if overwrite else values.copy()
+        ordered.partition(size // 2, axis=1)
         upper = ordered[:, size // 2]
         lower = upper if size % 2 else ordered[:, : size // 2].max(axis=1)
     return lower + (upper - lower) / 2
@@ -38,7 +39,7 @@ def _ranked(values: Floats, counts: Floats, rank: Floats) -> tuple[Floats, Float
 
 def median_scale(stack: Stack, residuals: Floats) -> Floats:
     """From the median size of the residuals, which is a probable error."""
-    return median(np.abs(residuals), stack.counts) / PROBABLE
+    return median(np.abs(residuals), stack.counts, overwrite=True) / PROBABLE
 
 
 def rough_scale(stack: Stack, residuals: Floats) -> Floats:

@@ -64,6 +64,8 @@ class Stack:
         return np.einsum("gn->g", self.counted(values))
 
     def residuals(self, x: Floats) -> Floats:
+        if not x.any():  # as at the start of every round
+            return self.misfits.copy()
         moves = x * self.slopes[:, 0] if self.unknowns == 1 else (x[:, None] @ self.slopes)[:, 0]
         return np.subtract(self.misfits, moves, out=moves)
 
@@ -83,8 +85,11 @@ class Stack:
 
     def step(self, weights: Floats, residuals: Floats) -> Floats:
         """The correction by least squares with these weights."""
-        sides = self.project(weights * residuals)
-        return solved(self.normal(weights), sides[:, :, None])[:, :, 0]
+        return self.answer(self.normal(weights), weights * residuals)
+
+    def answer(self, normal: Floats, pulls: Floats) -> Floats:
+        """The correction that balances the rows' pulls. It writes on the `normal` matrix."""
+        return solved(normal, self.project(pulls)[:, :, None])[:, :, 0]
 
 
 def solved(normal: Floats, sides: Floats) -> Floats:
