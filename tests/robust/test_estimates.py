@@ -75,6 +75,17 @@ def test_huber_as_rlm_on_small_weighted_samples():
         )
 
 
+@pytest.mark.parametrize("blunder", [0, 30, 1e6])
+def test_huber_as_rlm_on_many_rows_with_a_rare_category(blunder):
+    rng, rows = np.random.default_rng(0), 50_000
+    df = pd.DataFrame({"x": rng.standard_t(3, rows), "rare": 1.0 * (np.arange(rows) < 7)})
+    df["w"] = rng.uniform(0.5, 2, rows)
+    df["y"] = df["x"] + rng.normal(size=rows) + blunder * (np.arange(rows) % 5 == 0)
+    fit, root = df.lsq.fit("y ~ x + rare", weight="w", robust="huber"), np.sqrt(df["w"])
+    right = rlm(df["y"] * root, sm.add_constant(df[["x", "rare"]]).mul(root, axis=0))
+    close([*fit.params, *fit.se, fit.sigma0], [*right.params, *right.bse, right.scale], 1e-8)
+
+
 def test_stated_errors_are_the_scale():
     """With one error cut off at 1.345 σ, the other nine are in balance with it."""
     df = pd.DataFrame({"y": [*np.linspace(-0.4, 0.4, 9), 1000.0]})

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pandas_lsq.numerics.arrays import Bools, Floats, Ints, norm
+from pandas_lsq.numerics.arrays import Bools, Floats, Ints
 from pandas_lsq.numerics.robust.influence import EFFICIENT, HUBER, RESISTANT, Bisquare, Huber
 from pandas_lsq.numerics.robust.scales import median, median_scale, resistant_scale
 from pandas_lsq.numerics.robust.settling import settle
@@ -37,18 +37,23 @@ class Settled:
 class _ThriftySteps:
     """Huber's steps in one large group. They keep a normal matrix until the weights have moved.
 
-    That sets the length of the steps, and not where they end. The coordinates are orthonormal, so
-    a move of half the scale changes no weight by the factor of 2 that would make them overshoot.
+    That sets the length of the steps, and not where they end. A residual that moves by half the
+    scale changes its weight by less than the factor of 2 that would make them overshoot.
     """
 
     def __init__(self, stack: Stack) -> None:
-        self.stack = stack
-        self.x: Floats = np.full(stack.unknowns, np.inf)
-        self.scale = 0.0
+        self.stack, self.scale = stack, 0.0
+        self.residuals = stack.misfits
 
-    def at(self, x: Floats, residuals: Floats, scale: float) -> Floats:
-        if not (norm(x - self.x) < scale / 2 and abs(scale - self.scale) < scale / 10):
-            self.x, self.scale = x.copy(), scale
+    def _has_moved(self, residuals: Floats, scale: float) -> bool:
+        if not abs(scale - self.scale) < scale / 10:
+            return True
+        moves = residuals - self.residuals
+        return not max(moves.max(), -moves.min()) < scale / 2
+
+    def at(self, residuals: Floats, scale: float) -> Floats:
+        if self._has_moved(residuals, scale):
+            self.residuals, self.scale = residuals, scale
             self.normal = self.stack.normal(HUBER.weight(residuals / scale))
         reach = HUBER.limit * scale
         return self.stack.answer(self.normal.copy(), residuals.clip(-reach, reach))
@@ -68,7 +73,7 @@ def reweighted(stack: Stack, start: Floats, law: Huber | Bisquare, scale_of: Sca
         if thrifty is None:
             step = part.step(law.weight(residuals / scale[:, None]), residuals)
         else:
-            step = thrifty.at(x[0], residuals, scale[0])
+            step = thrifty.at(residuals, scale[0])
         step[scale <= part.noise] = 0.0  # most rows are fitted exactly
         return step, scale
 
