@@ -55,6 +55,16 @@ class Placed:
     def as_given(cls, values: Any) -> Placed:
         return cls.of(values, pd.DataFrame())
 
+    def clear_of(self, drawn: Floats) -> Placed:
+        """With the edges beyond what else is `drawn`; within a band, a blunder would look good."""
+        drawn = drawn[np.isfinite(drawn)]
+        if not len(drawn) or not self.sides.any():
+            return self
+        gap = _GAP * np.ptp(drawn)
+        low, high = drawn.min() - gap, drawn.max() + gap
+        places = np.clip(self.values, np.minimum(self.places, low), np.maximum(self.places, high))
+        return Placed(values=self.values, places=places)
+
     @property
     def on_scale(self) -> Floats:
         """The values, with NaN for those that are not."""
@@ -112,12 +122,15 @@ def mark(ax: Axes, x: Placed, y: Placed, labels: pd.Index | None) -> list[tuple[
         text = figure(y.values[at])
         if x.sides[at]:
             text = f"({figure(x.values[at])}, {text})"
+        way = -1 if share > 0.6 else 1
+        ahead = way * (x.places[off] - x.places[at])[up == side]
+        hides_another = side and ((ahead > 0) & (ahead < 0.2 * (right - left))).any()
         ax.annotate(
             text if labels is None else f"{literal(labels[at], 20)}: {text}",
             (x.places[at], y.places[at]),
-            (-7 if share > 0.6 else 7, 0),
+            (-4 * way, -10 * side) if hides_another else (7 * way, 0),
             textcoords="offset points",
-            ha="right" if share > 0.6 else "left",
+            ha="right" if way < 0 else "left",
             va="center",
             color=ALARM,
             fontsize="small",

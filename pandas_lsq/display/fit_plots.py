@@ -145,6 +145,10 @@ def against(
     upper, lower = _two_panels(ax)
     x = Placed.of(abscissa.places, rows) if abscissa.is_number else Placed.as_given(abscissa.places)
     observed, misses = (Placed.observations(rows, column) for column in ("observed", "residual"))
+    for curve in curves:
+        band = curve.table[["value", "lower", "upper"]].to_numpy()
+        observed = observed.clear_of(band)
+        misses = misses.clear_of(band - band[:, :1]) if len(curves) == 1 else misses
     entries = _key(upper, draw_points(upper, x, observed, rows, True, hues), rows, hues)
     if curves:
         entries += _draw_curves(upper, lower, curves, MODEL if hues is None else GUIDE)

@@ -45,6 +45,15 @@ def test_a_wild_regressor_too_but_only_in_a_robust_fit(df):
     assert "1000000, " in texts(ax) and ax.get_title("left").startswith("Robust fit")
 
 
+def test_the_edge_lies_outside_the_band(df):
+    df = df[:20].copy()
+    df.loc[["r0", "r1", "r2"], "x"] += 12
+    lower = df.lsq.fit("y ~ x", robust="mm").plot().figure.axes[1]
+    band = lower.collections[0].get_paths()[0].vertices[:, 1]
+    heads = np.concatenate([own.get_ydata() for own in lower.lines if own.get_marker() in "^v"])
+    assert len(heads) == 4 and np.abs(heads).min() > np.abs(band).max() > 3
+
+
 def test_lines_of_low_weight():
     places = {"A": 0, "B": 400j, "C": 500 + 380j, "D": 450 - 30j, "E": 200 + 150j}
     rows = observe(places, [("distance", a, b) for a in places for b in places if a != b], 0.5)
