@@ -46,6 +46,17 @@ def test_an_unknown_that_rests_on_rounding_is_refused(y, model, start, options, 
     assert list(fits.stats["status"]) == ["undetermined"]
 
 
+@pytest.mark.parametrize("bounds", [(0, 5), (0, 0.6)])
+def test_nor_does_a_bound_determine_it(bounds):
+    """Rounding throws k onto a bound for a few constants, which differ between processors."""
+    frames, options = [rows(y / 7) for y in range(1, 40)], {"bounds": {"k": bounds}}
+    for df in frames:
+        with pytest.raises(ConvergenceError, match="cannot determine 'k'"):
+            df.lsq.fit_nonlinear("y", DECAY, start=START, **options)
+    fits = stacked(*frames).lsq.fit_nonlinear("y", DECAY, start=START, by="g", **options)
+    assert set(fits.stats["status"]) == {"undetermined"}
+
+
 @pytest.mark.parametrize(
     ("y", "model", "start", "options", "expected", "within"),
     [

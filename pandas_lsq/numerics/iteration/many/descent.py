@@ -87,7 +87,9 @@ class Descent:
         settled = is_finite(root)
         if proved:
             settled &= self._curves_up(steps, root, which)
-            flat = flat_unknowns(self.batch, self.bounds, steps.x, root, steps.scatter, which)
+            flat = flat_unknowns(
+                self.batch, self.bounds, steps.x, root, steps.scatter, which, held=steps.held
+            )
             settled &= ~flat.any(axis=0)
         found = Ends(
             x=np.where(steps.held, steps.target, steps.x),

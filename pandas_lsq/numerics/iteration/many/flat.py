@@ -31,10 +31,20 @@ _OWN_SHARE = 1e-6  # an unknown that owes less of its weight to its slope is fix
 
 
 def flat_unknowns(
-    batch: Batch, bounds: Bounds, x: Floats, root: Floats, scatter: Floats, which: Ints
+    batch: Batch,
+    bounds: Bounds,
+    x: Floats,
+    root: Floats,
+    scatter: Floats,
+    which: Ints,
+    held: Bools | bool = False,
 ) -> Bools:
-    """`root` is that of the cofactors, with rows of 0 for the unknowns that are not free."""
+    """`root` is that of the cofactors, with rows of 0 for the unknowns that are not free.
+
+    Those `held` on a bound are judged too, as rounding alone may have thrown them there.
+    """
     flat = np.zeros(x.shape, dtype=bool)
+    thrown = np.broadcast_to(held & (bounds.lower < bounds.upper), x.shape)
     errors = norm(root, axis=1)
     perfect = np.flatnonzero(scatter <= _perfect_scatter(batch.size[which], x, errors))
     for part, terms in batch.parts(x[:, perfect], which[perfect]) if len(x) else ():
@@ -52,7 +62,8 @@ def flat_unknowns(
         def growth(at: Floats, own: Ints = own, here: Floats = here) -> Floats:
             return norm(batch.terms(bounds.clip(at), which[own])[:-1], axis=1) / here
 
-        flat[:, own] = _unsteady(growth, x[:, own], strides[:, doubted], free[:, doubted])
+        judged = free[:, doubted] | thrown[:, own]
+        flat[:, own] = _unsteady(growth, x[:, own], strides[:, doubted], judged)
     return flat
 
 
@@ -98,5 +109,6 @@ def flat_at(problem: DenseProblem, end: Endpoint) -> Bools | None:
     batch = Batch(terms=terms, rows=len(here.misfit), size=np.array([problem.size]))
     root = np.where(end.held[:, None], 0.0, end.root)[..., None]
     bounds, only = Bounds.of(problem.lower, problem.upper), np.zeros(1, dtype=np.intp)
-    flat = flat_unknowns(batch, bounds, end.x[:, None], root, np.array([end.scatter]), only)
+    x, scatter = end.x[:, None], np.array([end.scatter])
+    flat = flat_unknowns(batch, bounds, x, root, scatter, only, held=end.held[:, None])
     return flat[:, 0] if flat.any() else None
