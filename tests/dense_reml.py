@@ -72,7 +72,9 @@ class Dense:
         end = optimize.minimize(
             lambda shares: self.deviance(variances(shares)), ones, jac=slope, options=options
         )
-        return variances(end.x)
+        # The rounding of the deviance stops that search early, but hardly touches the slope.
+        sharp = optimize.root(slope, end.x).x
+        return variances(sharp if np.abs(sharp - end.x).max() < 1e-4 else end.x)
 
     def rise(self, peak, which, variance):
         """Of the profile, from `peak` to where one variance is held."""
