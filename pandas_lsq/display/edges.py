@@ -123,6 +123,7 @@ def mark(ax: Axes, x: Placed, y: Placed, labels: pd.Index | None) -> list[tuple[
         if x.sides[at]:
             text = f"({figure(x.values[at])}, {text})"
         way = -1 if share > 0.6 else 1
+        # A label that would cover the next arrowheads is lifted off their line.
         ahead = way * (x.places[off] - x.places[at])[up == side]
         hides_another = side and ((ahead > 0) & (ahead < 0.2 * (right - left))).any()
         ax.annotate(

@@ -103,6 +103,7 @@ class Table:
     def copy(self) -> Table:
         if isinstance(self.columns, Pieces):
             return self.take(np.arange(len(self)))
+        # Plain copies are quicker than a gather by the rows' numbers.
         return replace(
             self,
             columns=[each.copy() for each in self.columns],

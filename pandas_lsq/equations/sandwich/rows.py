@@ -69,7 +69,7 @@ def _single(part: Table, solution: Solution) -> tuple[Floats, Floats]:
     slopes, residuals = product[:-1], product[-1]
     few = slice(None, None, len(part) // 256 + 1)
     ample = np.abs(residuals[few]) > _AMPLE * (np.abs(theta) @ np.abs(terms[:, few])).max()
-    if 2 * np.count_nonzero(ample) > len(ample):
+    if 2 * np.count_nonzero(ample) > len(ample):  # the median, with no sort
         return slopes, residuals * 2.0 ** int(basis.exponents[-1])
     return slopes, solution.residuals(part)
 
@@ -86,6 +86,7 @@ def of_model(model: Model, clusters: Groups | None) -> Orthonormal:
     """The rows of a single fit that has just been made. `clusters` are those of its frame."""
     if isinstance(model, LinearRows):
         table = model.source.rows.table
+        # The fit has counted the usable rows, which spares a pass to find them.
         all_used = table.kind != "count" and int(model.sums.n[0]) == len(table)
         return of_table(table, model.solution, clusters, all_used=all_used)
     assert isinstance(model, NonlinearModel)
