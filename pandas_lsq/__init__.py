@@ -24,7 +24,8 @@ from pandas_lsq.equations.result import Fit
 from pandas_lsq.errors import ConvergenceError, LsqError, LsqWarning
 from pandas_lsq.intake.stated import Uncertainty
 from pandas_lsq.networks.differences import differences
-from pandas_lsq.networks.network import Network, network
+from pandas_lsq.networks.network import network
+from pandas_lsq.networks.result import Network
 
 accessor.frame.advise_in(globals())
 

@@ -1,86 +1,93 @@
-"""Plane networks in statsmodels, as linear equations in the corrections to our result."""
+"""Networks in statsmodels, as linear equations in the corrections to our result."""
 
 from __future__ import annotations
 
-import math
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from pandas_lsq.crosscheck.comparison import Theirs, refuse_large
+from pandas_lsq.crosscheck.lines import Lines
 from pandas_lsq.crosscheck.regression import Regression
 from pandas_lsq.crosscheck.robust import Claim
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Net:
-    """The unknowns are each point's east and north in turn, then each set's orientation."""
+    """The unknowns are the `known` coordinates, point by point, and then the bearings."""
 
-    kinds: Any  # by name
-    station: Any
-    target: Any
-    backsight: Any
-    sets: Any
+    lines: Lines
+    zero: Any  # the bearing that is subtracted in each row, or −1
+    mark: Any  # the one that is added
+    turned: Any  # rows that are read on the second face
     values: Any
     sigmas: Any
-    circle: float
-    given: Any  # points × (east, north); NaN where unknown
+    correlations: Any  # sparse, or None
+    given: Any  # points × axes; NaN where unknown
+    known: Any
     fixed: Any
     free: Any
     defect: int
 
     def solve(self, unknowns: Any, apriori: bool, claim: Claim | None) -> dict[str, Any]:
         """As `Regression.solve`. Right `unknowns` need no correction; wrong ones get one."""
-        refuse_large(max(len(self.values), len(unknowns)) * len(unknowns) * 10)  # its SVD is slow
-        design, misfit = self._equations(unknowns)
+        rows, size, earth = len(self.values), int(self.known.sum()), self.lines.earth
+        refuse_large(max(rows, len(unknowns)) * len(unknowns) * 10)  # its SVD is slow
+        places = np.nan_to_num(self.given)
+        places[self.known] = unknowns[:size]
+        design, misfit = self._equations(places, unknowns[size:])
         fit = Regression(
             design=design,
             observed=misfit,
             kind="sigma",
             weights=self.sigmas,
-            constraints=self._datum(design, unknowns),
+            constraints=self._datum(design, places),
         )
+        if self.correlations is not None:
+            refuse_large(rows * rows * 10)
+            cov = self.correlations.toarray() * self.sigmas * self.sigmas[:, None]
+            fit = replace(fit, kind="cov", weights=cov)
         if claim is None:
             found = fit.solve(apriori)
         else:
             found = replace(claim, params=np.zeros(len(unknowns))).solve(fit)
+        units = np.append(earth.metres(places)[self.known], np.ones(len(unknowns) - size))
         found["params"] = [
-            Theirs(start + step.value, step.slack, 1e-14)
-            for start, step in zip(unknowns, found["params"], strict=True)
+            Theirs(start + step.value / unit, (step.slack + 1e-14 * earth.a) / unit, 1e-14)
+            for start, step, unit in zip(unknowns, found["params"], units, strict=True)
         ]
         # A misfit is a small difference of large numbers, and keeps their rounding.
-        noise = 1e-15 * float(np.linalg.norm((self.values + self.circle) / self.sigmas))
+        sizes = np.abs(self.values) + self.lines.circle + earth.a * np.abs(design).max(axis=1)
+        noise = 1e-15 * float(np.linalg.norm(sizes / self.sigmas))
         found["sigma0"] = found["sigma0"]._replace(slack=noise + found["sigma0"].slack)
         share = 0.0 if apriori else noise / max(found["sigma0"].value, noise)
-        found["se"] = [error._replace(rtol=max(error.rtol, 1e-6) + share) for error in found["se"]]
+        digits = 1e-5 if earth.a else 1e-6  # there the slopes are differences of larger numbers
+        found["se"] = [
+            Theirs(error.value / unit, error.slack / unit, max(error.rtol, digits) + share)
+            for error, unit in zip(found["se"], units, strict=True)
+        ]
         return found
 
-    def _equations(self, unknowns: Any) -> tuple[Any, Any]:
-        places, rows = unknowns[: self.given.size].reshape(-1, 2), np.arange(len(self.values))
-        design, computed = np.zeros((len(rows), len(unknowns))), np.zeros(len(rows))
-        per_radian, linear = self.circle / math.tau, self.kinds == "distance"
-        for end, sign in ((self.target, 1.0), (self.backsight, -1.0 * (self.kinds == "angle"))):
-            east, north = (places[end] - places[self.station]).T
-            length = np.hypot(east, north)
-            computed += sign * np.where(linear, length, np.arctan2(east, north) * per_radian)
-            for axis, (along, across) in enumerate(((east, north), (north, -east))):
-                slope = sign * np.where(linear, along, across * per_radian / length) / length
-                design[rows, 2 * end + axis] += slope
-                design[rows, 2 * self.station + axis] -= slope
-        own = np.flatnonzero(self.kinds == "direction")
-        design[own, places.size + self.sets[own]] = -1
-        computed[own] -= unknowns[places.size + self.sets[own]]
-        misfit = self.values - computed
-        return design, misfit - ~linear * self.circle * np.round(misfit / self.circle)
+    def _equations(self, places: Any, bearings: Any) -> tuple[Any, Any]:
+        lines, which = self.lines, np.arange(len(bearings))
+        signs = 1.0 * (self.mark[:, None] == which) - (self.zero[:, None] == which)
+        design = np.hstack([lines.slopes(places)[:, self.known.ravel()], signs])
+        computed = lines.values(places[lines.ends]) + signs @ bearings
+        over = self.turned & (lines.kinds == "zenith")
+        design[over], computed[over] = -design[over], -computed[over]
+        return design, lines.wrapped(
+            self.values - computed - (self.turned & ~over) * lines.circle / 2
+        )
 
-    def _datum(self, design: Any, unknowns: Any) -> Any:
+    def _datum(self, design: Any, places: Any) -> Any:
         """Fixed points go to their places, and free ones as near theirs as the net can move."""
-        size = self.given.size
-        short = self.given.ravel() - unknowns[:size]
-        fixed, free = self.fixed.repeat(2), self.free.repeat(2)
-        rows = np.eye(size, len(unknowns))[fixed]
-        sides = short[fixed]
+        size, given = int(self.known.sum()), np.where(np.isnan(self.given), places, self.given)
+        short = np.array(self.lines.earth.line(places, given)).T
+        short = np.where(np.isnan(self.given), np.nan, short)[self.known]
+        fixed, free = self.fixed[self.known], self.free[self.known]
+        rows = np.eye(size, design.shape[1])[fixed]
+        sides = np.zeros(len(rows)) if self.lines.earth.a else short[fixed]
         if self.defect:
             whole = np.vstack([design / np.linalg.norm(design, axis=1, keepdims=True), rows])
             motions = np.linalg.svd(np.linalg.qr(whole, "r"))[2][-self.defect :]

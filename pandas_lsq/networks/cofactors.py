@@ -13,15 +13,13 @@ _AT_ONCE = 2_000_000  # numbers in the right-hand sides of one solve
 class NetworkCofactors:
     """A free part is solved with just enough unknowns held, and then carried to its datum.
 
-    `motions` (unknowns × ways) are the changes that no observation sees. They must be orthogonal
+    `motions` (unknowns × ways) are the changes that no observation sees. They must be orthonormal
     over the `datum` unknowns of each of the `parts`. With G for them and B for their rows in the
     datum, the cofactors are S Q Sᵀ, where S = 1 − G Bᵀ (Baarda's S-transformation).
     """
 
     def __init__(self, *, normal: Normal, parts: Ints, motions: Floats, datum: Bools) -> None:
-        self.normal, self.parts = normal, parts
-        lengths = np.sqrt(self._by_part(np.square(motions * datum[:, None])))
-        self.motions = motions / np.where(lengths > 0, lengths, 1.0)[parts]
+        self.normal, self.parts, self.motions, self.datum = normal, parts, motions, datum
         gauge = self.motions * datum[:, None]
         drift = normal.times(gauge)
         self.pull = drift.copy()  # to be such that S Q Sᵀ = Q − G pullᵀ − pull Gᵀ
@@ -38,11 +36,20 @@ class NetworkCofactors:
         return totals
 
     def entries(self, first: Ints, second: Ints) -> Floats:
-        """The cofactors of pairs of unknowns that meet in some observation."""
+        """The cofactors of pairs of unknowns that meet in some observation, or share a unit."""
         moved = self.motions[first] * self.pull[second] + self.pull[first] * self.motions[second]
         return self.normal.cofactors(first, second) - moved.sum(axis=1)
 
-    def _block(self, positions: Ints) -> Floats:
+    def columns(self, positions: Ints) -> Floats:
+        """Whole columns of the cofactors, but for `motions`, which change no observation."""
+        gauge = self.motions * self.datum[:, None]
+        units = -(gauge @ self.motions[positions].T) * (
+            self.parts[:, None] == self.parts[positions]
+        )
+        units[positions, np.arange(len(positions))] += 1.0
+        return self.normal.times(units)
+
+    def block(self, positions: Ints) -> Floats:
         size, count = len(self.parts), len(positions)
         block, step = np.empty((count, count)), max(1, _AT_ONCE // size)
         for start in range(0, count, step):
@@ -55,11 +62,25 @@ class NetworkCofactors:
         return (block + block.T) / 2 * (live & live[:, None])
 
     def matrix(self) -> Floats:
-        return self._block(np.arange(len(self.parts)))
+        return self.block(np.arange(len(self.parts)))
 
     def root(self, positions: Ints) -> Floats:
         errors = self.errors[positions]
         safe = np.where(errors > 0, errors, 1.0)
         # Scaled to correlations, so that an eigenvalue of rounding size can be told, and dropped.
-        sizes, axes = np.linalg.eigh(self._block(positions) / safe / safe[:, None])
+        sizes, axes = np.linalg.eigh(self.block(positions) / safe / safe[:, None])
         return errors[:, None] * axes * np.sqrt(np.where(sizes > 1e-15 * len(sizes), sizes, 0.0))
+
+
+class Reported:
+    """The cofactors of the unknowns that a result lists, each in its reported unit."""
+
+    def __init__(self, inner: NetworkCofactors, positions: Ints, factors: Floats) -> None:
+        self.inner, self.positions, self.factors = inner, positions, factors
+        self.errors = inner.errors[positions] * factors
+
+    def matrix(self) -> Floats:
+        return self.inner.block(self.positions) * self.factors * self.factors[:, None]
+
+    def root(self, positions: Ints) -> Floats:
+        return self.inner.root(self.positions[positions]) * self.factors[positions, None]

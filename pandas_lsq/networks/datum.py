@@ -1,13 +1,15 @@
 """The datum of a network: what the observations leave open, and what settles it.
 
-Places are arrays of points × axes: (height), (east, north) or (east, north, height). Those of a
-plane may also be given as north + i·east. Each connected part of the net may be open to a shift
-along every axis, to a turn about the vertical, and to a change of scale.
+Places are arrays of points × axes: (height), or (east, north, height). Their coordinates, counted
+along the rows, fall into parts that no observation links. A part may be open to any mixture of
+seven motions. The kinds of its observations stop some outright, and each coordinate that is fixed
+or observed stops one mixture more.
 """
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -16,208 +18,279 @@ from pandas_lsq.errors import warn
 from pandas_lsq.intake.messages import listing
 from pandas_lsq.networks.cofactors import NetworkCofactors
 from pandas_lsq.numerics.arrays import Bools, Floats, Ints
+from pandas_lsq.numerics.solvers.blocks import components
 from pandas_lsq.numerics.solvers.sparse import Normal
+
+TURN, SCALE, TILTS = 3, 4, slice(5, 7)  # the first three motions are shifts
+
+
+def _none(*shape: int) -> Ints:
+    return np.empty(shape, np.intp)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Bonds:
+    """What the observations do to the coordinates. Masks are points × axes."""
+
+    live: Bools  # those that are observed at all
+    links: Ints  # 2 × pairs of coordinates that meet in a row
+    control: Bools | bool = False  # those that are observed directly
+    # For the turn, the scale and the tilts: coordinates whose part cannot make that motion.
+    stops: tuple[Ints, Ints, Ints] = (_none(0), _none(0), _none(0))
+    level: Ints = field(default_factory=lambda: _none(2, 0))  # lines of points that cannot tilt
+    ties: Ints = field(default_factory=lambda: _none(2, 0))  # coordinates with correlated errors
+    bearings: Ints = field(default_factory=lambda: _none(0))  # the station of each angular unknown
+    per_radian: float = 1.0
 
 
 @dataclass(frozen=True, kw_only=True)
 class Datum:
-    """`shifts`, `turns` and `stretches` tell, for each part, whether it is free to do so."""
+    """The unknowns are the coordinates, and then the `bearings`."""
 
-    axes: int
-    parts: Ints  # of each point
+    bonds: Bonds
+    parts: Ints  # points × axes. Part 0 has the coordinates that nothing observes
     fixed: Bools
-    free: Bools  # the points that are to move least, in the parts with some freedom
-    degree: Ints  # how many lines reach each point
-    shifts: Bools
-    turns: Bools
-    stretches: Bools
+    free: Bools  # the coordinates that are to move least, in the parts with some freedom
+    stopped: Bools  # parts × motions
+    defects: Ints  # of each part
 
     @classmethod
-    def of(
-        cls,
-        lines: Ints,
-        *,
-        axes: int,
-        fixed: Bools,
-        chosen: Bools,
-        orienting: Bools | None = None,
-        scaling: Bools | None = None,
-    ) -> Datum:
-        """`lines` are 2 × lines of points, and `chosen` the points that `free=` names.
-
-        A part cannot turn if it has an `orienting` line, nor stretch if it has a `scaling` one.
-        Leave either out if every line is so, as differences of coordinates are.
-        """
-        parts = _connected_parts(len(fixed), lines)
-        pins = np.bincount(parts, fixed)
-        slack = (pins < 2) & (np.bincount(parts, ~fixed) > 0)  # two fixed points stop every motion
-
-        def open_without(binding: Bools | None) -> Bools:
-            if binding is None:
-                return np.zeros_like(slack)
-            return slack & (np.bincount(parts[lines[0]], binding, len(pins)) == 0)
-
-        shifts, turns, stretches = pins == 0, open_without(orienting), open_without(scaling)
-        return cls(
-            axes=axes,
-            parts=parts,
-            fixed=fixed,
-            free=chosen & ~fixed & (shifts | turns | stretches)[parts],
-            degree=np.bincount(lines.ravel(), minlength=len(fixed)),
-            shifts=shifts,
-            turns=turns,
-            stretches=stretches,
+    def of(cls, bonds: Bonds, *, fixed: Bools, chosen: Bools) -> Datum:
+        """`chosen` are the coordinates that `free=` names."""
+        live = bonds.live
+        found = components(live.size, bonds.links).reshape(live.shape)
+        parts = np.cumsum(np.bincount(found[live], minlength=live.size) > 0)[found] * live
+        stopped = _stopped(parts, bonds, fixed)
+        datum = cls(
+            bonds=bonds, parts=parts, fixed=fixed, free=chosen, stopped=stopped, defects=_none(0)
         )
+        sizes = np.linalg.eigvalsh(datum._resistance(datum._anywhere))
+        defects = (sizes <= 1e-12 * sizes[:, -1:]).sum(axis=1)
+        return replace(datum, defects=defects, free=chosen & ~fixed & (defects > 0)[parts])
 
     @property
     def defect(self) -> int:
-        return int((self.axes * self.shifts + self.turns + self.stretches).sum())
+        return int(self.defects.sum())
 
     @property
-    def needed(self) -> Ints:
-        """How many free points settle each part: one for its place, one for its turn and scale."""
-        return 1 * self.shifts + (self.turns | self.stretches)
+    def pinned(self) -> Bools:
+        return (self.fixed | self.bonds.control) & self.bonds.live
+
+    @property
+    def _anywhere(self) -> Floats:
+        """Places in no special position. They tell the defect before any coordinate is known."""
+        return np.random.default_rng(0).uniform(-1, 1, self.parts.shape)
+
+    def _total(self, values: np.ndarray) -> Floats:
+        """The sum over each part, of one value for each coordinate."""
+        return np.bincount(self.parts.ravel(), values.ravel(), len(self.stopped))
+
+    def _resistance(self, arms: Floats) -> Floats:
+        """For each part, a matrix whose null space is the mixtures of motions that are open."""
+        points, axes = np.nonzero(self.pinned)
+        rows, parts = _moves(arms[points])[np.arange(len(axes)), axes], self.parts[points, axes]
+        if arms.shape[1] > 1:
+            a, b = self.bonds.level[:, ~self.stopped[self.parts[self.bonds.level[0], 2], 5]]
+            tilts = np.zeros((len(a), rows.shape[1]))
+            tilts[:, TILTS] = (arms[b] - arms[a])[:, :2]
+            rows, parts = np.vstack([rows, tilts]), np.append(parts, self.parts[a, 2])
+        rows = rows * ~self.stopped[parts]
+        matrices = self.stopped[:, None] * np.eye(rows.shape[1])
+        np.add.at(matrices, parts, rows[:, None] * rows[:, :, None])
+        return matrices
+
+    def _mixtures(self, arms: Floats) -> Floats:
+        """Parts × motions × the greatest defect: what is open, and then zeros."""
+        axes = np.linalg.eigh(self._resistance(arms))[1][:, :, : self.defects.max()]
+        return axes * (np.arange(axes.shape[2]) < self.defects[:, None, None])
+
+    @cached_property
+    def open(self) -> Bools:
+        """Parts × motions: those that have a share in some open mixture."""
+        if not self.defect:
+            return np.zeros_like(self.stopped)
+        return np.abs(self._mixtures(self._anywhere)).max(axis=2) > 1e-7
+
+    @cached_property
+    def groups(self) -> Ints:
+        """For each part, a number that it shares with any whose errors may depend on its own."""
+        parts, top = self.parts, self.parts.max(axis=1, keepdims=True)
+        of_points = np.array([np.where(parts > 0, parts, top), top + 0 * parts]).reshape(2, -1)
+        return components(len(self.stopped), np.hstack([of_points, parts.ravel()[self.bonds.ties]]))
+
+    @cached_property
+    def _part_of_unknown(self) -> Ints:
+        return np.append(self.parts, self.parts[self.bonds.bearings, 0])
+
+    def _of_unknowns(self, of_coordinates: np.ndarray) -> np.ndarray:
+        return np.append(of_coordinates, np.zeros(len(self.bonds.bearings), of_coordinates.dtype))
+
+    def motions(self, places: Floats, convergence: Floats | None = None) -> Floats:
+        """Unknowns × ways: changes that no observation sees. Parts of one group have ways of their
+        own. Where `places` are on a map, `convergence` is the bearing of north there."""
+        if not self.defect:
+            return np.zeros((len(self._part_of_unknown), 0))
+        own = self.parts[:, 0]  # only the parts that have an east can turn, and so need arms
+        count = np.maximum(np.bincount(own), 1)
+        arms = places - np.column_stack([np.bincount(own, x) / count for x in places.T])[own]
+        sizes = np.sqrt(np.bincount(own, np.square(arms).sum(axis=1)) / count)
+        sizes = np.where(sizes > 0, sizes, 1.0)[own]
+        arms = arms / sizes[:, None]
+        mixtures, stations = self._mixtures(arms), self.bonds.bearings
+        moves = _moves(arms)
+        if convergence is not None:
+            east, north = moves[:, 0].copy(), moves[:, 1].copy()
+            sine, cosine = np.sin(convergence)[:, None], np.cos(convergence)[:, None]
+            moves[:, 0], moves[:, 1] = cosine * east - sine * north, sine * east + cosine * north
+        ways = np.einsum("pam,pamw->paw", moves, mixtures[self.parts]) * ~self.fixed[:, :, None]
+        ways = ways.reshape(self.parts.size, -1)
+        if len(stations):
+            turns = mixtures[own[stations], TURN] * (self.bonds.per_radian / sizes[stations, None])
+            ways = np.vstack([ways, turns])
+        return self._side_by_side(ways)
+
+    def _side_by_side(self, ways: Floats) -> Floats:
+        order = np.argsort(self.groups, kind="stable")
+        totals = np.bincount(self.groups, self.defects).astype(np.intp)
+        before = np.empty(len(order), np.intp)  # the ways of earlier parts of the same group
+        before[order] = np.cumsum(self.defects[order]) - self.defects[order]
+        before -= (np.cumsum(totals) - totals)[self.groups]
+        wide = np.zeros((len(ways), totals.max() + ways.shape[1]))
+        columns = before[self._part_of_unknown, None] + np.arange(ways.shape[1])
+        np.put_along_axis(wide, columns, ways, axis=1)
+        return wide[:, : totals.max()]
+
+    def _orthonormal(self, motions: Floats, members: Bools) -> Floats:
+        """Over these coordinates of each group; a way that they cannot tell from others is 0."""
+        groups, members = self.groups[self._part_of_unknown], self._of_unknowns(members)
+        ways, size = motions.T.copy(), self.parts.size
+        for count, way in enumerate(ways):
+            whole = np.bincount(groups[:size], np.square(way[:size]))
+            for earlier in ways[:count]:
+                way -= np.bincount(groups, way * earlier * members)[groups] * earlier
+            squares = np.bincount(groups, way * way * members)
+            way /= np.sqrt(np.where(squares > 1e-20 * whole, squares, np.inf))[groups]
+        return ways.T
 
     def lacking(self, among: Bools | bool = True) -> Bools:
-        """The parts with too few free points `among` these."""
-        return self.total(self.free & among) < self.needed
+        """The parts that the free coordinates `among` these cannot settle."""
+        if not self.defect:
+            return self.defects > 0
+        members = self.free & among
+        ways = self._orthonormal(self.motions(self._anywhere), members)[: members.size]
+        return self._total(np.square(ways).sum(axis=1) * members.ravel()) < self.defects - 0.5
 
     def review(self, names: pd.Index, *, asked: bool) -> None:
         """Warn where `free=` does nothing, or joins parts that have nothing in common."""
-        floating, sizes = self.needed > 0, np.bincount(self.parts)
-        if asked and not floating.any():
+        if asked and not self.defect:
             warn(
                 "free= has no effect, as the fixed points settle the datum; unfix them to float it"
             )
-        if floating.any() and (sizes > 1).sum() > 1:
-            smallest = np.where(floating, sizes, len(self.parts) + 1).argmin()
-            warn(
-                f"no observation links {listing(names[self.parts == smallest])} with the other "
-                "points; each free part has a datum of its own, so differences between parts mean "
-                "nothing"
-            )
+        for parts in self.parts.T if self.defect else ():
+            sizes = np.bincount(parts, parts > 0, len(self.defects))
+            floating = (self.defects > 0) & (sizes > 0)
+            if floating.any() and (sizes > 1).sum() > 1:
+                smallest = np.where(floating, sizes, np.inf).argmin()
+                warn(
+                    f"no observation links {listing(names[parts == smallest])} with the other "
+                    "points; each free part has a datum of its own, so differences between parts "
+                    "mean nothing"
+                )
+                return
 
-    def total(self, values: np.ndarray) -> np.ndarray:
-        """The sum over each part, of one value for each point."""
-        return np.bincount(self.parts, values)
+    def anchors(self, motions: Floats, merit: np.ndarray) -> Bools:
+        """The unknowns to hold in solving: those that are not, and the fewest that stop all motion.
 
-    def centre(self, places: Floats, members: Bools) -> Floats:
-        """What each point's part turns about: its fixed point, or else the mean of `members`."""
-        about = np.where(self.shifts[self.parts], members, self.fixed)
-        sums = np.column_stack([self.total(np.where(about, axis, 0)) for axis in places.T])
-        return (sums / np.maximum(self.total(about), 1)[:, None]).take(self.parts, axis=0)
-
-    def anchors(self, places: np.ndarray, merit: np.ndarray | None = None) -> Bools:
-        """Points × axes to hold in solving: the fixed, and the fewest more that stop all motion.
-
-        Any would do, but the equations are best conditioned with points of high `merit`, which by
-        default is their degree.
+        Any would do, but the equations are best conditioned with points of high `merit`.
         """
-        held = self.fixed[:, None].repeat(self.axes, axis=1)
+        held = self._of_unknowns(self.fixed | ~self.bonds.live)
         if not self.defect:
             return held
-        merit = self.free * (self.degree if merit is None else merit)
-        first = self._best(np.where(self.fixed, np.inf, merit))
-        held[first[self.shifts]] = True
-        if (self.turns | self.stretches).any():
-            # Of a second point, far from the first, hold the axis along which each motion is most.
-            places = coordinates(places)
-            arms = np.abs(places - places[first][self.parts])
-            second = self._best(np.hypot(arms[:, 0], arms[:, 1]) * merit**2)
-            along = arms[second, :2].argmax(axis=1)
-            held[second[self.turns], 1 - along[self.turns]] = True
-            held[second[self.stretches], along[self.stretches]] = True
+        ways, groups = motions[: self.parts.size].copy(), self.groups[self.parts.ravel()]
+        merit = (self.free * np.square(merit / merit.max())[:, None]).ravel() + 1e-300
+        starts = np.cumsum(np.bincount(groups)) - 1
+        left = np.bincount(self.groups, self.defects)[: len(starts)]
+        for count in range(ways.shape[1]):  # Gram and Schmidt, with a pivot in each group
+            lengths = np.sqrt(np.square(ways).sum(axis=1))
+            best = np.lexsort((lengths * (lengths > 1e-9) * merit, groups))[starts]
+            held[best[count < left]] = True
+            axes = (ways[best] / np.maximum(lengths[best], 1e-300)[:, None])[groups]
+            ways -= axes * (ways * axes).sum(axis=1, keepdims=True)
         return held
 
-    def _best(self, merit: np.ndarray) -> Ints:
-        """The point of greatest merit in each part."""
-        order = np.lexsort((-merit, self.parts))
-        return order[np.flatnonzero(np.diff(self.parts[order], prepend=-1))]
+    def nearest(self, motions: Floats, gap: Floats) -> Floats:
+        """The mixture of `motions` that best closes the `gap` of the free coordinates."""
+        members, groups = self.free & ~np.isnan(gap), self.groups[self._part_of_unknown]
+        wanted = self._of_unknowns(np.where(members, gap, 0.0))
+        change = np.zeros(len(wanted))
+        for way in self._orthonormal(motions, members).T:
+            change += np.bincount(groups, way * wanted)[groups] * way
+        return change
 
-    def settle(self, places: np.ndarray, given: np.ndarray) -> tuple[np.ndarray, Floats]:
-        """Move each free part as near as can be to the `given` places (Helmert's transformation).
+    def turn(self, places: Floats, gap: Floats) -> Floats:
+        """The change of the unknowns that turns each free part to face its given places (Helmert).
 
-        Returns the places in the form in which they came, and the clockwise turn at each point.
+        `nearest` follows the tangent, which will not do for a turn of more than a few degrees.
         """
-        if not self.defect:
-            return places, np.zeros(len(places))
-        moved, turn = self._settled(coordinates(places), coordinates(given))
-        return moved[:, 1] + 1j * moved[:, 0] if np.iscomplexobj(places) else moved, turn
+        own, members = self.parts[:, 0], (self.free & ~np.isnan(gap))[:, :2]
+        pins, pinned = self.pinned[:, :2].all(axis=1), self.pinned[:, :2].any(axis=1)
 
-    def _settled(self, places: Floats, given: Floats) -> tuple[Floats, Floats]:
-        members = self.free & ~np.isnan(given[:, 0])
-        shift = self.centre(given - places, members)
-        if not (self.turns | self.stretches).any():
-            return places + shift, np.zeros(len(places))
-        arms = places - self.centre(places, members)
-        own = arms * members[:, None]
-        wanted = np.where(members[:, None], given - self.centre(given, members), 0)
+        def total(values: np.ndarray) -> np.ndarray:
+            return np.bincount(own, values, len(self.defects))[own]
 
-        def dot(a: Floats, b: Floats) -> Floats:
-            return self.total(np.einsum("ij,ij->i", a, b))
+        def mean(z: np.ndarray) -> np.ndarray:
+            about = np.where(total(pinned) > 0, pins, members.any(axis=1))
+            return (total(z.real * about) + 1j * total(z.imag * about)) / np.maximum(
+                total(about), 1
+            )
 
-        along, across = dot(wanted[:, :2], own[:, :2]), dot(wanted, _sideways(own))
-        tied = np.hypot(along, across) > 0  # else the given places tell neither turn nor scale
-        turn = np.where(self.turns & tied, np.arctan2(across, along), 0.0)[self.parts]
-        turned = arms + np.sin(turn)[:, None] * _sideways(arms)
-        turned[:, :2] += (np.cos(turn) - 1)[:, None] * arms[:, :2]
-        size = np.ones(len(tied))
-        np.divide(dot(wanted, turned), dot(own, own), out=size, where=self.stretches & tied)
-        # Added as a change, so that a part which is not free keeps its places to the last digit.
-        return places + shift + (size[self.parts, None] * turned - arms), turn
+        z, wanted = (as_complex(p) for p in (places, np.where(members, gap[:, :2], 0.0)))
+        arms = z - mean(z)
+        match = (arms + wanted - mean(wanted)) * arms.conj() * members.any(axis=1)
+        able = self.open[own, TURN] & (total(pinned) == total(pins)) & (total(pins) < 2)
+        angles = np.arctan2(total(match.imag), total(match.real)) * able
+        moves = arms * np.expm1(1j * angles) * ~pins
+        change = np.column_stack([moves.imag, moves.real, np.zeros(len(z))])
+        return np.append(change, angles[self.bonds.bearings] * self.bonds.per_radian)
 
-    def cofactors(
-        self,
-        normal: Normal,
-        places: np.ndarray,
-        *,
-        set_stations: Ints | None = None,
-        per_radian: float = 1.0,
-    ) -> NetworkCofactors:
-        """Carry the cofactors of equations that were solved with the `anchors` held to this datum.
-
-        The unknowns are each point's axes in turn, and then the orientation of a set of directions
-        at each of `set_stations`, in a unit of which there are `per_radian`.
-        """
-        stations = np.empty(0, np.intp) if set_stations is None else set_stations
-        parts = np.append(self.parts.repeat(self.axes), self.parts[stations])
-        ways = self._ways(coordinates(places))
-        motions = np.empty((len(parts), len(ways)))
-        for column, (able, move, turn) in zip(motions.T, ways, strict=True):
-            column[:] = np.append(move, np.full(len(stations), turn * per_radian)) * able[parts]
-        in_datum = np.append(self.free.repeat(self.axes), np.zeros(len(stations), dtype=bool))
-        return NetworkCofactors(normal=normal, parts=parts, motions=motions, datum=in_datum)
-
-    def _ways(self, places: Floats) -> list[tuple[Bools, np.ndarray, float]]:
-        """For each motion that no observation sees: its parts, each point's move, and its turn.
-
-        About the centre of the free points they are orthogonal there, as `NetworkCofactors` needs.
-        """
-        ways: list[tuple[Bools, np.ndarray, float]] = []
-        if self.shifts.any():
-            ways += [(self.shifts, np.tile(unit, len(places)), 0.0) for unit in np.eye(self.axes)]
-        if (self.turns | self.stretches).any():
-            arms = places - self.centre(places, self.free)
-            ways += [(self.turns, _sideways(arms), 1.0), (self.stretches, arms, 0.0)]
-        return [way for way in ways if way[0].any()]
+    def cofactors(self, normal: Normal, motions: Floats) -> NetworkCofactors:
+        """Carry to this datum the cofactors of equations solved with the `anchors` held."""
+        return NetworkCofactors(
+            normal=normal,
+            parts=self.groups[self._part_of_unknown] if self.defect else 0 * self._part_of_unknown,
+            motions=self._orthonormal(motions, self.free) if self.defect else motions,
+            datum=self._of_unknowns(self.free),
+        )
 
 
-def coordinates(places: np.ndarray) -> Floats:
-    """As points × axes."""
-    return np.column_stack([places.imag, places.real]) if np.iscomplexobj(places) else places
+def as_complex(places: Floats) -> np.ndarray:
+    """north + i·east, whose argument is an azimuth."""
+    return places[:, 1] + 1j * places[:, 0]
 
 
-def _sideways(arms: Floats) -> Floats:
-    """How the end of each arm moves as it turns clockwise about the vertical, per radian."""
-    moves = np.zeros(arms.shape)
-    moves[:, 0], moves[:, 1] = arms[:, 1], -arms[:, 0]
+def _moves(arms: Floats) -> Floats:
+    """Points × axes × motions. The turn is clockwise; a tilt raises the east, or the north."""
+    if arms.shape[1] == 1:
+        return np.ones((len(arms), 1, 1))
+    east, north, height = arms.T
+    moves = np.zeros((len(arms), 3, 7))
+    moves[:, :, :3], moves[:, :, SCALE] = np.eye(3), arms
+    moves[:, 0, TURN], moves[:, 1, TURN] = north, -east
+    moves[:, 2, TILTS], moves[:, 0, 5], moves[:, 1, 6] = arms[:, :2], -height, -height
     return moves
 
 
-def _connected_parts(size: int, lines: Ints) -> Ints:
-    """For each point, the number of the part that these lines join it to."""
-    from scipy.sparse import csr_matrix
-    from scipy.sparse.csgraph import connected_components
-
-    graph = csr_matrix((np.ones(lines.shape[1]), tuple(lines)), shape=(size, size))
-    return connected_components(graph, directed=False)[1].astype(np.intp)
+def _stopped(parts: Ints, bonds: Bonds, fixed: Bools) -> Bools:
+    count, axes = parts.max() + 1, parts.shape[1]
+    sizes = np.column_stack([np.bincount(axis, minlength=count) for axis in parts.T])
+    stopped = np.ones((count, 7 if axes > 1 else 1), dtype=bool)
+    stopped[:, :axes] = sizes == 0
+    if axes > 1:
+        stopped[:, TURN] = stopped[:, SCALE] = (sizes[:, :2] == 0).any(axis=1)
+        stopped[:, TILTS] = (sizes == 0).any(axis=1, keepdims=True)
+        for motion, coordinates in zip((TURN, SCALE, TILTS), bonds.stops, strict=True):
+            stopped[np.bincount(parts.ravel()[coordinates], minlength=count) > 0, motion] = True
+        # Two points cannot spin about their own line, so the tilts make any turn of theirs.
+        stopped[:, TURN] |= ~stopped[:, 5] & (sizes[:, 0] == 2)
+    stopped[np.bincount(parts[bonds.live & ~fixed], minlength=count) == 0] = True
+    return stopped

@@ -9,19 +9,23 @@ from typing import TYPE_CHECKING, Any, Literal
 import numpy as np
 import pandas as pd
 
+from pandas_lsq.display import blunder_text, fit_text
+from pandas_lsq.display.summary import Summary
 from pandas_lsq.equations.estimate import Estimate
-from pandas_lsq.equations.model import Observed
+from pandas_lsq.equations.model import Model, Observed
 from pandas_lsq.equations.result import Fit
-from pandas_lsq.errors import LsqError
+from pandas_lsq.errors import LsqError, warn
 from pandas_lsq.intake.columns import Column, find, label_of
 from pandas_lsq.intake.messages import listing, number, plural, refuse_rows, show
 from pandas_lsq.intake.robust import read_robust
 from pandas_lsq.intake.rows import Missing, out_of_range, read_rows
 from pandas_lsq.intake.scale import ErrorRule, Scale, is_apriori
 from pandas_lsq.intake.stated import Sigma
-from pandas_lsq.networks import model
-from pandas_lsq.networks.datum import Datum
-from pandas_lsq.networks.points import Register, gather, read_free, refuse_absent
+from pandas_lsq.networks import model, spelling
+from pandas_lsq.networks.blunders import plain_model, suspects
+from pandas_lsq.networks.datum import Bonds, Datum
+from pandas_lsq.networks.entangled import read_entangled
+from pandas_lsq.networks.names import Register, gather, read_free, refuse_absent, review_dittos
 from pandas_lsq.networks.robust import RobustNet, Solved
 from pandas_lsq.numerics.arrays import Floats, Ints, norm
 from pandas_lsq.numerics.solvers.sparse import Equations, Normal
@@ -32,11 +36,27 @@ if TYPE_CHECKING:
     from pandas_lsq.crosscheck.regression import Regression
 
 
-def _read_datum(names: pd.Index, ends: Ints, fixed: Any, free: Any) -> tuple[Datum, Floats]:
-    """The datum, and the value that each point is fixed at or starts from."""
-    register = Register(names, "the net of usable rows")
+def _observed_benchmarks(register: Register, fixed: Any) -> tuple[Any, list[Any]]:
+    """Those of `fixed` that some row names, and the names of the others."""
     if not (fixed is None or isinstance(fixed, Mapping | pd.Series)):
         raise LsqError("fixed must map points to their values, as in fixed={'A': 0.0}")
+    labels = [] if fixed is None else list(fixed.keys())
+    seen = register.find(labels) >= 0
+    if seen.all() or not seen.any():  # with none at all, it is the names that are wrong
+        return fixed, []
+    idle = [label for label, own in zip(labels, seen, strict=True) if not own]
+    if pairs := spelling.look_alikes(((name, True) for name in idle), register.names.tolist()):
+        warn(f"fixed= has points that no row names; is this a slip: {spelling.questions(pairs)}?")
+    if isinstance(fixed, pd.Series):
+        return fixed[seen], idle
+    return {label: fixed[label] for label, own in zip(labels, seen, strict=True) if own}, idle
+
+
+def _read_datum(
+    register: Register, links: Ints, ties: Ints, fixed: Any, free: Any
+) -> tuple[Datum, Floats]:
+    """The datum, and the value that each point is fixed at or starts from."""
+    names = register.names
     start = np.zeros(len(names))
     # A Series of floats maps points to values, unless it is a column of their names.
     valued = isinstance(free, Mapping) or (
@@ -51,8 +71,9 @@ def _read_datum(names: pd.Index, ends: Ints, fixed: Any, free: Any) -> tuple[Dat
                 raise LsqError(f"{role}= names a point twice; keep one value for each")
             start[places] = [number(f"the {role} value of {show(k)}", v) for k, v in given.items()]
             held[places] = role == "fixed"
-    datum = Datum.of(ends, axes=1, fixed=held, chosen=chosen)
-    if (adrift := datum.lacking()[datum.parts]).any():
+    bonds = Bonds(live=np.ones((len(names), 1), dtype=bool), links=links, ties=ties)
+    datum = Datum.of(bonds, fixed=held[:, None], chosen=chosen[:, None])
+    if (adrift := datum.lacking()[datum.parts[:, 0]]).any():
         link = "" if adrift.all() else ", which no observation links with the others"
         raise LsqError(
             f"differences alone cannot place {listing(names[adrift])}{link}; hold a point of "
@@ -73,22 +94,53 @@ class _Levelling(model.NetworkModel):
         from pandas_lsq.crosscheck.regression import Regression
 
         table, datum, ends = self.rows.table, self.datum, self.normal.equations.columns
-        points = np.arange(len(datum.parts))
+        parts, free, fixed = datum.parts[:, 0], datum.free[:, 0], datum.fixed[:, 0]
+        points, correlations = np.arange(len(parts)), self.normal.equations.correlations
         refuse_large(max(len(table), len(points)) * len(points) * 10)  # its SVD is slow
         design = 1.0 * (ends[:, 1:] == points) - (ends[:, :1] == points)
-        sums = (np.unique(datum.parts[datum.free])[:, None] == datum.parts) & datum.free
-        rows = 1.0 * np.vstack([points[datum.fixed, None] == points, sums])
+        sums = (np.unique(parts[free])[:, None] == parts) & free
+        rows = 1.0 * np.vstack([points[fixed, None] == points, sums])
         constraints = np.column_stack([rows, rows @ self.start])
+        weights = table.given()
+        if correlations is not None:
+            refuse_large(len(table) ** 2 * 10)
+            weights = correlations.matrix.toarray() * weights * weights[:, None]
         return Regression(
             design=design,
             observed=table.columns[0],
-            kind=table.kind,
-            weights=table.given(),
+            kind=table.kind if correlations is None else "cov",
+            weights=weights,
             constraints=constraints,
         )
 
 
 class _Differences(Fit):
+    def __init__(self, estimate: Estimate, rows: Model, idle: list[Any]) -> None:
+        super().__init__(estimate, rows)
+        self._idle = idle
+
+    def summary(self) -> Summary:
+        """The points, the verdict on any stated errors, and the row most likely to be wrong."""
+        report = fit_text.fit(self, self._model.title)
+        if self._idle:
+            report.facts["not observed"] = listing(self._idle)
+        if (found := suspects(self)) is not None:
+            observed, rows = self._observed, found.rows
+            ends = plain_model(self).normal.equations.columns[rows]
+            lines = pd.DataFrame(
+                {
+                    "kind": "difference",
+                    "station": self.params.index[ends[:, 0]],
+                    "target": self.params.index[ends[:, 1]],
+                    "backsight": None,
+                    "blunder": found.blunders,
+                    "unit": "",
+                },
+                observed.index[observed.used][rows],
+            )
+            blunder_text.name_suspects(report, lines, found.standardized, found.rest)
+        return report.render()
+
     def plot(self, ax: Axes | None = None, *, x: Any = None, hue: Any = None) -> Axes:
         """Draw each point's value with its standard error, magnified if it would not show."""
         from pandas_lsq.display import direct_plots
@@ -105,6 +157,7 @@ def differences(
     target: Column = "target",
     weight: Column | None = None,
     sigma: Sigma | None = None,
+    cov: pd.DataFrame | None = None,
     fixed: Mapping[Any, float] | None = None,
     free: bool | Sequence[Hashable] | Mapping[Any, float] = False,
     scale: Scale | None = None,
@@ -121,12 +174,14 @@ def differences(
     ----------
     frame, value, weight, sigma, scale, missing
         As in `fit`. For levelling, the weight is usually 1/length.
+    cov : DataFrame, optional
+        As in `network`; it needs `sigma`.
     robust : "huber", optional
         As in `fit`. A blunder is kept from spreading only where several other rows check it.
     station, target : label
         The columns that name the two points.
     fixed : mapping, optional
-        Points whose values are known exactly.
+        Points whose values are known exactly. Any that no row names are passed over.
     free : bool, list or mapping
         In each part with no fixed point, take the solution that moves these points least (True:
         all of them). They start from 0, or from the values in a mapping.
@@ -144,13 +199,18 @@ def differences(
     {'A': 0.0, 'B': 0.99, 'C': 2.98}
     """
     apriori = is_apriori(scale, sigma is not None)
-    rule = read_robust(robust, ErrorRule.read(scale, None, stated=sigma is not None), ("huber",))
+    errors = ErrorRule.read(scale, None, stated=sigma is not None)
+    rule = read_robust(robust, errors, ("huber",), cov=cov)
+    if cov is not None and sigma is None:
+        raise LsqError("cov= has the covariances of pairs of rows; give their own errors as sigma=")
     rows = read_rows(frame, [("value", value)], weight=weight, sigma=sigma, missing=missing)
     found = [find(frame, station, "station"), find(frame, target, "target")]
     names, ends = gather([series for series, _ in found])
+    used = rows.usable()
     for (_, what), codes in zip(found, ends, strict=True):
         refuse_absent(what, frame.index, codes < 0, missing)
-    used = rows.usable() & (ends >= 0).all(axis=0)
+        review_dittos(what, frame.index, used & (codes < 0))
+        used = used & (codes >= 0)
     if not used.any():
         raise LsqError(f"no row has a station, a target and all of {', '.join(rows.names)}")
     same = used & (ends[0] == ends[1])
@@ -158,20 +218,30 @@ def differences(
     table, ends = rows.table.take(used), ends[:, used]
     seen = np.bincount(ends.ravel(), minlength=len(names)) > 0  # the others went with their rows
     names, ends = names[seen], (np.cumsum(seen) - 1)[ends]
-    datum, start = _read_datum(names, ends, fixed, free)
+    register, entangled = (
+        Register(names, "the net of usable rows"),
+        read_entangled(cov, frame.index, used),
+    )
+    fixed, idle = _observed_benchmarks(register, fixed)
+    ties = ends[:, :0] if entangled is None else ends[0][entangled.pairs]
+    datum, start = _read_datum(register, ends, ties, fixed, free)
 
     root_weights = table.root_weights()
     if not 1e-140 < root_weights.min() <= root_weights.max() < 1e140:  # they will be squared
         raise out_of_range(rows.names[-1])
     merit = np.bincount(ends.ravel(), np.tile(root_weights, 2))
-    held = datum.anchors(start[:, None], merit).ravel()
+    motions = datum.motions(start[:, None])
+    held = datum.anchors(motions, merit)
+    correlations = None if entangled is None else entangled.correlations(table.given())
 
     def adjust(observed: Floats, root_weights: Floats) -> Solved:
         slopes, units = root_weights[:, None] * [-1.0, 1.0], np.arange(len(names))
-        equations = Equations(columns=ends.T.copy(), slopes=slopes, held=held, units=units)
+        equations = Equations(
+            columns=ends.T.copy(), slopes=slopes, held=held, units=units, correlations=correlations
+        )
         normal = model.factorise(equations, names)
-        values, residuals = _solve(normal, observed, root_weights, start * datum.fixed)
-        unknowns = datum.settle(values[:, None], start[:, None])[0].ravel()
+        values, residuals = _solve(normal, observed, root_weights, start * datum.fixed[:, 0])
+        unknowns = values + datum.nearest(motions, (start - values)[:, None])
         return Solved(unknowns=unknowns, residuals=residuals, normal=normal)
 
     solved, dof = adjust(table.columns[0], root_weights), len(table) - int((~held).sum())
@@ -181,13 +251,14 @@ def differences(
         size = float(np.abs(start).max())
         net = RobustNet.of(adjust, table, solved.residuals, names, dof=dof, rule=rule, size=size)
         solved = adjust(net.found.pseudo, net.root_weights)
-    normal, places = solved.normal, solved.unknowns[:, None]
+    normal = solved.normal
     residuals = solved.residuals * (dof > 0)  # with no redundancy they are rounding alone
+    reduced = residuals * root_weights
     estimate = Estimate(
         names=names,
-        values=places.ravel(),
-        cofactors=datum.cofactors(normal, places),
-        scatter=float(norm(residuals * root_weights)),
+        values=solved.unknowns,
+        cofactors=datum.cofactors(normal, motions),
+        scatter=float(norm(reduced if correlations is None else correlations.whiten(reduced))),
         n=len(table),
         dof=dof,
         dropped=int((~used).sum()),
@@ -198,8 +269,8 @@ def differences(
     levelling = _Levelling(rows=observed, normal=normal, datum=datum, start=start)
     levelling.title = f"Differences of {label_of(value)} among {plural(len(names), 'point')}"
     if net is not None:
-        return _Differences(net.estimate(estimate, scale), net.model(levelling))
-    return _Differences(estimate.on_scale(scale), levelling)
+        return _Differences(net.estimate(estimate, scale), net.model(levelling), idle)
+    return _Differences(estimate.on_scale(scale), levelling, idle)
 
 
 def _solve(

@@ -1,155 +1,36 @@
-"""Plane networks of distances, directions, angles and azimuths (Airy Art. 100-107)."""
+"""Networks on a line, in a plane, in space and on the ellipsoid (Airy Art. 100-107)."""
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Sequence
-from contextlib import suppress
-from functools import cached_property
-from typing import TYPE_CHECKING, Any, Literal
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import replace
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
 
-from pandas_lsq.display import network_text
-from pandas_lsq.display.summary import Summary
 from pandas_lsq.equations.estimate import Estimate
-from pandas_lsq.equations.model import Model, Observed
-from pandas_lsq.equations.result import Fit
+from pandas_lsq.equations.model import Observed
 from pandas_lsq.errors import LsqError, holding_warnings, warn
+from pandas_lsq.intake.columns import Column
 from pandas_lsq.intake.messages import in_rows, plural
 from pandas_lsq.intake.robust import read_robust
-from pandas_lsq.intake.rows import Missing, out_of_range
+from pandas_lsq.intake.rows import Missing
 from pandas_lsq.intake.scale import ErrorRule, Scale, is_apriori
-from pandas_lsq.networks import model
-from pandas_lsq.networks.approximate import approximate
-from pandas_lsq.networks.cofactors import NetworkCofactors
-from pandas_lsq.networks.plane import AdjustedNet, Plane
-from pandas_lsq.networks.plane_datum import read_datum, unmirrored
-from pandas_lsq.networks.robust import RobustNet, reweighted_plane
-from pandas_lsq.networks.survey import KINDS, Sightings, read_points, read_sightings
-from pandas_lsq.numerics.arrays import Bools, ratio
-from pandas_lsq.numerics.laws.distributions import PROBABLE
+from pandas_lsq.networks import findings, model, rescaling, search
+from pandas_lsq.networks.cofactors import Reported
+from pandas_lsq.networks.geometry import AdjustedNet, adjust
+from pandas_lsq.networks.reading import FieldBook
+from pandas_lsq.networks.result import Network
+from pandas_lsq.networks.robust import RobustNet, reweighted
+from pandas_lsq.networks.spheroid import Spheroid
+from pandas_lsq.networks.survey import Survey
+from pandas_lsq.numerics.arrays import Floats
 from pandas_lsq.numerics.robust.solution import Rule
 
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-
-_SUSPECT = 10  # stated errors; residuals of this size may mark a false minimum
-
-
-class Network(Fit):
-    """The result of `network`: a `Fit` whose unknowns are `east_A`, `north_A`, ..., and an
-    `orientation_A` (the azimuth of the circle's zero) for each set of directions.
-
-    Attributes
-    ----------
-    points : DataFrame
-        `east, north, se_east, se_north`, and the standard error ellipse: its half axes
-        `ellipse_a` ≥ `ellipse_b`, and the `ellipse_azimuth` of the longer in the unit of the
-        angles. It holds the true place with chance 39%; 2.45 times its size, 95%.
-    defect : int
-        How many shifts, turns and changes of scale were settled by `free`.
-    """
-
-    def __init__(
-        self,
-        estimate: Estimate,
-        rows: Model,
-        plane: Plane,
-        cofactors: NetworkCofactors,
-    ) -> None:
-        super().__init__(estimate, rows)
-        self._plane, self.defect = plane, plane.datum.defect
-        east = 2 * np.arange(len(plane.points.names))
-        errors = cofactors.errors[east], cofactors.errors[east + 1]
-        cross = cofactors.entries(east, east + 1) * (errors[0] * errors[1] > 0)
-        mean, skew = (errors[0] ** 2 + errors[1] ** 2) / 2, (errors[1] ** 2 - errors[0] ** 2) / 2
-        spread = np.hypot(skew, cross)  # the eigenvalues of a point's cofactors are mean ± spread
-        azimuth = np.arctan2(cross, skew) / 2 * plane.per_radian % (plane.sightings.circle / 2)
-        columns = {
-            "east": estimate.values[east],
-            "north": estimate.values[east + 1],
-            "se_east": self._scaled(errors[0]),
-            "se_north": self._scaled(errors[1]),
-            "ellipse_a": self._scaled(np.sqrt(mean + spread)),
-            "ellipse_b": self._scaled(np.sqrt(np.maximum(mean - spread, 0))),
-            "ellipse_azimuth": np.where(mean > 0, azimuth % (plane.sightings.circle / 2), np.nan),
-        }
-        self.points = pd.DataFrame(columns, plane.points.names)
-
-    @cached_property
-    def kinds(self) -> pd.DataFrame:
-        """For each kind of observation: `n`, its share of the `redundancy` and of `rss`, and the
-        `sigma0` that these give. Far from 1, it says that this kind's errors are misstated."""
-        observed, kind = self._observed, self._plane.sightings.kind
-        redundancy = np.bincount(kind, self._model.reliability(observed)[0], len(KINDS))
-        rss = np.bincount(kind, (observed.residuals / observed.table.given()) ** 2, len(KINDS))
-        columns = {
-            "n": np.bincount(kind, minlength=len(KINDS)),
-            "redundancy": redundancy,
-            "rss": rss,
-            "sigma0": np.sqrt(ratio(rss, redundancy * (redundancy > 1e-6))),
-        }
-        if self._estimate.robust:  # from the median residual, or the blunders would decide it
-            sizes = pd.Series(np.abs(self._model.reliability(observed)[1])).groupby(kind).median()
-            columns["sigma0"] = sizes.reindex(range(len(KINDS))).to_numpy() / PROBABLE
-        return pd.DataFrame(columns, pd.Index(KINDS, name="kind"))[columns["n"] > 0]
-
-    def summary(self) -> Summary:
-        """The points with their errors, and the verdict on the stated errors."""
-        rows, fixed = self._plane.sightings, self._plane.points.fixed
-        sigmas = rows.table.given()
-        least = {kind: sigmas[rows.kind == KINDS.index(kind)].min() for kind in self.kinds.index}
-        return network_text.network(self, self._model.title, fixed, rows.circle, least)
-
-    def crosscheck(self) -> pd.DataFrame:
-        """The unknowns, their errors, `sigma0` and `dof` beside statsmodels' `WLS` or `RLM`.
-
-        It solves observation equations that are formed afresh at our result.
-        """
-        from pandas_lsq.crosscheck.network import Net
-        from pandas_lsq.crosscheck.regression import beside
-
-        rows, points = self._plane.sightings, self._plane.points
-        net = Net(
-            kinds=np.array(KINDS)[rows.kind],
-            station=rows.station,
-            target=rows.target,
-            backsight=rows.backsight,
-            sets=rows.sets,
-            values=rows.table.columns[0],
-            sigmas=rows.table.given(),
-            circle=rows.circle,
-            given=np.column_stack([points.places.imag, points.places.real]),
-            fixed=points.fixed,
-            free=self._plane.datum.free,
-            defect=self.defect,
-        )
-        theirs = net.solve(self.params.to_numpy(), self._estimate.apriori, self._claim())
-        return beside(self.params, self.se, self.sigma0, self.dof, theirs)
-
-    def plot(self, ax: Axes | None = None, *, x: Any = None, hue: Any = None) -> Axes:
-        """Draw the points, the lines and the error ellipses. Discordant lines are marked,
-        and so are those with an observation of low robust weight."""
-        from pandas_lsq.display import canvas, network_plots
-
-        self._refuse_columns("a map", x, hue)
-        rows = self._plane.sightings
-        lines = np.sort(rows.lines.T, axis=1)
-        verdicts = self.diagnostics()[rows.used]
-        doubtful = np.tile(verdicts["discordant"], 2)
-        sizes = np.tile(verdicts["standardized"].abs().fillna(0), 2)
-        marked = lines[doubtful], lines[doubtful & (sizes >= sizes.max() * (1 - 1e-9))]
-        points = self.points.assign(
-            ellipse_azimuth=self.points["ellipse_azimuth"] * 360 / rows.circle
-        )
-        fixed = self._plane.points.fixed
-        light = None
-        if "robust_weight" in verdicts:
-            light = np.unique(
-                lines[np.tile(verdicts["robust_weight"] < canvas.LOW_WEIGHT, 2)], axis=0
-            )
-        return network_plots.network(points, fixed, np.unique(lines, axis=0), *marked, light, ax)
+_PACKED = (
+    "every angle could be packed as DDD.MMSS; if so, use pandas_lsq.angles.parse(..., packed=True)"
+)
 
 
 def network(
@@ -157,29 +38,54 @@ def network(
     points: pd.DataFrame,
     *,
     angle_unit: Literal["deg", "gon", "rad"] = "deg",
-    free: bool | Sequence[Hashable] = False,
+    free: bool | Sequence[Hashable] | Mapping[Any, str] = False,
+    cov: pd.DataFrame | None = None,
+    ellipsoid: str | tuple[float, float] | None = None,
+    refraction: float | None = None,
+    instrument: Mapping[str, float] | None = None,
     scale: Scale | None = None,
+    rescale: Column | list[Column] | None = None,
     robust: Literal["huber"] | None = None,
     missing: Missing = "drop",
 ) -> Network:
-    """Adjust a plane network, and give every point's error ellipse.
+    """Adjust a survey, and give every point's errors.
 
     Parameters
     ----------
     frame : DataFrame
-        One observation a row: `kind` ("distance", "direction", "angle" or "azimuth"), `station`,
-        `target`, `value`, and `sigma` in the unit of the value. Azimuths run clockwise from
-        north. An angle runs clockwise from its `backsight` to its target. Directions of one
-        station share a zero, unless a column `set` parts them.
+        One number a row: `kind`, `station`, `target`, `value`, and `sigma` in the unit of the
+        value. The kinds present decide which coordinates are unknown. They are, in plan,
+        "distance", "direction", "angle" and "azimuth"; in space, "slope", "zenith" and "rise";
+        components of vectors, "d_east", "d_north" and geocentric "dx", "dy", "dz"; and observed
+        coordinates, with no target, "east", "north", "height" and geocentric "x", "y", "z".
+        Azimuths run clockwise from north. An angle runs clockwise from its `backsight` to its
+        target. Directions of one station share a zero, unless a column `set` parts them. Slopes,
+        zenith angles, rises and vectors run from `instrument_height` to `target_height` above the
+        marks, where these are given.
     points : DataFrame
-        Indexed by name, with `east`, `north` and `fixed`. The coordinates of other points are
-        approximate, or missing and then found from the observations.
+        Indexed by name, with `east`, `north`, `height` and `fixed`, which is True for all that
+        the point has, or letters of "enh". Other coordinates are approximate, or missing and then
+        found from the observations. Points that are not listed are taken as new.
     angle_unit : {"deg", "gon", "rad"}
-    free : bool or list of points
-        Where the fixed points leave the net free to shift, turn or change scale, take the
-        solution that moves these points least (True: all of them).
+    free : bool, list of points, or mapping of points to letters of "enh"
+        Where the fixed points leave the net free to shift, turn, tilt or change scale, take the
+        solution that moves these coordinates least (True: all of them).
+    cov : DataFrame, optional
+        `first, second, covariance`: the labels of two rows, and the covariance of their errors.
+    ellipsoid : str or (a, 1/f), optional
+        As "GRS80". Points then have `latitude, longitude` in degrees and `height` above the
+        ellipsoid, or geocentric `x, y, z`; and for rises, perhaps the height of the `geoid`.
+        Names and distances need the extra `geo`.
+    refraction : float, optional
+        The coefficient by which zenith angles are bent, as 0.13. In a flat net it also brings in
+        the Earth's curvature, and lengths must be in metres.
+    instrument : mapping, optional
+        Fills each blank `sigma` from `seconds` (of one direction or zenith angle), `distance`,
+        `ppm` and `centring` (of each end of a line), by the root of the sum of squares.
     scale, missing
         As in `fit`. Surveying programs mostly report `scale="aposteriori"`.
+    rescale : key, optional
+        As in `fit`: with "kind", each kind gets the errors that its own scatter bears out.
     robust : "huber", optional
         As in `fit`. A blunder is kept from spreading only where several other rows check it.
 
@@ -195,107 +101,114 @@ def network(
     [50.0, 50.0, 0.0012]
     """
     apriori = is_apriori(scale, stated=True)
-    rule = read_robust(robust, ErrorRule.read(scale, None, stated=True), ("huber",))
-    known = read_points(points)
-    sightings = read_sightings(frame, known, angle_unit, missing)
-    table = sightings.table
-    sizes = np.abs(
-        np.concatenate([table.columns[0], table.given(), 1 / table.given(), known.places])
+    errors, components = ErrorRule.read(scale, None, stated=True), None
+    if rescale is not None and rescale is not False:
+        rescaling.refuse_scale(scale)
+        components = "rescale="
+    rule = read_robust(robust, errors, ("huber",), cov=cov, components=components)
+    book = FieldBook.read(
+        frame,
+        points,
+        angle_unit=angle_unit,
+        ellipsoid=ellipsoid,
+        instrument=instrument,
+        cov=cov,
+        missing=missing,
     )
-    if np.nanmax(sizes) > 1e30:  # products of several must still be within float64
-        raise out_of_range("the observations and points")
-    plane = Plane(known, sightings, read_datum(known, sightings, free))
-    net, adjusted = (None, _best(plane)) if rule is None else _robust(plane, rule)
-    model.review_strength(adjusted.normal)
-    dof = len(table) - len(adjusted.normal.moving)
-    if adjusted.gross.any():
-        bad = np.zeros(len(frame), dtype=bool)
-        bad[sightings.used] = adjusted.gross
+    classes = rescaling.read_classes(frame, rescale, book.rows) if components else None
+    try:
+        huber, net = _adjusted(book, book.surveys(frame, free, refraction), rule)
+    except LsqError as error:
+        book.blame_new_points(error)
+        raise
+    _review(net)
+    if classes is not None:
+        found, net = rescaling.rescaled(net, *classes)
+    model.review_strength(net.normal)
+    estimate, rows = _estimate(net, apriori, Reported if classes is None else rescaling.RowRoots)
+    if huber is not None:
+        return Network(huber.estimate(estimate, scale), huber.model(rows), net.survey, net.places)
+    if classes is not None:  # the rows now have the errors that were found, so these are trusted
+        estimate = replace(estimate, apriori=True, scale="aposteriori", error_dof=found.least_dof)
+        return Network(estimate, rescaling.Rescaled(rows, found), net.survey, net.places)
+    return Network(estimate.on_scale(scale), rows, net.survey, net.places)
+
+
+def _adjusted(
+    book: FieldBook, surveys: list[Survey], rule: Rule | None
+) -> tuple[RobustNet | None, AdjustedNet]:
+    if book.instrument is None or not book.instrument.centring:
+        return (
+            (None, search.least_squares(surveys)) if rule is None else search.huber(surveys, rule)
+        )
+    # The error of centring depends on the lengths of the lines, which a first adjustment finds.
+    with holding_warnings():
+        first = search.least_squares(surveys) if rule is None else search.huber(surveys, rule)[1]
+    rows = replace(first.survey.rows, table=book.rows.table)
+    more = book.instrument.off_centre(rows, *first.survey.lines_at(first.places)) * book.filled
+    survey = first.survey.observing(book.weighted(rows, np.hypot(rows.table.given(), more)))
+    return (
+        (None, adjust(survey, first.places))
+        if rule is None
+        else reweighted(survey, first.places, rule)
+    )
+
+
+def _review(net: AdjustedNet) -> None:
+    rows = net.survey.rows
+    packed = net.scatter > 5 * len(rows.kind) ** 0.5 and findings.looks_packed(rows)
+    if net.gross.any():
+        half = np.abs(net.residuals[rows.zero >= 0]).max(initial=0) > rows.circle / 6
         warn(
             f"the adjusted net misses the observed value by over 1% (or 0.6°) "
-            f"{in_rows(frame.index, bad)}; "
-            "look for a blunder, a wrong angle_unit=, or coordinates that are far out or swapped"
+            f"{in_rows(rows.index, rows.on_frame(net.gross))}; look for a blunder, "
+            f"{'a reading on the second face, ' * int(half)}a wrong angle_unit=, or coordinates "
+            f"that are far out or swapped{f'. Also, {_PACKED}' * packed}"
         )
-    datum = plane.datum
-    cofactors = datum.cofactors(
-        adjusted.normal,
-        adjusted.places,
-        set_stations=plane.set_stations,
-        per_radian=plane.per_radian,
-    )
+    elif packed:
+        warn(f"the net fits badly, and {_PACKED}")
+
+
+def _estimate(
+    net: AdjustedNet, apriori: bool, reported: type[Reported]
+) -> tuple[Estimate, model.NetworkModel]:
+    survey, rows = net.survey, net.survey.rows
+    count, dof = len(rows.kind), len(rows.kind) - len(net.normal.moving)
+    cofactors = survey.datum.cofactors(net.normal, net.geometry.motions(net.x, net.normal))
     estimate = Estimate(
-        names=plane.unknowns,
-        values=plane.values(adjusted.places, adjusted.orientations),
-        cofactors=cofactors,
-        scatter=adjusted.scatter * (dof > 0),
-        n=len(table),
+        names=survey.unknowns,
+        values=survey.values(net.x),
+        cofactors=reported(cofactors, survey.reported, _units(survey, net.places)[survey.reported]),
+        scatter=net.scatter * (dof > 0),
+        n=count,
         dof=dof,
-        dropped=len(frame) - len(table),
+        dropped=len(rows.used) - count,
         stated=True,
         apriori=apriori,
     )
-    observed = Observed(
-        index=sightings.index,
-        used=sightings.used,
-        table=table,
-        residuals=adjusted.residuals * (dof > 0),
-    )
-    title = f"{'Free' if datum.defect else 'Plane'} network of {plural(len(known.names), 'point')}"
-    rows = model.NetworkModel(observed, adjusted.normal)
-    rows.title, rows.rounded = title, False
-    if net is not None:
-        return Network(net.estimate(estimate, scale), net.model(rows), plane, cofactors)
-    return Network(estimate=estimate.on_scale(scale), rows=rows, plane=plane, cofactors=cofactors)
+    residuals = net.residuals * (dof > 0)  # with no redundancy they are rounding alone
+    observed = Observed(index=rows.index, used=rows.used, table=rows.table, residuals=residuals)
+    own = model.NetworkModel(observed, net.normal)
+    own.title, own.rounded = _title(survey), False
+    return estimate, own
 
 
-def _robust(plane: Plane, rule: Rule) -> tuple[RobustNet, AdjustedNet]:
-    """A gross blunder can fold the net of least squares, or keep it from converging, so the start
-    is the approximate coordinates. Only if those lead astray is it that net."""
-    rows, names = plane.sightings, plane.points.names
-    first: tuple[RobustNet, AdjustedNet] | LsqError
-    try:
-        with holding_warnings() as held:
-            first = reweighted_plane(
-                plane, approximate(rows, plane.given, plane.datum, names), rule
-            )
-    except LsqError as error:
-        first = error
-    if isinstance(first, LsqError) or _misplaces_a_point(rows, first[1].gross):
-        with suppress(LsqError):
-            with holding_warnings() as later:
-                second = reweighted_plane(plane, _best(plane).places, rule)
-            if isinstance(first, LsqError) or second[0].misfit < 0.99 * first[0].misfit:
-                first, held = second, later
-    if isinstance(first, LsqError):
-        raise first
-    for message in held:
-        warn(message)
-    return first
+def _units(survey: Survey, places: Floats) -> Floats:
+    """What each unknown changes by for a unit of its correction."""
+    factors = np.ones(places.shape)
+    if isinstance(survey.ground, Spheroid):
+        scene = survey.ground.at(places)
+        factors[:, :2] = np.degrees(1 / scene.radii)
+        factors[:, 0] /= scene.cosine
+    return np.append(factors, np.ones(len(survey.rows.bearings)))
 
 
-def _misplaces_a_point(rows: Sightings, gross: Bools) -> bool:
-    """Blunders are scattered, but a false minimum leaves many of one point's rows far out."""
-    ends = np.append(rows.station, rows.target)
-    return bool((3 * np.bincount(ends, np.tile(gross, 2)) > np.bincount(ends)).any())
-
-
-def _best(plane: Plane) -> AdjustedNet:
-    """Adjust from the given coordinates; if they lead astray, from the fixed ones alone."""
-    rows, datum, names = plane.sightings, plane.datum, plane.points.names
-    bare = np.where(plane.points.fixed, plane.given, np.nan)
-    first: AdjustedNet | LsqError
-    try:
-        first = plane.adjust(approximate(rows, plane.given, datum, names))
-    except LsqError as error:
-        first = error
-    limit = _SUSPECT * len(rows.kind) ** 0.5
-    astray = isinstance(first, LsqError) or first.gross.any() or first.scatter > limit
-    if astray and not np.array_equal(bare, plane.given, equal_nan=True):
-        with suppress(LsqError):
-            found = approximate(rows, bare, datum, names)
-            second = plane.adjust(unmirrored(datum, found, plane.given, rows))
-            if isinstance(first, LsqError) or second.scatter < first.scatter:
-                return second
-    if isinstance(first, LsqError):
-        raise first
-    return first
+def _title(survey: Survey) -> str:
+    axes = survey.live.any(axis=0)
+    points = plural(int((~survey.unlisted_marks).sum()), "point")
+    start = "Free network" if survey.datum.defect else "Network"
+    if isinstance(survey.ground, Spheroid):
+        return f"{start} of {points} on the ellipsoid"
+    if not axes[2]:
+        return f"{'Free' if survey.datum.defect else 'Plane'} network of {points}"
+    return f"{start} of {points} in {'space' if axes[:2].any() else 'height'}"

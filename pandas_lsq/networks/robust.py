@@ -14,9 +14,11 @@ from pandas_lsq.equations.robust.models import Reweighted
 from pandas_lsq.equations.robust.whole import review_whole, whole_rows
 from pandas_lsq.errors import LsqError
 from pandas_lsq.networks import model
-from pandas_lsq.networks.plane import AdjustedNet, Plane
-from pandas_lsq.networks.survey import DISTANCE
-from pandas_lsq.numerics.arrays import Floats, Table
+from pandas_lsq.networks.geometry import AdjustedNet, adjust, begin
+from pandas_lsq.networks.kinds import IS_ANGULAR
+from pandas_lsq.networks.spheroid import Spheroid
+from pandas_lsq.networks.survey import Survey
+from pandas_lsq.numerics.arrays import Floats, Table, norm
 from pandas_lsq.numerics.iteration.sparse import SparseProblem
 from pandas_lsq.numerics.robust.degrees import error_degrees
 from pandas_lsq.numerics.robust.solution import Rule
@@ -114,28 +116,30 @@ class RobustNet:
         return Reweighted(plain, whole_rows(self.found, self.table, self.leverage), None)
 
 
-def reweighted_plane(plane: Plane, z: np.ndarray, rule: Rule) -> tuple[RobustNet, AdjustedNet]:
-    """From the places `z`. Each step of reweighting is also one of Gauss and Newton."""
-    rows, (geometry, x) = plane.sightings, plane.begin(z)
+def reweighted(survey: Survey, places: Floats, rule: Rule) -> tuple[RobustNet, AdjustedNet]:
+    """From these places. Each step of reweighting is also one of Gauss and Newton."""
+    rows, (geometry, x) = survey.rows, begin(survey, places)
 
-    def observing(values: Floats, root_weights: Floats) -> Plane:
+    def observing(values: Floats, root_weights: Floats) -> Survey:
         table = replace(rows.table.with_response(values), weights=1 / root_weights)
-        return replace(plane, sightings=replace(rows, table=table))
+        return survey.observing(replace(rows, table=table))
 
-    def adjust(values: Floats, root_weights: Floats) -> Solved:
+    def step(values: Floats, root_weights: Floats) -> Solved:
         nonlocal x
-        own = replace(geometry, plane=observing(values, root_weights))
+        own = replace(geometry, survey=observing(values, root_weights))
         problem = SparseProblem(geometry=own, observed=values, root_weights=root_weights)
-        if (step := problem.step(x)) is None:  # this call explains why
-            model.factorise(own.equations(x, root_weights), plane.points.names[plane.owners])
-        assert step is not None and problem.normal is not None
-        x = problem.advance(step)
-        unknowns = plane.values(*own.split(x))
-        return Solved(unknowns=unknowns, residuals=own.misfit(x), normal=problem.normal)
+        if (found := problem.step(x)) is None:  # this call explains why
+            model.factorise(own.equations(x, root_weights), survey.owners)
+        assert found is not None and problem.normal is not None
+        x = problem.advance(found)
+        return Solved(unknowns=survey.values(x), residuals=own.misfit(x), normal=problem.normal)
 
     dof = len(rows.table) - int((~geometry.held).sum())
-    size = np.where(rows.kind == DISTANCE, np.abs(z).max(), rows.circle)
+    extent = geometry.extent(x)
+    size = np.where(IS_ANGULAR[rows.kind], rows.circle, extent)
+    if isinstance(survey.ground, Spheroid):  # a short line's angles bear the rounding of its ends
+        size = np.maximum(size, norm(geometry.equations(x, np.ones(len(size))).slopes) * extent)
     first = geometry.misfit(x)
-    net = RobustNet.of(adjust, rows.table, first, plane.unknowns, dof=dof, rule=rule, size=size)
-    last = observing(net.found.pseudo, net.root_weights).adjust(geometry.split(x)[0])
-    return net, replace(last, gross=plane.gross(net.found.residuals))
+    net = RobustNet.of(step, rows.table, first, survey.unknowns, dof=dof, rule=rule, size=size)
+    last = adjust(observing(net.found.pseudo, net.root_weights), survey.split(x)[0])
+    return net, replace(last, gross=survey.gross(net.found.residuals))

@@ -54,7 +54,7 @@ def _log_weights(fit: Adjusted, squares: Squares, name: str) -> float:
             "use compare(), or fit the rows"
         )
     table = fit._observed.table
-    return 2 * float(np.log(table.root_weights()) @ table.counts())
+    return 2 * float(np.log(table.root_weights()) @ table.counts()) + squares.log_weights()
 
 
 def correlations(fit: Adjusted) -> pd.DataFrame:

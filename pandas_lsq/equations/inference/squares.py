@@ -55,6 +55,10 @@ class Squares:
             return self.whitener @ values
         return values * table.root_weights() * np.sqrt(table.counts())
 
+    def log_weights(self) -> float:
+        """What correlations add to the log determinant of the rows' weights, with no `whitener`."""
+        return 0.0
+
     def sums(self) -> Gram | None:
         """Any sums that have the observed values as their last term."""
         return None
@@ -87,7 +91,7 @@ class Squares:
     def profile(self, estimate: Estimate, rise: float) -> Floats:
         """Unknowns × 2: the values at which the least [pvv] has grown by the square of `rise`."""
         raise LsqError(
-            "there is no profile of a plane network, nor of a linear problem with nonlinear "
+            "there is no profile of a network, nor of a linear problem with nonlinear "
             "conditions; use conf_int() with no method, or state the model with fit_nonlinear"
         )
 

@@ -11,6 +11,7 @@ import numpy as np
 from pandas_lsq.numerics import engine
 from pandas_lsq.numerics.arrays import EPS, Bools, Floats, Ints, norm
 from pandas_lsq.numerics.solvers import selection
+from pandas_lsq.numerics.solvers.blocks import Correlations
 
 SINGULAR = 1e-14  # least eigenvalue of the scaled normal matrix; errors are off by ε over it
 WEAK = 1e-12
@@ -19,15 +20,37 @@ _SELECTION_SECONDS = 5e-7  # what Python takes for each multiplication of the se
 
 @dataclass(frozen=True)
 class Equations:
-    """Rows of unit weight, each with a few `slopes` on the unknowns in `columns`."""
+    """Rows with errors of 1, each with a few `slopes` on the unknowns in `columns`."""
 
     columns: Ints  # rows × places; an unused place repeats a column, with a slope of 0
     slopes: Floats
     held: Bools  # the unknowns that may not move
     units: Ints  # unknowns with the same number here share a unit, like a point's east and north
+    correlations: Correlations | None = None  # of the rows
+    apart: bool = False  # whether unknowns that share a unit may meet in no row
 
     def times(self, x: Floats) -> Floats:
-        return (self.slopes * x[self.columns]).sum(axis=1)
+        return np.einsum("ij,ij->i", self.slopes, x[self.columns])
+
+    def weigh(self, values: Floats) -> Floats:
+        """The inverse of the correlations, times one value for each row."""
+        return values if self.correlations is None else self.correlations.weigh(values)
+
+    def links(self) -> Any:
+        """Not 0 where two moving unknowns meet in a row or a block of rows, or are `apart`."""
+        from scipy.sparse import csr_matrix
+
+        rows, moving = self.columns.shape[0], np.flatnonzero(~self.held)
+        owners = np.arange(rows) if self.correlations is None else self.correlations.blocks
+        owners, columns = owners.repeat(self.columns.shape[1]), self.columns.ravel()
+        if self.apart:
+            owners, columns = (
+                np.append(owners, rows + self.units[moving]),
+                np.append(columns, moving),
+            )
+        shape = owners.max() + 1, len(self.held)
+        meetings = csr_matrix((np.ones(len(owners)), (owners, columns)), shape=shape)[:, moving]
+        return meetings.T @ meetings
 
     def matrix(self, entries: Floats) -> Any:
         """`entries` in the places of the slopes, for the unknowns that may move."""
@@ -118,7 +141,24 @@ class Normal:
 
     @cached_property
     def _factor(self) -> Any:
-        return factorise(self._matrix.T @ self._matrix)
+        matrix, correlations = self._matrix, self.equations.correlations
+        normal = matrix.T @ (matrix if correlations is None else correlations.weights @ matrix)
+        if self.equations.apart or correlations is not None:
+            # The order of elimination must suit every entry that is wanted of the inverse, though
+            # the matrix has a 0 there. A real sum would drop such zeros.
+            normal = normal + 1j * self._links
+            normal.data = normal.data.real.copy()
+        return factorise(normal)
+
+    @cached_property
+    def _links(self) -> Any:
+        return self.equations.links()
+
+    @property
+    def log_determinant(self) -> float:
+        if not len(self.moving):
+            return 0.0
+        return float(np.log(self._factor.U.diagonal() / self._factors**2).sum())
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: item for name, item in vars(self).items() if name != "_factor"}
@@ -127,8 +167,13 @@ class Normal:
         """The corrections to the unknowns that best remove `misfit`."""
         out = np.zeros(len(self.equations.held))
         if len(self.moving):
-            out[self.moving] = self._factor.solve(self._matrix.T @ misfit) * self._factors
+            downhill = self._matrix.T @ self.equations.weigh(misfit)
+            out[self.moving] = self._factor.solve(downhill) * self._factors
         return out
+
+    def unexplained(self, misfit: Floats) -> Floats:
+        """What those corrections leave of it."""
+        return misfit - self.equations.times(self.correct(misfit))
 
     def times(self, vectors: Floats) -> Floats:
         """The cofactor matrix times these columns."""
@@ -141,16 +186,16 @@ class Normal:
     def _inverse(self) -> tuple[Any, Ints, Floats]:
         """The selected inverse; and each unknown's place and scale in it, 0 for a held one."""
         order = self._factor.perm_c
-        links = self.equations.matrix(np.ones(self.equations.slopes.shape))[:, np.argsort(order)]
+        back = np.argsort(order)
         places, scales = (
             np.zeros(len(self.equations.held), np.intp),
             np.zeros(len(self.equations.held)),
         )
         places[self.moving], scales[self.moving] = order, self._factors
-        return selected_inverse(self._factor, links.T @ links), places, scales
+        return selected_inverse(self._factor, self._links[:, back][back]), places, scales
 
     def cofactors(self, first: Ints, second: Ints) -> Floats:
-        """Single entries. The two unknowns of each must meet in some observation."""
+        """Single entries. The two unknowns of each must have a link."""
         if not (len(self.moving) and len(first)):
             return np.zeros(len(first))
         inverse, places, scales = self._inverse
@@ -159,7 +204,8 @@ class Normal:
         return entries * scales[first] * scales[second]
 
     def leverage(self) -> Floats:
-        """Each row's share in its own adjusted value; 1 where that is so to within rounding."""
+        """Each row's share in its own adjusted value, if the rows are independent; 1 where that
+        is so to within rounding."""
         columns, slopes = self.equations.columns.T, self.equations.slopes.T
         total, magnitude = np.zeros((2, columns.shape[1]))
         for a, b in zip(*np.triu_indices(len(columns)), strict=True):

@@ -9,14 +9,24 @@ from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from itertools import count, pairwise
+from typing import NamedTuple
 
-from pandas_lsq.networks.loci import Arc, Circle, Locus, Ray, places
-from pandas_lsq.networks.survey import ANGLE, AZIMUTH, DISTANCE, Sightings
+from pandas_lsq.networks.start.loci import Arc, Circle, Locus, Ray, places
+from pandas_lsq.numerics.arrays import Floats, Ints
 
-_NORTH = -1  # stands for a target due north; the zeros of the sets are −2, −3, ...
+NORTH = -1  # stands for a target due north; the zeros of sets and distant marks are −2, −3, ...
 _LOOK_AHEAD = 12  # points placed to judge between two places of an earlier one
 _GUESSES = 4  # such choices that may be open at once
 _FIRM = 0.05  # loci that cross at about 18°; flatter crossings wait for more observations
+
+
+class Plan(NamedTuple):
+    """Observations in a plane: angles from a `zero`, or lengths where that is the station."""
+
+    station: Ints
+    target: Ints
+    zero: Ints
+    value: Floats  # angles in radians
 
 
 @dataclass(eq=False)
@@ -30,24 +40,20 @@ class Bundle:
 class Links:
     """The observations, by the points that they touch."""
 
-    def __init__(self, sightings: Sightings) -> None:
+    def __init__(self, plan: Plan) -> None:
         self.lengths: dict[int, dict[int, float]] = defaultdict(dict)
         self.bundles: dict[int, list[Bundle]] = defaultdict(list)  # those at or towards a point
         self.northed: dict[Bundle, complex] = {}  # what turns a bundle's headings into azimuths
         self.neighbours: dict[int, dict[int, None]] = defaultdict(dict)
         turns: dict[int, dict[int, dict[int, complex]]] = defaultdict(lambda: defaultdict(dict))
-        columns = sightings.kind, sightings.station, sightings.target, sightings.backsight
-        for kind, station, target, backsight, group, value in zip(
-            *(c.tolist() for c in (*columns, sightings.sets, sightings.table.columns[0])),
-            strict=True,
-        ):
-            for other in (target, backsight):
-                self.neighbours[station][other] = self.neighbours[other][station] = None
-            if kind == DISTANCE:
+        for station, target, zero, value in zip(*(column.tolist() for column in plan), strict=True):
+            for other in (target, zero):
+                if other >= 0 and other != station:
+                    self.neighbours[station][other] = self.neighbours[other][station] = None
+            if zero == station:
                 self.lengths[station][target] = self.lengths[target][station] = value
                 continue
-            zero = backsight if kind == ANGLE else _NORTH if kind == AZIMUTH else _NORTH - 1 - group
-            turn = cmath.rect(1.0, value * math.tau / sightings.circle)
+            turn = cmath.rect(1.0, value)
             turns[station][zero][target], turns[station][target][zero] = turn, 1 / turn
         for station, graph in turns.items():
             while graph:
@@ -65,8 +71,8 @@ class Links:
         bundle = Bundle(station, {line: h for line, h in headings.items() if line >= 0})
         for point in (station, *bundle.headings):
             self.bundles[point].append(bundle)
-        if _NORTH in headings:
-            self.northed[bundle] = 1 / headings[_NORTH]
+        if NORTH in headings:
+            self.northed[bundle] = 1 / headings[NORTH]
 
 
 @dataclass

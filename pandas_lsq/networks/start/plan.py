@@ -1,45 +1,32 @@
-"""Approximate coordinates for the points that have none (Airy Art. 102)."""
+"""Places in a plane, as north + i·east, from lengths and angles."""
 
 from __future__ import annotations
 
 import numpy as np
-import pandas as pd
 
-from pandas_lsq.errors import LsqError
-from pandas_lsq.intake.messages import listing
-from pandas_lsq.networks.datum import Datum
-from pandas_lsq.networks.growth import Frame, Links
-from pandas_lsq.networks.survey import Sightings
+from pandas_lsq.networks.datum import SCALE, TURN, Datum
+from pandas_lsq.networks.start.growth import Frame, Links, Plan
+from pandas_lsq.numerics.arrays import Bools, Floats, ratio
+
+_DECISIVE = 0.1  # a smaller lead of one image over the other means points nearly in a line
 
 
-def approximate(
-    sightings: Sightings, given: np.ndarray, datum: Datum, names: pd.Index
-) -> np.ndarray:
-    """Grow from the given points. Where that stalls, grow a local frame and fit it to them."""
-    known = ~np.isnan(given)
-    if known.all():
-        return given
-    links = Links(sightings)
+def grow(plan: Plan, given: np.ndarray, datum: Datum) -> tuple[np.ndarray, list[int]]:
+    """Grow from the given points. Where that stalls, grow a local frame and fit it to them.
+
+    Returns the places, NaN where none was found, and the points that have two.
+    """
+    known, links = ~np.isnan(given), Links(plan)
     main = Frame(links)
     for bundle, facing in links.northed.items():
         main.orient(bundle, facing)
     main.complete(
         main.put(dict(zip(np.flatnonzero(known).tolist(), given[known].tolist(), strict=True)))
     )
-    while len(main.at) < len(given):
+    while any(point not in main.at for point in links.neighbours):
         if not _join_local_frame(main, datum):
             break
-    if lost := [point for point in range(len(given)) if point not in main.at]:
-        if main.torn:
-            raise LsqError(
-                f"the observations fit two places of {listing(names[list(main.torn)])} equally "
-                "well; give approximate east and north in points to choose"
-            )
-        raise LsqError(
-            f"no place can be found for {listing(names[lost])}: the observations may be too few "
-            "to determine it; add some, or give approximate east and north in points"
-        )
-    return np.array([main.at[point] for point in range(len(given))])
+    return np.array([main.at.get(p, np.nan) for p in range(len(given))], complex), list(main.torn)
 
 
 def _join_local_frame(main: Frame, datum: Datum) -> bool:
@@ -81,7 +68,7 @@ def _better(first: Frame, second: Frame, main: Frame, datum: Datum) -> Frame | N
     common = ~np.isnan(there)
     if common.sum() < 2:  # in a frame that is ours to choose, either mirror image will do
         mirrored = np.abs(rivals[0] - rivals[1].conj()).max() < 1e-3 * np.abs(rivals[0]).max()
-        return first if mirrored and datum.turns[datum.parts[points[0]]] else None
+        return first if mirrored and datum.open[datum.parts[points[0], 0], TURN] else None
     costs = [np.abs(_similar(z, there, common, first.scaled) - there)[common].sum() for z in rivals]
     # Neither is chosen unless the other fits clearly worse, and by more than errors could explain.
     if max(costs) < 3 * min(costs) + 1e-3 * np.abs(there - there[common][0])[common].max():
@@ -92,17 +79,17 @@ def _better(first: Frame, second: Frame, main: Frame, datum: Datum) -> Frame | N
 def _carry(local: Frame, main: Frame, datum: Datum) -> dict[int, complex]:
     """The new points of `local` in the main frame, or none if it cannot yet be tied in."""
     points = np.array(list(local.at))
-    part = datum.parts[points[0]]
+    part = datum.parts[points[0], 0]
     here = np.array(list(local.at.values()))
     there = np.array([main.at.get(point, np.nan) for point in local.at], dtype=complex)
     common = ~np.isnan(there)
-    placed = sum(datum.parts[point] == part for point in main.at)
+    placed = (datum.parts[list(main.at), 0] == part).sum()
     if common.sum() > 1:
         moved = _similar(here, there, common)
     else:
         turns = [main.facing[b] / facing for b, facing in local.facing.items() if b in main.facing]
-        open_turn = datum.turns[part] and placed < 2
-        open_scale = datum.stretches[part] and placed < 2
+        open_turn = datum.open[part, TURN] and placed < 2
+        open_scale = datum.open[part, SCALE] and placed < 2
         if not (
             (turns or open_turn) and (local.scaled or open_scale) and (common.any() or not placed)
         ):
@@ -119,3 +106,30 @@ def _similar(
     here, centre = here - here[common].mean(), there[common].mean()
     factor = np.vdot(here[common], there[common] - centre) / np.vdot(here[common], here[common])
     return centre + factor / (abs(factor) if rigid and factor else 1) * here
+
+
+def unmirrored(datum: Datum, z: np.ndarray, given: np.ndarray, handed: Bools) -> np.ndarray:
+    """Turn over each free part whose mirror image is more like `given`, unless it is `handed`.
+
+    The datum points decide, unless they lie too nearly in a line.
+    """
+    parts, pinned = datum.parts[:, 0], datum.pinned[:, 0]
+
+    def total(values: np.ndarray) -> np.ndarray:
+        return (np.bincount(parts, values.real) + 1j * np.bincount(parts, values.imag))[parts]
+
+    def centre(places: np.ndarray, members: Bools) -> np.ndarray:
+        about = np.where(total(1.0 * pinned).real > 0, pinned, members)
+        return total(np.where(about, places, 0)) / np.maximum(total(1.0 * about).real, 1)
+
+    def lead(members: Bools) -> Floats:
+        """How much better the mirror image matches, from −1 to 1."""
+        arm, wanted = (np.where(members, w - centre(w, members), 0) for w in (z, given))
+        mirror, same = np.abs(total(wanted * arm)), np.abs(total(wanted * arm.conj()))
+        return np.nan_to_num(ratio(mirror - same, mirror + same))
+
+    known = ~np.isnan(given)
+    trusted = lead(known & datum.free[:, 0])
+    better = np.where(np.abs(trusted) > _DECISIVE, trusted, lead(known)) > 0
+    origin, flipped = centre(z, known), better & (datum.open[:, TURN] & ~handed)[parts]
+    return np.where(flipped, origin + (z - origin).conj(), z)

@@ -1,0 +1,96 @@
+"""The best adjustment of a survey, among rival starts and rival readings of its faces."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from typing import TypeVar
+
+import numpy as np
+
+from pandas_lsq.errors import LsqError, holding_warnings, warn
+from pandas_lsq.networks import faces
+from pandas_lsq.networks.geometry import AdjustedNet, adjust
+from pandas_lsq.networks.robust import RobustNet, reweighted
+from pandas_lsq.networks.sightings import Sightings
+from pandas_lsq.networks.start.space import approximate, from_fixed_alone
+from pandas_lsq.networks.survey import Survey
+from pandas_lsq.numerics.arrays import Bools
+from pandas_lsq.numerics.robust.solution import Rule
+
+_SUSPECT = 10  # stated errors; residuals of this size may mark a false minimum
+Found = TypeVar("Found")
+
+
+def _attempt(call: Callable[[], Found]) -> Found | LsqError:
+    try:
+        return call()
+    except LsqError as error:
+        return error
+
+
+def least_squares(surveys: list[Survey]) -> AdjustedNet:
+    """Faces are read otherwise than at first only if that leaves no gross misfit."""
+    first = _attempt(lambda: _best(surveys[0]))
+    if isinstance(first, LsqError) or first.gross.any():
+        for rival in _other_faces(surveys):
+            second = _attempt(lambda: _best(rival))  # noqa: B023 (it is called at once)
+            if not (isinstance(second, LsqError) or second.gross.any()):
+                return second
+    if isinstance(first, LsqError):
+        raise first
+    return first
+
+
+def _other_faces(surveys: list[Survey]) -> Iterator[Survey]:
+    yield from surveys[1:]
+    survey = surveys[0]
+    placed = ~np.isnan(survey.given[:, 0])
+    ahead = survey.lines_at(np.nan_to_num(survey.given))[0]
+    known = placed[survey.rows.station] & placed[survey.rows.target]
+    azimuths = np.where(known, np.arctan2(ahead[:, 0], ahead[:, 1]), np.nan)
+    if (rows := faces.by_places(survey.rows, azimuths)) is not None:
+        yield survey.observing(rows)
+
+
+def _best(survey: Survey) -> AdjustedNet:
+    """Adjust from the given coordinates; if they lead astray, from the fixed ones alone."""
+    first = _attempt(lambda: adjust(survey, approximate(survey, survey.given)))
+    limit = _SUSPECT * len(survey.rows.kind) ** 0.5
+    if isinstance(first, LsqError) or first.gross.any() or first.scatter > limit:
+        with suppress(LsqError):
+            if (places := from_fixed_alone(survey)) is not None:
+                second = adjust(survey, places)
+                # A mirror image fits as well, but for rounding.
+                if isinstance(first, LsqError) or second.scatter < (1 - 1e-9) * first.scatter:
+                    return second
+    if isinstance(first, LsqError):
+        raise first
+    return first
+
+
+def huber(surveys: list[Survey], rule: Rule) -> tuple[RobustNet, AdjustedNet]:
+    """A gross blunder can fold the net of least squares, or keep it from converging, so the start
+    is the approximate coordinates. Only if those lead astray is it that net."""
+    survey = surveys[0]
+    with holding_warnings() as held:
+        first = _attempt(lambda: reweighted(survey, approximate(survey, survey.given), rule))
+    doubtful = isinstance(first, LsqError) or _misplaces_a_point(survey.rows, first[1].gross)
+    if doubtful or (survey.rows.second_face.any() and first[1].gross.any()):  # type: ignore[index]
+        with suppress(LsqError):
+            with holding_warnings() as later:
+                plain = least_squares(surveys)
+                second = reweighted(plain.survey, plain.places, rule)
+            if isinstance(first, LsqError) or second[0].misfit < 0.99 * first[0].misfit:
+                first, held = second, later
+    if isinstance(first, LsqError):
+        raise first
+    for message in held:
+        warn(message)
+    return first
+
+
+def _misplaces_a_point(rows: Sightings, gross: Bools) -> bool:
+    """Blunders are scattered, but a false minimum leaves many of one point's rows far out."""
+    ends = np.append(rows.station, rows.target)
+    return bool((3 * np.bincount(ends, np.tile(gross, 2)) > np.bincount(ends)).any())

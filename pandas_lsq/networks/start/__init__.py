@@ -1,0 +1,1 @@
+"""Approximate coordinates for the points that have none (Airy Art. 102)."""
