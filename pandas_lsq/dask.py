@@ -146,8 +146,8 @@ class _Accessor:
         progress: bool = False,
     ) -> Frequency:
         """As `pandas_lsq.frequency`, in three passes; in two with `center`."""
-        request = Request.read(
-            bins=bins, absolute=absolute, stated=sigma is not None, centred=center is None
+        request = Request.of_call(
+            bins=bins, absolute=absolute, weight=weight, sigma=sigma, center=center
         )
         return direct.frequency(
             self._frame,

@@ -52,8 +52,9 @@ RESULTS = {
     "expression": lambda s: _rows(s).lsq.fit_nonlinear(f"y{s}", "c * exp(b / 9)", start={"c": 1}),
     "function": lambda s: _rows(s).assign(a=1).lsq.fit_nonlinear(f"y{s}", _decay, start={"c": 1}),
     "adjust": lambda s: _measures(s).lsq.adjust("v", "b + c = 120", sigma=0.01),
+    "correlates": lambda s: RESULTS["adjust"](s).normal_equations(),
     "budget": lambda s: _measures(s).lsq.budget("v", {s: "b * c", "d": "b - c"}, sigma=0.01),
     "differences": _differences,
     "network": _network,
 }
-UNLABELLED = {"frequency", "law"}
+UNLABELLED = {"frequency", "law", "correlates"}

@@ -39,6 +39,8 @@ def interface():
             yield f"class {name}({base})" if known else f"class {name}"
         if name in examples:
             inherited = dir(examples["Fit"]) if name in ("Adjustment", "Network") else []
+            # An adjustment has correlates of its own, which are not those of constraints.
+            inherited = [each for each in inherited if (name, each) != ("Adjustment", "correlates")]
             for line in members(name, examples[name]):
                 if line.split(".")[1].split("(")[0] not in inherited:
                     yield line

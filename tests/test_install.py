@@ -49,3 +49,4 @@ def test_the_tour(package, tmp_path):
     tour = run(sys.executable, "-m", "pandas_lsq", cwd=target, PYTHONUTF8="1")
     assert tour.count("statsmodels agrees.") == 4
     assert all(figure in tour for figure in ("17.762667", "15.37156", "11.287379", "3.610599"))
+    assert all(text in tour for text in ("Polaris (Appendix)", "119.88", "4.15 σ", "chance of 2%"))

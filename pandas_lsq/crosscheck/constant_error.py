@@ -112,7 +112,7 @@ def _analyse(
         )
         k = len(fits) - 1
         law, divisor = (stats.f(k, dof), k) if within is None else (stats.chi2(k), 1)
-        statistic = means.fit(0).ssr / divisor
+        statistic = means.fit(0).ssr / divisor if k else np.nan
 
         factor, rtol = 1.0, 1e-6
         if between is not None:

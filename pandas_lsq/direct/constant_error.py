@@ -13,11 +13,11 @@ import pandas as pd
 from pandas_lsq.direct import discordance
 from pandas_lsq.direct.summaries import scatter_in
 from pandas_lsq.direct.values import read_one
-from pandas_lsq.display import direct_text
+from pandas_lsq.display import constant_error_text
 from pandas_lsq.display.summary import Shown, Summary
 from pandas_lsq.errors import LsqError
 from pandas_lsq.intake.columns import Column, label_of
-from pandas_lsq.intake.messages import level, number, one_of
+from pandas_lsq.intake.messages import level, number, one_of, true_or_false
 from pandas_lsq.intake.rows import Missing, Rows
 from pandas_lsq.intake.stated import Sigma
 from pandas_lsq.numerics import doubled
@@ -77,6 +77,7 @@ class ConstantError(Shown):
     ----------
     statistic, p_value, detected
         The test for a constant error: F where the ordinary error is estimated, χ² where known.
+        A single group has none: NaN, NaN and False.
     anova : DataFrame
         `dof, sum_sq, mean_sq`, `between` and `within` the groups.
     between : float
@@ -98,7 +99,8 @@ class ConstantError(Shown):
         the `weight` 1/(between² + se²).
     airy : Series
         Art. 126-129: `mean_discordance`, its `pe`, the `probable_constant_error`, and the mean
-        discordance expected `by_chance`.
+        discordance expected `by_chance`. Airy's discordances are from the mean that takes
+        `between` as 0 (Art. 127), so they differ from those in `groups` if the groups are unequal.
     n, dropped : int
         Observations used, and rows left out.
     method, alpha
@@ -120,11 +122,7 @@ class ConstantError(Shown):
         self.n, self.dropped = int(sums.n.sum()), int(sums.dropped.sum())
         used = sums.n > 0
         k = int(used.sum())
-        if k < 2:
-            raise LsqError(
-                f"a constant error needs at least 2 groups with usable rows, and there "
-                f"{'is 1' if k else 'are none'}; for a single group use mean()"
-            )
+        _need_groups(k, settings)
         within_dof, within_rss = self.n - k, float(sums.rss.sum())
         ordinary = _ordinary_error(sums, settings, within_dof)
 
@@ -183,7 +181,11 @@ class ConstantError(Shown):
         rounding = EPS * abs(origin.real) / unit
         self.airy = discordance.airy_figures(means, rounding) * size
         self._compared = discordance.Compared(
-            labels=labels[used], means=means, size=size, dof=self._error_dof
+            labels=labels[used],
+            means=means,
+            origin=complex(origin) * sums.scale,
+            size=size,
+            dof=self._error_dof,
         )
         # An estimated `between` grows with the very gap that is tested, which shortens the tails
         # of their ratio. Student's t would lengthen them.
@@ -194,7 +196,9 @@ class ConstantError(Shown):
 
     def _test(self, means: GroupMeans, within_dof: int) -> float:
         q, dof = means.q(0.0), len(means.means) - 1
-        if self._settings.known is None:
+        if not dof:
+            self.statistic = self.p_value = math.nan
+        elif self._settings.known is None:
             self.statistic = q / dof
             self.p_value = float(special().fdtrc(dof, within_dof, self.statistic))
         else:
@@ -224,15 +228,33 @@ class ConstantError(Shown):
         Returns `difference` (first − second), `se`, `pe`, and a `p_value` that allows for the
         number of pairs by Holm's rule.
         """
+        self._need_others("differences")
         return self._compared.pairs()
 
-    def offset(self, group: Hashable) -> pd.Series:
+    def offset(self, group: Hashable, *, corrected: bool = False) -> pd.Series:
         """One group against the plain mean of the others, taken as free of error (Art. 136).
 
         Returns `offset`, `se`, `pe` and `p_value`. The p-value is for a group that was suspected
         beforehand, not one picked for looking odd.
+
+        `corrected=True` adds the group's mean less its offset, as `corrected`, with its errors
+        `corrected_se` and `corrected_pe`. The group's own error cancels, and leaves that of the
+        others' mean: so corrected, it adds nothing to them. Only for readings of another occasion
+        is the offset an independent correction, with the error `se`.
+
+        Examples
+        --------
+        >>> labs = pd.DataFrame({"y": [12.0, 10.0, 11.0], "u": [0.6, 0.3, 0.4]}, ["A", "B", "C"])
+        >>> found = labs.lsq.constant_error("y", sigma="u").offset("A", corrected=True)
+        >>> found[["offset", "se", "corrected", "corrected_se"]].round(3).tolist()
+        [1.5, 0.65, 10.5, 0.25]
         """
-        return self._compared.offset(group)
+        self._need_others("offset")
+        return self._compared.offset(group, corrected=true_or_false("corrected", corrected))
+
+    def _need_others(self, method: str) -> None:
+        if len(self._compared.labels) < 2:
+            raise LsqError(f"{method}() compares groups, and only 1 has usable rows; add others")
 
     def equivalence(self) -> pd.DataFrame:
         """Each group's mean less the consensus, `mean`: its degree of equivalence.
@@ -257,6 +279,7 @@ class ConstantError(Shown):
         A       -0.36  0.18  0.121    0.046
         B        0.64  0.32  0.216    0.046
         """
+        self._need_others("equivalence")
         return self._consensus.equivalence()
 
     def to_frame(self) -> pd.DataFrame:
@@ -267,8 +290,13 @@ class ConstantError(Shown):
         """The groups, the result and the verdict, rounded by their uncertainties."""
         settings = self._settings
         given = settings.between is not None
-        return direct_text.constant_error(
-            self, settings.name, known=settings.known, given=given, keys=self._keys
+        return constant_error_text.summary(
+            self,
+            settings.name,
+            known=settings.known,
+            given=given,
+            keys=self._keys,
+            plain_mean=self._compared.weighted_mean(),
         )
 
     def plot(self, ax: Axes | None = None) -> Axes:
@@ -302,6 +330,19 @@ class ConstantError(Shown):
         for name in ("between", "mean"):
             ours[f"{name}_lower"], ours[f"{name}_upper"] = ours[f"{name}_ci"]
         return compare(ours, theirs)
+
+
+def _need_groups(count: int, settings: Settings) -> None:
+    if not count:
+        raise LsqError(
+            "a constant error needs groups with usable rows, and there are none: each row has a "
+            "missing value or key, or no weight"
+        )
+    if count == 1 and settings.between is None:
+        raise LsqError(
+            "a constant error needs at least 2 groups with usable rows, and there is 1; if its "
+            "size is known from other groups, pass it as between= (Airy Art. 132)"
+        )
 
 
 def _ordinary_error(sums: Moments, settings: Settings, dof: int) -> float:
@@ -355,6 +396,7 @@ def constant_error(
         The level of the test; the intervals cover 1 − `alpha`.
     between, within : float, optional
         Take the constant error, or the ordinary error of unit weight, as known (Airy §17).
+        With `between`, a single group will do; name it with `by` all the same.
 
     Examples
     --------
@@ -362,6 +404,9 @@ def constant_error(
     >>> result = michelson.lsq.constant_error("speed", by="experiment")
     >>> result.detected, round(result.between, 2), round(result.se, 2)
     (True, 30.1, 15.37)
+    >>> night = pandas_lsq.datasets.load("latitude").query("group == 2")
+    >>> round(night.lsq.constant_error("seconds", by="group", between=0.3, within=0.644).se, 4)
+    0.3989
     """
     settings = Settings.read(
         value, sigma=sigma, method=method, alpha=alpha, between=between, within=within

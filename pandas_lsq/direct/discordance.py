@@ -18,12 +18,14 @@ from pandas_lsq.numerics.laws.distributions import PROBABLE, holm, two_tails
 
 MAX_PAIRED = 2_000  # groups; two million pairs
 _AVERAGE = math.sqrt(2 / math.pi)  # average error / standard error
+_AIRY = ["mean_discordance", "pe", "probable_constant_error", "by_chance"]
 
 
 def airy_figures(means: GroupMeans, rounding: float) -> pd.Series:
     """Art. 126-129. A discordance within `rounding` of 0 counts on neither side."""
     weights, gaps = means.weigh(0.0)
-    k = len(gaps)
+    if (k := len(gaps)) < 2:
+        return pd.Series(np.nan, _AIRY)
     # The cap keeps true discordances where the origin is so large that its rounding rivals them.
     tolerance = min(rounding + 1e-15 * np.ptp(gaps), 1e-6 * np.ptp(gaps))
     sides = np.sign(gaps) * (np.abs(gaps) > tolerance)
@@ -36,14 +38,8 @@ def airy_figures(means: GroupMeans, rounding: float) -> pd.Series:
     # Averaging each side apart exceeds the plain average whenever the sides are uneven.
     uneven = 1 + (1 - 2 / math.pi) / k if k > 2 else 1.0
     spreads = np.sqrt(np.maximum(means.variances - 1 / weights.sum(), 0))
-    return pd.Series(
-        {
-            "mean_discordance": discordance,
-            "pe": pe,
-            "probable_constant_error": discordance * PROBABLE / _AVERAGE,
-            "by_chance": _AVERAGE * spreads.mean() * uneven,
-        }
-    )
+    by_chance = _AVERAGE * spreads.mean() * uneven
+    return pd.Series([discordance, pe, discordance * PROBABLE / _AVERAGE, by_chance], _AIRY)
 
 
 @dataclass(frozen=True)
@@ -75,8 +71,17 @@ class Compared:
 
     labels: pd.Index
     means: GroupMeans
+    origin: complex  # of the means; a double-double, with its low part as the imaginary one
     size: float
     dof: float
+
+    def _mean(self, weights: Floats) -> float:
+        step = float(weights @ self.means.means / weights.sum()) * self.size
+        return self.origin.real + (self.origin.imag + step)
+
+    def weighted_mean(self) -> float:
+        """By the ordinary errors alone: the mean from which Airy takes discordances (Art. 127)."""
+        return self._mean(1 / self.means.variances)
 
     def pairs(self) -> pd.DataFrame:
         if len(self.labels) > MAX_PAIRED:
@@ -98,7 +103,7 @@ class Compared:
             pd.MultiIndex.from_arrays([flat[first], flat[second]], names=["first", "second"]),
         )
 
-    def offset(self, group: Hashable) -> pd.Series:
+    def offset(self, group: Hashable, *, corrected: bool) -> pd.Series:
         own = np.zeros(len(self.labels), dtype=bool)
         own[places_of(self.labels, group)] = True
         if own.sum() != 1:
@@ -109,4 +114,9 @@ class Compared:
         factors = np.where(own, 1.0, -1 / (len(own) - 1))
         gap, se = factors @ self.means.means, math.sqrt(factors**2 @ self.means.variances)
         figures = {"offset": gap * self.size, "se": se * self.size, "pe": PROBABLE * se * self.size}
-        return pd.Series({**figures, "p_value": two_tails(gap / se, self.dof)}, name=group)
+        figures["p_value"] = two_tails(gap / se, self.dof)
+        if corrected:
+            rest = math.sqrt(self.means.variances[~own].sum()) / (len(own) - 1) * self.size
+            figures["corrected"] = self._mean(np.where(own, 0.0, 1.0))
+            figures |= {"corrected_se": rest, "corrected_pe": PROBABLE * rest}
+        return pd.Series(figures, name=group)

@@ -20,7 +20,7 @@ from pandas_lsq.intake.columns import Column
 from pandas_lsq.intake.messages import number, one_of, whole
 from pandas_lsq.intake.rows import Missing, read_rows
 from pandas_lsq.intake.stated import Sigma
-from pandas_lsq.numerics.arrays import Floats, Table
+from pandas_lsq.numerics.arrays import Floats, Kind, Table
 from pandas_lsq.numerics.laws import binning, lumps
 from pandas_lsq.numerics.laws.binning import UNCHECKED, Bins, Errors, Survey, Tally
 from pandas_lsq.numerics.laws.distributions import chi2_tail
@@ -79,6 +79,7 @@ class Frequency(Shown):
         largest: pd.Series | None = None,
         tally: Tally | None = None,
         robust: bool = False,
+        weighted: Kind = "equal",
     ) -> None:
         limits = bins.limits()
         counts = observed.round().astype(np.int64)
@@ -89,6 +90,7 @@ class Frequency(Shown):
         self.n, self.dropped = int(counts.sum()), dropped
         self.skewness, self.kurtosis = shape
         self.largest, self._tally, self._robust = largest, tally, robust
+        self._quantity = direct_text.REDUCED.get(weighted, "error")
         self._pools = binning.pool(expected)
         self._stated, self._ddof, self._inflation, self._errors = stated, ddof, inflation, errors
         self._bins, self._fitted_to_counts = bins, fitted_to_counts
@@ -125,6 +127,7 @@ class Frequency(Shown):
         """The table, the law, the largest error and the verdicts."""
         return direct_text.frequency(
             self,
+            quantity=self._quantity,
             stated=self._stated,
             pooled=len(self._pools),
             withheld=self._withheld,
@@ -147,7 +150,7 @@ class Frequency(Shown):
 
         one_of("kind", kind, ("histogram", "rootogram"))
         draw = frequency_plots.histogram if kind == "histogram" else frequency_plots.rootogram
-        return draw(self, None if self._tally is None else self._tally.outlying, ax)
+        return draw(self, None if self._tally is None else self._tally.outlying, self._quantity, ax)
 
     def crosscheck(self) -> pd.DataFrame:
         """The table, the law and the test, worked again by statsmodels and SciPy.
@@ -209,13 +212,15 @@ class Request:
     absolute: bool
     stated: bool  # whether the errors of unit weight have sigma 1
     centred: bool  # whether their mean was estimated
+    weighted: Kind = "equal"  # how the rows were, and so the unit of the errors
     robust: Verdict | None = None
 
     @classmethod
-    def read(cls, *, bins: Any, absolute: bool, stated: bool, centred: bool) -> Request:
+    def read(cls, *, bins: Any, absolute: bool, **known: Any) -> Request:
+        """What is `known` of the errors passes to the other fields as it is."""
         if bins is None or np.ndim(bins) == 0:
             bins = None if bins is None else whole("bins", bins, 2, MAX_BINS)
-            return cls(bins=bins, absolute=bool(absolute), stated=stated, centred=centred)
+            return cls(bins=bins, absolute=bool(absolute), **known)
         try:
             edges = np.array(bins, dtype=float)
         except (TypeError, ValueError):
@@ -226,7 +231,18 @@ class Request:
             raise LsqError("the edges in bins must increase")
         if absolute and edges[0] < 0:
             raise LsqError("with absolute=True the errors have no sign; start the bins at 0")
-        return cls(bins=edges[1:-1], absolute=bool(absolute), stated=stated, centred=centred)
+        return cls(bins=edges[1:-1], absolute=bool(absolute), **known)
+
+    @classmethod
+    def of_call(cls, *, bins: Any, absolute: bool, weight: Any, sigma: Any, center: Any) -> Request:
+        """From the arguments of `frequency`."""
+        return cls.read(
+            bins=bins,
+            absolute=absolute,
+            stated=sigma is not None,
+            centred=center is None,
+            weighted="sigma" if sigma is not None else "equal" if weight is None else "weight",
+        )
 
     def plan(self, survey: Survey) -> Bins:
         if survey.n < 2:
@@ -285,6 +301,7 @@ class Request:
             largest=judge_largest(tally.largest, survey, bins, self.stated, self.robust),
             tally=tally,
             robust=self.robust is not None,
+            weighted=self.weighted,
         )
 
     def compare(self, errors: Errors, rows: int) -> Frequency:
@@ -376,8 +393,8 @@ def frequency(
     >>> largest["row"], round(largest["standardized"], 2), round(largest["p_value"], 3)
     (13, -3.58, 0.023)
     """
-    request = Request.read(
-        bins=bins, absolute=absolute, stated=sigma is not None, centred=center is None
+    request = Request.of_call(
+        bins=bins, absolute=absolute, weight=weight, sigma=sigma, center=center
     )
     rows = read_rows(frame, [("value", value)], by=by, weight=weight, sigma=sigma, missing=missing)
     if center is not None:

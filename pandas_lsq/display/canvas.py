@@ -88,5 +88,7 @@ def legend(ax: Axes, entries: Iterable[tuple[Any, str]]) -> None:
 def title(ax: Axes, text: str) -> None:
     """`text` must be `literal` wherever it quotes the user."""
     key = ax.get_legend()
-    pad = 6 if key is None else 9 + 13 * math.ceil(len(key.get_texts()) / 4)  # clear of its lines
+    labels = [] if key is None else [label.get_text() for label in key.get_texts()]
+    lines = math.ceil(len(labels) / 4) + any("\n" in label for label in labels)
+    pad = 9 + 13 * lines if lines else 6  # clear of the legend
     ax.set_title(text, loc="left", fontsize="medium", pad=pad)

@@ -10,7 +10,7 @@ import pandas as pd
 
 from pandas_lsq.display import canvas
 from pandas_lsq.display.canvas import DATA, GUIDE, MODEL, literal
-from pandas_lsq.display.rounding import chance, percent, plus_minus, round_down
+from pandas_lsq.display.rounding import chance, figure, percent, plus_minus, round_down
 from pandas_lsq.intake.lookup import is_unique
 
 if TYPE_CHECKING:
@@ -94,6 +94,7 @@ def points(values: pd.Series, errors: pd.Series, ax: Axes | None) -> Axes:
 
 def constant_error(result: Any, name: Any, ax: Axes | None) -> Axes:
     forest = Forest(result.groups.index, ax, literal(name))
+    found = plus_minus(result.mean, result.se)
     entries = [
         (forest.draw(result.groups["mean"], result.groups["se"]), "group ± se"),
         (forest.line(result.mean, color=MODEL), "mean"),
@@ -102,11 +103,13 @@ def constant_error(result: Any, name: Any, ax: Axes | None) -> Axes:
     if result.between > 0:
         for sign in (-1, 1):
             line = forest.line(result.mean + sign * result.between, color=GUIDE, ls="--", lw=1)
-        entries.append((line, "± between"))
+        entries.append((line, f"± between ({figure(result.between)})"))
     canvas.legend(forest.ax, entries)
     verdict = "Constant error detected" if result.detected else "No constant error detected"
-    found = plus_minus(result.mean, result.se)
-    canvas.title(forest.ax, f"{verdict} ({chance(result.p_value)}): {found}")
+    verdict = f"{verdict} ({chance(result.p_value)})"
+    if not result.anova.loc["between", "dof"]:
+        verdict = "One group, with its constant error given"
+    canvas.title(forest.ax, f"{verdict}; the mean is {found}")
     return forest.ax
 
 

@@ -10,7 +10,7 @@ import pandas as pd
 
 from pandas_lsq.display import phrases, robust_text
 from pandas_lsq.display.rounding import beside, figure
-from pandas_lsq.display.summary import Report, Summary, label_text, table_of
+from pandas_lsq.display.summary import Report, Summary, label_text, rows_shown, table_of
 from pandas_lsq.intake.scale import SANDWICHES
 
 COLUMNS = 7  # unknowns shown side by side
@@ -126,12 +126,37 @@ def normal_equations(result: Any, title: str) -> Summary:
     return report.render()
 
 
-def determinants(result: Any) -> Summary:
+def correlate_equations(result: Any, letters: list[str], repeated: int) -> Summary:
+    """A condition may be long, so it goes by its letter. So many `repeated` ones are left out."""
+    report = Report("Normal equations of the correlates")
+    shown = pd.concat([result.matrix.iloc[:, :COLUMNS], result.rhs], axis=1).set_axis(letters)
+    header = [*letters[:COLUMNS], "rhs"]
+    report.table = table_of(shown, header, lambda *row: [f"{x:.7g}" for x in row])
+    report.facts = {
+        f"condition {letters[at]}": _short(result.rhs.index[at]) for at in rows_shown(len(letters))
+    }
+    report.facts["observations"] = phrases.usage(result.n, result.dropped)
+    report.say("The matrix holds the books' [aa/p], [ab/p], ..., and rhs is minus the misclosures.")
+    if len(letters) > COLUMNS:
+        report.say(f"Only the first {COLUMNS} columns are shown; matrix has them all.")
+    if repeated:
+        report.say(f"Conditions that follow from the others, and are left out: {repeated}.")
+    return report.render()
+
+
+def _short(condition: str, width: int = 70) -> str:
+    text = label_text(condition)
+    return text if len(text) <= width else f"{text[: width - 17]} ... {text[-12:]}"
+
+
+def determinants(result: Any, *, of_correlates: bool) -> Summary:
     report = Report("Solution by determinants")
     rows = result.to_frame()
+    if of_correlates:
+        rows = rows.rename(lambda condition: _short(condition, 44))
     report.table = table_of(
         rows, ["value", "weight", "minor"], lambda *row: [f"{x:.7g}" for x in row]
     )
-    figures = {"σ": result.sigma, "S": result.S, "[pvv] = S/σ": result.rss}
+    figures = {"σ": result.sigma, "S": result.S, f"[pvv] = {'−' * of_correlates}S/σ": result.rss}
     report.facts = {name: f"{x:.7g}" if x == x else "unknown" for name, x in figures.items()}
     return report.render()

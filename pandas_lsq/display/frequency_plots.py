@@ -39,10 +39,15 @@ def _edges(result: Any) -> np.ndarray:
 
 
 def _finish(
-    result: Any, outlying: Outlying | None, ax: Axes, ylabel: str, entries: list[tuple[Any, str]]
+    result: Any,
+    outlying: Outlying | None,
+    quantity: str,
+    ax: Axes,
+    ylabel: str,
+    entries: list[tuple[Any, str]],
 ) -> Axes:
     folded = result.table["lower"].iloc[0] == 0
-    error = "error without sign" if folded else "error"
+    error = f"{quantity}, without sign" if folded else quantity
     remark = f"the {'last bin is' if folded else 'outer bins are'} open"
     if outlying is not None:
         entries = entries + frequency_tails.mark(ax, outlying, folded)
@@ -57,7 +62,7 @@ def _finish(
     return ax
 
 
-def histogram(result: Any, outlying: Outlying | None, ax: Axes | None) -> Axes:
+def histogram(result: Any, outlying: Outlying | None, quantity: str, ax: Axes | None) -> Axes:
     ax, edges, table = canvas.axes(ax), _edges(result), result.table
     widths = np.diff(edges)
     usual = float(np.median(widths))
@@ -78,10 +83,10 @@ def histogram(result: Any, outlying: Outlying | None, ax: Axes | None) -> Axes:
     (due,) = ax.plot(edges[:-1] + widths / 2, table["expected"] * stretch, ".", color=MODEL)
     law = f"normal law, sigma {figure(result.law.sigma)}"
     entries = [(bars, "observed"), (due, "expected"), (curve, law)]
-    return _finish(result, outlying, ax, f"errors per {usual:.3g}", entries)
+    return _finish(result, outlying, quantity, ax, f"errors per width of {usual:.3g}", entries)
 
 
-def rootogram(result: Any, outlying: Outlying | None, ax: Axes | None) -> Axes:
+def rootogram(result: Any, outlying: Outlying | None, quantity: str, ax: Axes | None) -> Axes:
     ax, edges = canvas.axes(ax), _edges(result)
     seen, due = np.sqrt(result.table[["observed", "expected"]].to_numpy(float).T)
     widths = np.diff(edges)
@@ -100,5 +105,6 @@ def rootogram(result: Any, outlying: Outlying | None, ax: Axes | None) -> Axes:
     band = ax.axhspan(-1, 1, color=GUIDE, alpha=0.15, lw=0, zorder=0)
     ax.axhline(0, color=GUIDE, lw=0.8)
     ax.use_sticky_edges = False
-    entries = [(curve, "√expected"), (bars, "√observed, hung from it"), (band, "95% end here")]
-    return _finish(result, outlying, ax, "√count", entries)
+    chance = "95% of bars should\nend in this band"
+    entries = [(curve, "√expected"), (bars, "√observed, hung from it"), (band, chance)]
+    return _finish(result, outlying, quantity, ax, "√count", entries)

@@ -12,10 +12,12 @@ import pandas as pd
 from pandas_lsq.display import fit_text
 from pandas_lsq.display.summary import Summary
 from pandas_lsq.equations.conditions import Conditions
+from pandas_lsq.equations.correlate_equations import CorrelateEquations
 from pandas_lsq.equations.correlates import Correlates
 from pandas_lsq.equations.estimate import Estimate
 from pandas_lsq.equations.inference.squares import Squares
 from pandas_lsq.equations.model import Model, Observed, Root
+from pandas_lsq.equations.normal import NormalEquations
 from pandas_lsq.equations.result import Fit
 from pandas_lsq.errors import LsqError
 from pandas_lsq.intake.columns import Column, label_of
@@ -42,6 +44,8 @@ class _Conditioned(Model):
     spread: Floats  # the error of each correction
     cov: Covariance | None
     conditions: Conditions
+    active: list[int]  # those that do not follow from others
+    tangent_at: Floats  # where they were last linearised
     rounded = False
 
     def observed(self) -> Observed:
@@ -82,7 +86,8 @@ class Adjustment(Fit):
         Left − right of each condition, at the observed values.
     correlates : Series
         Gauss's k for each condition: a correction is the sum of k times the condition's
-        derivative, over the weight. One that follows from earlier ones has 0.
+        derivative, over the weight. One that follows from earlier ones has 0. The sign is
+        Zbrożek's (eq. 29); Vienna §38 has the opposite.
     """
 
     def __init__(
@@ -90,6 +95,36 @@ class Adjustment(Fit):
     ) -> None:
         super().__init__(estimate, model)
         self.misclosures, self.correlates = misclosures, correlates
+
+    def normal_equations(self) -> NormalEquations:
+        """The equations of the correlates, [aa/p] k₁ + [ab/p] k₂ + ... = −w₁ (Zbrożek 12).
+
+        The letters a, b, c, ... stand for the conditions in order. Those that follow from others
+        are left out, and nonlinear ones are linearised at the adjusted values. `solve()` gives
+        the correlates with their errors. In `eliminate()`, [aa] is the books' [aa/p], [al] is −w₁
+        and [ll] is 0; it falls to −[pvv], and a last entry gives [pvv] itself. In
+        `determinants()`, [pvv] is −S/σ.
+
+        Examples
+        --------
+        >>> horizon = pandas_lsq.datasets.load("horizon").eval("seconds = 3600 * angle")
+        >>> closed = "a12 + a23 + a34 + a41 = 360 * 3600"
+        >>> result = horizon.lsq.adjust("seconds", closed, weight="weight")
+        >>> result.normal_equations().eliminate().round(5).to_dict()
+        {'[aa]': 2.0, '[al]': -2.49, '[ll]': 0.0, '[ll.1]': -3.10005, '[pvv]': 3.10005}
+        """
+        model = self._model
+        assert isinstance(model, _Conditioned)
+        table, x, active = model.rows.table, model.tangent_at, sorted(model.active)
+        at, slopes = (part[active] for part in model.conditions.linearise(x))
+        return CorrelateEquations(
+            names=self.misclosures.index[active],
+            slopes=slopes,
+            misclosures=at + slopes @ (table.columns[0] - x),
+            spread=1 / table.root_weights() if model.cov is None else model.cov.root(),
+            adjusted=self._estimate,
+            repeated=len(model.conditions) - len(active),
+        )
 
     def summary(self) -> Summary:
         """The adjusted values and their corrections."""
@@ -191,6 +226,8 @@ def adjust(
         spread=norm(found.bound),
         cov=covariance,
         conditions=equations,
+        active=active,
+        tangent_at=x,
     )
     model.independent, model.response = covariance is None, label_of(value)
     model.straight = equations.linear

@@ -38,3 +38,10 @@ class Correlates:
         self.corrections = axes[:, :count] @ self.reduced
         self.bound, self.free = axes[:, :count], axes[:, count:]
         self.duals = solve_triangular(triangle, slopes, trans="T").T
+        self._triangle = triangle
+
+    def root(self) -> Floats:
+        """Of the cofactors of the correlates, which are the inverse of their normal matrix."""
+        from scipy.linalg import solve_triangular
+
+        return solve_triangular(self._triangle, np.eye(len(self._triangle)))

@@ -96,8 +96,11 @@ class Source:
         )
 
 
-class _Tangential(Solution):
-    """A solution under nonlinear constraints, which were replaced by their tangents."""
+@dataclass(frozen=True)
+class _Constrained(Solution):
+    """A solution with its constraints. Nonlinear ones were replaced by their tangents."""
+
+    conditions: Conditions
 
 
 def solve_design(
@@ -121,7 +124,8 @@ def solve_single(
     conditions = Conditions(constraints, design.unknowns)
     if conditions.linear:
         rows = conditions.linear_rows()
-        return _determined(design, sums, solve_design(design, sums, rows, floor)), rows
+        solution = _determined(design, sums, solve_design(design, sums, rows, floor))
+        return _Constrained(**vars(solution), conditions=conditions), rows
 
     # Nonlinear constraints are linearised again and again, from the free solution if there is one.
     solution = solve_design(design, sums, None, floor)
@@ -138,7 +142,7 @@ def solve_single(
         return solution.params[0, design.fitted], solution.errors[0, design.fitted] * size
 
     conditions.settle(start, step, root)
-    return _Tangential(**vars(solution)), None
+    return _Constrained(**vars(solution), conditions=conditions), None
 
 
 def _determined(design: Design, sums: Gram, solution: Solution) -> Solution:
@@ -194,7 +198,8 @@ class LinearModel(Model):
         self.design, self.solution, self.sums = design, solution, sums
         self.title, self.response = f"Least squares: {design.title}", design.response
         self.own = None if design.formula is None else design.formula.own
-        self.straight = not isinstance(solution, _Tangential)
+        self.conditions = solution.conditions if isinstance(solution, _Constrained) else None
+        self.straight = self.conditions is None or self.conditions.linear
 
     def squares(self) -> Squares:
         return LinearSquares(gram=self.sums, design=self.design, has_rows=False)

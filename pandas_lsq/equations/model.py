@@ -17,6 +17,7 @@ from pandas_lsq.numerics.laws.binning import UNCHECKED
 
 if TYPE_CHECKING:
     from pandas_lsq.crosscheck.regression import Regression
+    from pandas_lsq.equations.conditions import Conditions
     from pandas_lsq.equations.estimate import Estimate
 
 # For functions of the unknowns, given as rows of a root of their cofactors: the degrees of freedom
@@ -93,6 +94,7 @@ class Model:
     rounded = True  # whether all the observed values may share one recording step
     own: OwnRows | None = None  # the fit's inputs, if the value in one row depends on other rows
     straight = False  # whether [pvv] is known to be a quadratic function of the unknowns
+    conditions: Conditions | None = None  # the constraints on the unknowns
 
     def observed(self) -> Observed:
         raise LsqError(
@@ -143,6 +145,7 @@ class Revised(Model):
         self.title, self.response, self.own = plain.title, plain.response, plain.own
         self.independent, self.rounded = plain.independent, plain.rounded
         self.straight, self.has_rows = plain.straight, plain.has_rows
+        self.conditions = plain.conditions
 
     def observed(self) -> Observed:
         return self.plain.observed()

@@ -42,7 +42,7 @@ _PRINTED_FLOOR = 1e-15  # sums given as float64 hold no more than its digits
 
 
 class NormalEquations(Shown):
-    """The equations matrix · x = rhs, from `normal_equations` or `from_matrix`.
+    """The equations matrix · x = rhs, from `normal_equations`, `from_matrix` or an `Adjustment`.
 
     `a + b` merges two batches of one model, and `sum(batches)` any number of them. The result
     holds only the sums, so its fit has no residuals.
@@ -52,6 +52,8 @@ class NormalEquations(Shown):
     n, dropped : int
         Observations used, and rows left out. `n` is 0 for printed equations that do not say.
     """
+
+    _of_correlates = False
 
     def __init__(
         self,
@@ -155,6 +157,10 @@ class NormalEquations(Shown):
         own = self._design.fitted
         return working.unshifted(self._sums)[own, own]
 
+    @property
+    def _ll(self) -> float:
+        return float(self._bordered[-1, -1])
+
     @cached_property
     def matrix(self) -> pd.DataFrame:
         """[paa], [pab], ..., rounded to float64. `solve` uses the sums before this rounding."""
@@ -194,7 +200,7 @@ class NormalEquations(Shown):
 
         The letters a, b, c, ... stand for the unknowns in order, and l for the observed value.
         [bb.1] = [bb] − [ab]²/[aa] is [bb] with one unknown eliminated. The last pivot is the
-        weight of the last unknown.
+        weight of the last unknown. For correlates, see `Adjustment.normal_equations`.
 
         Examples
         --------
@@ -203,12 +209,14 @@ class NormalEquations(Shown):
         19.0
         """
         self._need_workable()
-        return working.gauss_table(self._bordered, self._has_ll)
+        return working.gauss_table(self._bordered, self._has_ll, of_correlates=self._of_correlates)
 
     def determinants(self) -> Determinants:
         """The solution by determinants (Zbrożek 5-8)."""
         fit = self._need_workable()
-        return working.determinants(self._bordered, fit, self._has_ll)
+        return working.determinants(
+            self._bordered, fit, self._has_ll, of_correlates=self._of_correlates
+        )
 
     def sum_check(self) -> pd.DataFrame:
         """The check of Vienna §24: with s = a + b + ..., each row of the matrix adds up to [as].
@@ -222,8 +230,8 @@ class NormalEquations(Shown):
                 "printed equations have no separate sums to check against; "
                 "pass them as from_matrix(..., sums=)"
             )
-        ll = float(self._bordered[-1, -1])
-        return working.sum_check(self.matrix.to_numpy(), self.rhs.to_numpy(), ll, self._checks)
+        matrix, rhs = self.matrix.to_numpy(), self.rhs.to_numpy()
+        return working.sum_check(matrix, rhs, self._ll, self._checks)
 
     def to_frame(self) -> pd.DataFrame:
         """The matrix, with `rhs` as a last column."""

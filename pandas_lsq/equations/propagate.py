@@ -72,10 +72,14 @@ def propagate(
 
     Examples
     --------
-    >>> df = pd.DataFrame({"a": [10.0], "b": [4.0]})
-    >>> df.lsq.propagate("a + b", sigma={"a": 2.5, "b": 0.8}).round(5)
-       value       se       pe
-    0   14.0  2.62488  1.77046
+    Vienna §18 adds a zenith distance and a declination, whose seconds have the probable errors
+    2.5 and 0.8.
+
+    >>> star = pd.DataFrame({"z": [12.7], "d": [27.7]})
+    >>> z, d = (pandas_lsq.Uncertainty(probable_error=r) for r in (2.5, 0.8))
+    >>> star.lsq.propagate("z + d", sigma={"z": z, "d": d}).round(2)
+       value    se    pe
+    0   40.4  3.89  2.62
     """
     need_frame(frame)
     coverage = 0.05 if alpha is None else alpha

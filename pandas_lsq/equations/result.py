@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -17,7 +18,7 @@ from pandas_lsq.display.summary import Summary
 from pandas_lsq.equations import derived, diagnostics
 from pandas_lsq.equations.inference.judged import Judged
 from pandas_lsq.equations.prediction.predicting import Predicting
-from pandas_lsq.errors import LsqError
+from pandas_lsq.errors import LsqError, as_property
 from pandas_lsq.numerics.laws.components import variance_limits
 from pandas_lsq.numerics.laws.distributions import PROBABLE
 
@@ -71,6 +72,25 @@ class Fit(Judged, Predicting):
         """
         return self._constant_errors(level)
 
+    @cached_property
+    def correlates(self) -> pd.Series:
+        """Gauss's k for each of the `constraints` (Zbrożek 14): how hard it pulls on the fit.
+
+        With B the derivatives of left − right, the unknowns are the free ones plus QBᵀk, for the
+        free fit's cofactors Q. To raise a right side by a small d adds 2kd to [pvv]. A constraint
+        that follows from earlier ones has 0, as has one that only supplies what the data lack.
+
+        Examples
+        --------
+        >>> df = pd.DataFrame({"y": [10.0, 12.0, 14.0]})
+        >>> df.lsq.fit("y ~ 1", constraints="Intercept = 13").correlates.to_dict()
+        {'Intercept = 13': 3.0}
+        """
+        from pandas_lsq.equations import constrained
+
+        with as_property():
+            return constrained.correlates(self)
+
     def _components(self) -> pd.DataFrame:
         lower, upper = self.sigma0 * np.sqrt(variance_limits(self.dof))
         row = {"sigma": self.sigma0, "lower": lower, "upper": upper, "groups": self.n}
@@ -118,11 +138,14 @@ class Fit(Judged, Predicting):
         request = Request.read(
             bins=bins, absolute=absolute, stated=self._estimate.apriori, centred=True
         )
+        remaining = self._remaining
+        if self._estimate.stated:
+            request = replace(request, weighted="sigma")
+        elif remaining.table.kind in ("weight", "sigma"):  # or the weights that components give
+            request = replace(request, weighted="weight")
         if self._estimate.robust:
             request = replace(request, robust=Verdict.of(self.diagnostics()))
-        return request.compare(
-            diagnostics.errors(self._model, self._remaining), len(self._observed.used)
-        )
+        return request.compare(diagnostics.errors(self._model, remaining), len(self._observed.used))
 
     def to_frame(self) -> pd.DataFrame:
         """`value, se, pe, weight` of each unknown."""

@@ -16,7 +16,8 @@ from pandas_lsq.equations.linear import Source
 from pandas_lsq.equations.printed import letters
 from pandas_lsq.equations.result import Fit
 from pandas_lsq.errors import LsqError
-from pandas_lsq.numerics.arrays import Floats
+from pandas_lsq.numerics import doubled
+from pandas_lsq.numerics.arrays import Doubled, Floats
 from pandas_lsq.numerics.solvers import wide
 from pandas_lsq.numerics.sums.gram import Gram
 
@@ -42,18 +43,35 @@ def refuse_large(unknowns: int) -> None:
         )
 
 
+def _decimals(numbers: Doubled) -> np.ndarray:
+    return np.frompyfunc(wide.from_doubled, 1, 1)(numbers)
+
+
+def _unshift_rows(matrix: np.ndarray, sums: Gram) -> np.ndarray:
+    """From a row for each term to one for each of the user's columns. It overwrites `matrix`."""
+    basis = sums.basis
+    shift = np.array([Decimal(c) for c in basis.shift[0]], dtype=object)
+    sizes = np.array([Decimal(2) ** int(e) for e in basis.term_exponents()], dtype=object)
+    for lowest in range(1, basis.degree + 1):
+        matrix[lowest : basis.degree + 1] += matrix[lowest - 1 : basis.degree] * shift[0]
+    matrix[basis.degree + 1 :] += np.outer(shift[1:], matrix[0])
+    return matrix * sizes[:, None] / Decimal(sums.unit)
+
+
+def products_with_residuals(sums: Gram, theta: Doubled) -> Floats:
+    """[pr], [par], [pbr], ... for the residuals r of `Solution.theta`. They cancel nearly to 0."""
+    total = np.zeros(sums.basis.size, dtype=complex)
+    for column, factor in zip(sums.square()[0], theta, strict=True):
+        total = doubled.add(total, doubled.mul(column, factor))
+    with wide.context(_digits(sums)):
+        size = Decimal(2) ** int(sums.basis.exponents[-1]) / Decimal(sums.unit)
+        return (_unshift_rows(_decimals(total)[:, None], sums)[:-1, 0] * size).astype(float)
+
+
 def unshifted(sums: Gram) -> np.ndarray:
     """The sums of products of 1, the user's own columns and the response."""
-    basis = sums.basis
     with wide.context(_digits(sums)):
-        matrix = np.frompyfunc(wide.from_doubled, 1, 1)(sums.square()[0])
-        shift = np.array([Decimal(c) for c in basis.shift[0]], dtype=object)
-        sizes = np.array([Decimal(2) ** int(e) for e in basis.term_exponents()], dtype=object)
-        for _ in range(2):  # undo the shifts and scales in the rows, transpose, and do so again
-            for lowest in range(1, basis.degree + 1):
-                matrix[lowest : basis.degree + 1] += matrix[lowest - 1 : basis.degree] * shift[0]
-            matrix[basis.degree + 1 :] += np.outer(shift[1:], matrix[0])
-            matrix = (matrix * sizes[:, None] / Decimal(sums.unit)).T
+        matrix = _unshift_rows(_unshift_rows(_decimals(sums.square()[0]), sums).T, sums).T
         squares = np.outer(matrix.diagonal(), matrix.diagonal())
         matrix[matrix * matrix < squares * Decimal("1e-58")] = Decimal(0)  # the sums' own rounding
     return matrix
@@ -64,7 +82,8 @@ def _precision_of(matrix: np.ndarray) -> int:
     return max(80, *(len(entry.as_tuple().digits) for entry in matrix.diagonal()))
 
 
-def gauss_table(bordered: np.ndarray, has_ll: bool) -> pd.Series:
+def gauss_table(bordered: np.ndarray, has_ll: bool, *, of_correlates: bool = False) -> pd.Series:
+    """With `of_correlates`, [ll] is 0 and falls to −[pvv]; otherwise it falls to [pvv]."""
     symbols = [*letters(len(bordered) - 1), "l"]
     names: list[str] = []
     values: list[float] = []
@@ -77,10 +96,13 @@ def gauss_table(bordered: np.ndarray, has_ll: bool) -> pd.Series:
                 for i, j in zip(first, second, strict=True)
             ]
             values += list(bordered[first, second].astype(float))
-            values[-1] = max(values[-1], 0.0) if has_ll else np.nan
+            if not of_correlates:
+                values[-1] = max(values[-1], 0.0) if has_ll else np.nan
             bordered = bordered[1:, 1:] - np.outer(
                 bordered[1:, 0], bordered[0, 1:] / bordered[0, 0]
             )
+    if of_correlates:
+        names, values = [*names, "[pvv]"], [*values, 0 - values[-1]]
     return pd.Series(values, pd.Index(names, name="bracket"), name="value")
 
 
@@ -96,7 +118,7 @@ class Determinants(Shown):
     sigma : float
         σ, the determinant of the matrix.
     S : float
-        The determinant of the matrix bordered by rhs and [pll].
+        The determinant of the matrix bordered by rhs and [pll]; for correlates, by rhs and 0.
     minors : DataFrame
         The signed minors of σ: σ_aa, σ_ab, ...
     params : Series
@@ -104,7 +126,7 @@ class Determinants(Shown):
     weights : Series
         Their weights, σ/σ_aa (eq. 14).
     rss : float
-        [pvv] = S/σ (eq. 17).
+        [pvv] = S/σ (eq. 17); for correlates, −S/σ (eq. 34).
     """
 
     sigma: Any
@@ -114,6 +136,7 @@ class Determinants(Shown):
     weights: pd.Series
     rss: float
     _fit: Fit
+    _of_correlates: bool = False
 
     def to_frame(self) -> pd.DataFrame:
         """Each unknown's `value`, `weight` and own `minor`."""
@@ -122,7 +145,7 @@ class Determinants(Shown):
 
     def summary(self) -> Summary:
         """The determinants and what follows from them."""
-        return fit_text.determinants(self)
+        return fit_text.determinants(self, of_correlates=self._of_correlates)
 
     def plot(self, ax: Axes | None = None) -> Axes:
         """Draw the minors scaled to a unit diagonal: the correlations of the unknowns."""
@@ -151,7 +174,9 @@ class Determinants(Shown):
         )
 
 
-def determinants(bordered: np.ndarray, fit: Fit, has_ll: bool) -> Determinants:
+def determinants(
+    bordered: np.ndarray, fit: Fit, has_ll: bool, *, of_correlates: bool = False
+) -> Determinants:
     names = fit.params.index
     size = len(names)
     with wide.context(_precision_of(bordered)):
@@ -163,9 +188,10 @@ def determinants(bordered: np.ndarray, fit: Fit, has_ll: bool) -> Determinants:
             swept[j] /= pivot
             swept -= np.outer(column, swept[j])
         minors = swept[:size, :size] * sigma
-        big_s = sigma * max(swept[-1, -1], Decimal(0)) if has_ll else Decimal("nan")
+        last = swept[-1, -1] if of_correlates else max(swept[-1, -1], Decimal(0))
+        big_s = sigma * last if has_ll else Decimal("nan")
         params = (minors @ bordered[:size, -1] / sigma).astype(float)
-        weights, rss = (sigma / minors.diagonal()).astype(float), float(big_s / sigma)
+        weights, rss = (sigma / minors.diagonal()).astype(float), abs(float(big_s / sigma))
     kept: list[Any] = [sigma, big_s, minors]
     # float64 reaches about 1e±308; beyond, the decimals are rounded to its 17 digits.
     if all(abs(d.adjusted()) < 300 for d in (sigma, big_s, *minors.diagonal()) if d):
@@ -181,6 +207,7 @@ def determinants(bordered: np.ndarray, fit: Fit, has_ll: bool) -> Determinants:
         weights=pd.Series(weights, names, name="weight"),
         rss=rss,
         _fit=fit,
+        _of_correlates=of_correlates,
     )
 
 

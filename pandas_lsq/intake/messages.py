@@ -149,6 +149,12 @@ def whole(name: str, given: Any, low: int, high: int) -> int:
     raise LsqError(f"{name} is {show(given)}; it must be a whole number from {low} to {high:,}")
 
 
+def true_or_false(name: str, given: Any) -> bool:
+    if not isinstance(given, bool | np.bool_):
+        raise LsqError(f"{name} is {show(given)}; it must be True or False")
+    return bool(given)
+
+
 def level(alpha: Any) -> float:
     if not 0 < number("alpha", alpha) < 1:
         raise LsqError(f"alpha is {show(alpha)}; it must lie between 0 and 1, such as 0.05")

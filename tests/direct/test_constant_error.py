@@ -169,6 +169,63 @@ def test_pairs_and_offsets():
         r.offset(7)
 
 
+def test_a_corrected_group_has_the_error_of_the_others():
+    df = observations()
+    r = df.lsq.constant_error("y", by="g", sigma="u")
+    weights = df.groupby("g")["p"].sum().drop(2)
+    others = (df["p"] * df["y"]).groupby(df["g"]).sum().drop(2) / weights
+    se = np.sqrt((1 / weights).sum()) / 5  # Airy Art. 136
+    found = r.offset(2, corrected=True)
+    close(found.iloc[4:], [others.mean(), se, stats.norm.isf(0.25) * se])
+    close(found["corrected"], r.groups.loc[2, "mean"] - found["offset"])
+    assert found.iloc[:4].equals(r.offset(2))
+    with pytest.raises(LsqError, match="True or False"):
+        r.offset(2, corrected="no")
+
+
+NIGHT = load("latitude").query("group == 2")
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_a_single_night_with_known_errors(method):
+    r = NIGHT.lsq.constant_error("seconds", by="group", between=0.3, within=0.644, method=method)
+    se = np.sqrt(0.3**2 + 0.644**2 / 6)  # Airy Art. 135
+    printed(r.se, "0.3989")
+    close([r.mean, r.se], [NIGHT["seconds"].mean(), se])
+    close(r.mean_ci, stats.norm.interval(0.95, r.mean, se))
+    assert np.isnan([r.statistic, r.p_value, *r.airy]).all() and r.detected is False
+    assert r.crosscheck()["agrees"].all()
+    assert "allows no test" in r.summary() and "detected" not in r.summary()
+    assert "detected" not in r.plot().get_title("left")
+    for compare in (r.differences, r.equivalence, lambda: r.offset(2)):
+        with pytest.raises(LsqError, match="compares groups"):
+            compare()
+
+
+def test_a_single_night_however_its_ordinary_error_is_given():
+    y, options = NIGHT["seconds"], {"between": 0.3, "by": "group"}
+    own = np.sqrt(0.09 + y.var() / 6)
+    close(NIGHT.lsq.constant_error("seconds", **options).se, own)
+    close(NIGHT.lsq.constant_error("seconds", sigma=0.6, **options).se, np.sqrt(0.15))
+    summary = pd.DataFrame({"y": [y.mean()], "sd": y.std(), "n": 6})
+    close(summary.lsq.constant_error("y", scatter="sd", count="n", between=0.3).se, own)
+    blanked = load("latitude").assign(seconds=y)  # the other groups have no usable row
+    close(blanked.lsq.constant_error("seconds", **options).se, own)
+    with pytest.raises(LsqError, match="pass it as between="):
+        NIGHT.lsq.constant_error("seconds", by="group", within=0.644)
+
+
+def test_the_summary_shows_the_discordances_that_airy_averages():
+    df = observations(40)
+    r = df.lsq.constant_error("y", by="g")
+    gaps = df.groupby("g")["y"].mean() - df["y"].mean()  # Art. 127
+    close(r.airy["mean_discordance"], (gaps[gaps > 0].mean() - gaps[gaps < 0].mean()) / 2)
+    close(r.groups["discordance"], r.groups["mean"] - r.mean)
+    header, *rows = (line.split() for line in r.summary().splitlines()[2:9])
+    printed(gaps, *(row[header.index("Airy's")] for row in rows))
+    assert "Airy's" not in load("michelson").lsq.constant_error("speed", by="experiment").summary()
+
+
 def test_an_empty_group_is_shown_and_not_counted():
     df = load("michelson").astype({"speed": float})
     df.loc[df.experiment == 3, "speed"] = np.nan

@@ -111,3 +111,28 @@ def test_the_blunder_stands_out_among_the_discordant_lines():
     assert net.diagnostics()["discordant"].sum() > 1
     for line in heaviest.get_segments():
         close(line, ends)
+
+
+@pytest.mark.parametrize(
+    ("options", "quantity"),
+    [
+        ({}, "error ("),
+        ({"weight": "p"}, "error of unit weight"),
+        ({"sigma": "u"}, "error / stated σ"),
+    ],
+)
+def test_an_axis_of_errors_names_their_unit(options, quantity):
+    df = observations()
+    for result in (
+        df.lsq.frequency("y", **options),
+        df.lsq.fit("y ~ a", scale="aposteriori", **options).frequency(),
+    ):
+        for kind in ("histogram", "rootogram"):
+            assert result.plot(kind=kind).get_xlabel().startswith(quantity)
+        assert result.summary().splitlines()[2].strip().startswith(quantity.rstrip("("))
+
+
+def test_a_title_tells_the_mean_from_the_constant_error():
+    ax = load("michelson").lsq.constant_error("speed", by="experiment").plot()
+    assert ax.get_title("left").endswith("the mean is 299852 ± 15")
+    assert "± between (30.1)" in [text.get_text() for text in ax.get_legend().get_texts()]

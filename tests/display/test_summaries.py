@@ -40,7 +40,8 @@ def test_labels_stay_text(kind):
 
 
 @pytest.mark.parametrize(
-    "kind", sorted(RESULTS.keys() - {"law", "normal_equations", "determinants", "budget"})
+    "kind",
+    sorted(RESULTS.keys() - {"law", "normal_equations", "correlates", "determinants", "budget"}),
 )
 def test_the_scale_and_the_dropped_rows_are_told(kind):
     result = RESULTS[kind]("x")

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from pandas_lsq import LsqError
-from tests.support import close, observations
+from tests.support import close, lever, observations, printed
 
 DF = observations(12, 3)
 COV = np.diag(DF["u"] ** 2) + 0.2
@@ -25,6 +25,13 @@ def test_lines_and_curves(options, weights):
     close(DF.lsq.fit("y ~ a", **options).multipliers(), right, 1e-10)
     curve = DF.lsq.fit_nonlinear("y", "c + d * a", start={"c": 0, "d": 0}, **options)
     close(curve.multipliers(), right, 1e-8)
+
+
+def test_the_lever():
+    fit = lever().lsq.fit("turns ~ x + y + z - 1")
+    alpha, beta, _ = fit.multipliers().to_numpy().T
+    # Vienna §34 prints 31.832 and −66.761, from five-place logarithms.
+    printed([alpha @ alpha, alpha @ beta], "31.807", "-66.702")
 
 
 def test_they_give_the_unknowns_under_a_constraint_and_with_a_gap():

@@ -10,7 +10,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from pandas_lsq import LsqError, LsqWarning, angles
+from pandas_lsq import LsqError, LsqWarning, Uncertainty, angles
 from pandas_lsq.expressions.functions import FUNCTIONS
 from tests.support import close, printed
 
@@ -31,10 +31,12 @@ def test_the_side_of_the_triangle():
             "uc": [0.003, 0.004],
         }
     )
+    probable = {"b": "ub", "c": "uc", "A": 10 / 3600}  # as all the errors of Vienna §20 are
     side = df.lsq.propagate(
-        "sqrt(b**2 + c**2 - 2*b*c*cos(radians(A)))", sigma={"b": "ub", "c": "uc", "A": 10 / 3600}
+        "sqrt(b**2 + c**2 - 2*b*c*cos(radians(A)))",
+        sigma={name: Uncertainty(probable_error=r) for name, r in probable.items()},
     )
-    printed(side[["value", "se"]], "112.866081", "0.0038850", "112.866081", "0.0052744")
+    printed(side[["value", "pe"]], "112.866081", "0.0038850", "112.866081", "0.0052744")
 
 
 def test_correlations_and_the_budget():

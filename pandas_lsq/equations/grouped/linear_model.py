@@ -34,6 +34,7 @@ class _LinearGroups(GroupedModel):
     def __init__(self, problem: GroupedProblem, keys: Keys) -> None:
         self.problem, self.design, self.keys = problem, problem.design, keys
         self.title, self.response = self.design.title, self.design.response
+        self.conditions = problem.conditions
         self.own = None if self.design.formula is None else self.design.formula.own
 
     def _solve(self) -> RootedSolution:

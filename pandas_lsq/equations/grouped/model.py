@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
+from pandas_lsq.equations.conditions import Conditions
 from pandas_lsq.equations.grouped.keys import Keys
 from pandas_lsq.equations.inference.squares import Squares
 from pandas_lsq.equations.model import Observed
@@ -91,11 +92,12 @@ class GroupedModel:
     response: Hashable = None
     keys: Keys  # how new rows find their groups
     plots_curves = False  # whether a bare `plot()` draws the curves, or one unknown
-    has_rows = True  # these five are as in `Model`
+    has_rows = True  # these six are as in `Model`
     independent = True
     rounded = True
     straight = False
     own: OwnRows | None = None
+    conditions: Conditions | None = None
 
     def own_rows(self, group: int) -> OwnRows | None:
         """`own`, for a model in which it differs from group to group."""
@@ -152,6 +154,7 @@ class RevisedGroups(GroupedModel):
         self.keys, self.plots_curves, self.own = plain.keys, plain.plots_curves, plain.own
         self.independent, self.rounded = plain.independent, plain.rounded
         self.straight, self.has_rows = plain.straight, plain.has_rows
+        self.conditions = plain.conditions
 
     def own_rows(self, group: int) -> OwnRows | None:
         return self.plain.own_rows(group)

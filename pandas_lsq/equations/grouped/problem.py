@@ -28,18 +28,19 @@ MAX_SUMS = 100_000_000  # of all the groups, which shared= holds at once: 1.6 GB
 class GroupedProblem:
     design: Design
     shared: Ints  # places among the design's unknowns
+    conditions: Conditions
     constraints: Floats  # rows of coefficients, then the right-hand side
 
     @classmethod
     def read(cls, design: Design, shared: Any, constraints: Any) -> GroupedProblem:
         rows: Floats = np.empty((0, len(design.unknowns) + 1))
-        if constraints is not None:
-            conditions = Conditions(constraints, design.unknowns)
+        if len(conditions := Conditions(constraints, design.unknowns)):
             if not conditions.linear:
                 remedy = "fit the groups one at a time" if shared is None else "use fit_nonlinear"
                 raise LsqError(f"with by=, constraints must be linear; {remedy}")
-            rows = conditions.linear_rows() if len(conditions) else rows
-        problem = cls(design=design, shared=read_shared(design, shared), constraints=rows)
+            rows = conditions.linear_rows()
+        places = read_shared(design, shared)
+        problem = cls(design=design, shared=places, conditions=conditions, constraints=rows)
         own = problem._own_constraints
         if len(problem.shared) and len(own) and np.linalg.matrix_rank(balanced(own)) < len(own):
             raise LsqError(

@@ -130,6 +130,7 @@ class Member(Model):
         self.response, self.own = model.response, model.own_rows(group)
         self.independent, self.rounded = model.independent, model.rounded
         self.straight, self.has_rows = model.straight, model.has_rows
+        self.conditions = model.conditions
 
     def squares(self) -> Squares:
         if self._rows.estimates.joint is not None:

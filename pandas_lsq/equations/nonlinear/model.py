@@ -38,6 +38,7 @@ class NonlinearModel(Model):
     ) -> None:
         self.curve, self.x, self.root, self.response, self.own = curve, x, root, response, own
         self.region, self.straight = region, region.leaves_linear(curve)
+        self.conditions = region.conditions
         self.title = f"Nonlinear least squares: {response} = {curve.function.text}"
         self.independent, self.rounded = curve.whitener is None, not curve.uncertain
         # A function may read variables that the user goes on to change, so it is asked now.

@@ -168,10 +168,6 @@ def _in_decimals(*arguments: Any) -> None:
 
 def _involved(sums: Gram, directions: Floats) -> Bools:
     """The unknowns with a real part in some direction that the data do not see."""
-    basis = sums.basis
-    norms = np.sqrt(np.abs(sums.square()[0].real.diagonal()))
-    offsets = np.abs(basis.shift[0])
-    offsets = np.concatenate([[0.0], offsets[0] ** np.arange(1, basis.degree + 1), offsets[1:]])
-    lengths = (norms + offsets * norms[0])[:-1]
+    lengths = sums.column_lengths()
     parts = np.abs(directions) * np.where(lengths > 0, lengths, 1.0)[:, None]
     return (parts > 1e-9 * parts.max(axis=0)).any(axis=1)

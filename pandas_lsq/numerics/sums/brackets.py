@@ -77,6 +77,14 @@ class Gram:
         out[:, first, second] = out[:, second, first] = self.sums
         return out
 
+    def column_lengths(self) -> Floats:
+        """Of a single group: about the length of each regressor's term, before it was shifted."""
+        basis = self.basis
+        norms = np.sqrt(np.abs(self.square()[0].real.diagonal()))
+        offsets = np.abs(basis.shift[0])
+        offsets = np.concatenate([[0.0], offsets[0] ** np.arange(1, basis.degree + 1), offsets[1:]])
+        return (norms + offsets * norms[0])[:-1]
+
     def take(self, positions: Ints) -> Gram:
         sums, shift, n, dropped = (
             pad_groups(array, positions)

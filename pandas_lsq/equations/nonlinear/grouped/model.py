@@ -42,7 +42,7 @@ class _Curves(GroupedModel):
         self.statement, self.labels, self.keys = statement, curves.labels, keys
         self.groups, self.ends = curves.membership, outcome.ends
         self.title = f"{statement.response} = {statement.function.text}"
-        self.response = statement.response
+        self.response, self.conditions = statement.response, statement.conditions
         self.independent, self.rounded = statement.cov is None, not statement.uncertain
         self.region = Region(
             conditions=statement.conditions, lower=statement.lower, upper=statement.upper
