@@ -69,9 +69,10 @@ def mean(
         the divisor n − 1. Each row adds (n − 1)s² to [pvv], which gives the result of the readings
         themselves. It may be blank where n is 1. Without it the readings count as identical.
     scale : {"apriori", "aposteriori", "larger", "sandwich"}, optional
-        Trust `sigma` (its default), or judge by the scatter. "larger" stretches the stated errors
-        by `sigma0` where that is above 1. "sandwich" gives errors that hold although the weights
-        are wrong: se² = Σ(pv/([p] − p))², which is HC3 (MacKinnon and White 1985).
+        Trust `sigma` (its default), or judge by the scatter, which may shrink the errors or
+        stretch them. "larger" stretches the stated errors by `sigma0` where that is above 1, and
+        never shrinks them. "sandwich" gives errors that hold although the weights are wrong:
+        se² = Σ(pv/([p] − p))², which is HC3 (MacKinnon and White 1985).
     cluster : optional
         A key as for `by`; a list means its combinations. The errors then hold whatever the rows of
         a cluster share: se² = G/(G − 1) · Σ([pv]/[p])², with [pv] summed in each of G clusters

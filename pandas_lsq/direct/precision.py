@@ -10,7 +10,7 @@ import pandas as pd
 from pandas_lsq.errors import LsqError
 from pandas_lsq.intake.columns import Column
 from pandas_lsq.intake.messages import level, number, true_or_false
-from pandas_lsq.intake.rows import Missing, read_rows
+from pandas_lsq.intake.rows import Missing, out_of_range, read_rows
 from pandas_lsq.numerics.arrays import EPS, Floats, Table, ratio
 from pandas_lsq.numerics.laws import estimators
 from pandas_lsq.numerics.laws.distributions import PROBABLE
@@ -89,7 +89,10 @@ def precision(
         sizes = sums.n
         if pooled:  # true errors owe nothing to their groups
             slots, sizes, present = np.zeros_like(slots), sizes.sum(keepdims=True), slice(None)
-        errors = (table.columns[0] - center) * table.root_weights()
+        with np.errstate(over="ignore"):
+            errors = (table.columns[0] - center) * table.root_weights()
+        if not np.isfinite(errors).all():
+            raise out_of_range(f"{rows.names[0]} less center")
         bessel = estimators.root_mean_squares(errors, slots, len(sizes))
         sigma = estimators.estimates(errors, slots, bessel, true=True)[present]
         relative = estimators.relative_errors(sizes[present], true=True)

@@ -154,7 +154,7 @@ def adjust(
     """Correct observed quantities, as little as can be, so that they meet exact conditions.
 
     With derivatives B, cofactors Q and misclosures w, the correlates solve BQBᵀk + w = 0 and the
-    corrections are QBᵀk (Airy Art. 108-122; Vienna §38; Zbrożek 12-13). Nonlinear conditions
+    corrections are QBᵀk (Airy Art. 108-121; Vienna §38; Zbrożek 12-13). Nonlinear conditions
     are iterated. A condition that follows from others is counted once in `dof`.
 
     Parameters

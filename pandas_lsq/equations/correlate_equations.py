@@ -87,7 +87,9 @@ class CorrelateEquations(NormalEquations):
         self._repeated, self._has_ll = repeated, True
         self.n, self.dropped = adjusted.n, adjusted.dropped
         self._rhs = 0 - misclosures
-        self._checks = np.append(self._mixed @ self._mixed.sum(axis=0), self._rhs.sum())
+        with np.errstate(over="ignore"):  # a cofactor may be past float64 while its root is not
+            self._matrix = self._mixed @ self._mixed.T
+            self._checks = np.append(self._mixed @ self._mixed.sum(axis=0), self._rhs.sum())
 
     def __add__(self, other: NormalEquations) -> NormalEquations:
         raise LsqError(
@@ -101,8 +103,6 @@ class CorrelateEquations(NormalEquations):
     @cached_property
     def _bordered(self) -> np.ndarray:
         """In decimals from wide sums, since unlike weights may cancel the digits of float64."""
-        size = len(self._rhs)
-        working.refuse_large(size)
         table = Table([*self._mixed, np.zeros(self._mixed.shape[1])])
         bordered = working.unshifted(gram(table))[1:, 1:]
         bordered[-1, :-1] = bordered[:-1, -1] = [wide.from_float(w) for w in self._rhs]
@@ -116,7 +116,7 @@ class CorrelateEquations(NormalEquations):
     def matrix(self) -> pd.DataFrame:
         """[aa/p], [ab/p], ..."""
         names = self._estimate.names
-        return pd.DataFrame(self._mixed @ self._mixed.T, names, names)
+        return pd.DataFrame(self._matrix, names, names, copy=True)
 
     @cached_property
     def rhs(self) -> pd.Series:
@@ -134,7 +134,7 @@ class CorrelateEquations(NormalEquations):
         if scale is not None:
             apriori = is_apriori(scale, estimate.stated)
             estimate = replace(estimate, apriori=apriori, scale=None).on_scale(scale)
-        return Fit(estimate, _OfCorrelates(self._mixed @ self._mixed.T, self._rhs))
+        return Fit(estimate, _OfCorrelates(self._matrix, self._rhs))
 
     def _need_workable(self) -> Fit:
         working.refuse_large(len(self._rhs))

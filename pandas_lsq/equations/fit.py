@@ -92,8 +92,8 @@ def fit(
 ) -> Fit | GroupedFit:
     """Fit a linear model: find the unknowns that make [pvv] least.
 
-    The normal equations are formed and solved in about 32 digits (Airy Art. 87-97; Vienna
-    §23-33; Jordan §16-17). The regressors are taken to be free of error; where they are not,
+    The normal equations are formed and solved in about 32 digits (Airy Art. 87-96; Vienna
+    §23-31; Jordan §16-17). The regressors are taken to be free of error; where they are not,
     see `fit_nonlinear`.
 
     Parameters
@@ -129,7 +129,8 @@ def fit(
         with `shared`, the rest must be 0.
     constraints : list of str, optional
         Equations in the unknowns that must hold exactly, such as `"a + b = 1"` (Zbrożek 14).
-        Each independent one adds a degree of freedom. With `by` they must be linear.
+        Each independent one adds a degree of freedom; see `Fit.correlates`. With `by` they must
+        be linear.
     constant_error : key or list of levels, optional
         The rows of each group share an error (Airy §16-17). A level is a key as for `by`, or a
         list of them: `["lab", ["lab", "day"]]` has days within laboratories, and `["a", "b"]` two

@@ -2,6 +2,7 @@
 
 import json
 
+import dask.dataframe as dd
 import numpy as np
 import pandas as pd
 import pytest
@@ -9,6 +10,7 @@ from scipy import optimize, stats
 from statsmodels.stats.meta_analysis import combine_effects
 from statsmodels.stats.multitest import multipletests
 
+import pandas_lsq.dask  # noqa: F401
 from pandas_lsq import LsqError
 from pandas_lsq.datasets import load
 from tests.support import close, observations, printed, reference
@@ -209,6 +211,7 @@ def test_a_single_night_however_its_ordinary_error_is_given():
     close(NIGHT.lsq.constant_error("seconds", sigma=0.6, **options).se, np.sqrt(0.15))
     summary = pd.DataFrame({"y": [y.mean()], "sd": y.std(), "n": 6})
     close(summary.lsq.constant_error("y", scatter="sd", count="n", between=0.3).se, own)
+    close(dd.from_pandas(NIGHT, 2).lsq.constant_error("seconds", **options).se, own)
     blanked = load("latitude").assign(seconds=y)  # the other groups have no usable row
     close(blanked.lsq.constant_error("seconds", **options).se, own)
     with pytest.raises(LsqError, match="pass it as between="):

@@ -172,6 +172,22 @@ def test_a_bound_takes_its_own_share():
     close(curve.correlates, line.correlates, 1e-9)
 
 
+def test_a_kink_or_a_repeated_bound_gives_none():
+    df = pd.DataFrame({"x": np.arange(1, 8), "y": [1, 2, 2.9, 4.2, 3.9, 4, 4]})
+    broken, start = "h + a * minimum(x - c, 0) + b * maximum(x - c, 0)", {"a": 1, "b": 0}
+    with pytest.warns(pandas_lsq.LsqWarning, match="kink"):
+        fit = df.lsq.fit_nonlinear(
+            "y", broken, start=start | {"h": 4, "c": 3.8}, constraints="a + b = 1"
+        )
+    with pytest.raises(LsqError, match="kink"):
+        _ = fit.correlates
+    fit = df.lsq.fit_nonlinear(
+        "y", "b + a * x", start=start, bounds={"a": (1, None)}, constraints="a = 1"
+    )
+    with pytest.raises(LsqError, match="drop the bound"):
+        _ = fit.correlates
+
+
 def test_a_datum_pulls_on_nothing():
     fit = DF.assign(c=2 * DF["a"]).lsq.fit("y ~ a + c", constraints="a + c = 7")
     close(fit.correlates, 0.0, atol=1e-20)
