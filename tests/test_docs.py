@@ -1,6 +1,7 @@
 """Each page's `python` blocks run in order, and print what the `text` block after each shows."""
 
 import re
+import tomllib
 
 import pytest
 
@@ -33,3 +34,9 @@ def test_the_reference_has_every_public_name():
 def test_the_readme_leads_to_every_page():
     linked = set(re.findall(r"\(docs/([\w-]+\.md)", PAGES["README.md"]))
     assert linked == PAGES.keys() - {"README.md"}
+
+
+def test_the_navigation_has_every_page():
+    """The builder would leave one out in silence."""
+    nav = tomllib.loads((ROOT / "zensical.toml").read_text("utf-8"))["project"]["nav"]
+    assert sorted(re.findall(r"[\w-]+\.md", str(nav))) == sorted(PAGES.keys() - {"README.md"})
