@@ -18,7 +18,7 @@ from tests.surveys import points_of, triangulation
 FITS = ["curve", "plane", "formula", "adjust", "differences", "network"]
 NO_COUNTERPART = ["law", "expression", "function"]
 OTHERS = ["constant_error", "combine", "frequency", "grouped", "normal_equations", "determinants"]
-OTHERS += ["budget"]
+OTHERS += ["budget", "correlates"]
 COMPONENTS = ["constant_errors", "jitter"]
 
 
@@ -173,3 +173,11 @@ def test_published_networks(path):
 def test_nothing_finite_agrees_with_infinity():
     check = compare({"a": 1.0, "b": np.nan}, {"a": Theirs(np.inf), "b": Theirs(1.0)})
     assert not check["agrees"].any()
+
+
+def test_equations_of_correlates():
+    equations = RESULTS["correlates"]("x")
+    assert not disagreeing(equations)
+    fit = equations.solve()
+    fit.params.iloc[0] *= 1.001
+    assert disagreeing(fit) == [("params", "b + c = 120")]
