@@ -1,14 +1,16 @@
 """Large networks with every standard error, against one bare factorisation and solve."""
 
+from itertools import product
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
 import pandas_lsq
 from benchmarks import measure
-from tests import surveys
+from tests import spaces, surveys
 
 
 def levelling(side: int) -> dict[str, measure.Call]:
@@ -44,13 +46,41 @@ def plane(side: int) -> dict[str, measure.Call]:
     return {"ours": ours}
 
 
+def vectors(side: int, curved: bool = False) -> dict[str, measure.Call]:
+    """One point is known, and the others are not even listed."""
+    df, cov, design, weights = spaces.vector_grid(side, curved)
+    normal = (design.T @ weights @ design).tocsc()
+    rhs = design.T @ (weights @ df["value"].to_numpy())
+    axes = list("xyz") if curved else spaces.FLAT
+    first = spaces.geocentric(np.array([[15.0, 47.0, 0.0]])) if curved else np.zeros((1, 3))
+    known = pd.DataFrame(first, columns=axes).assign(fixed=True)
+
+    def ours() -> Any:
+        return pandas_lsq.network(df, known, cov=cov, ellipsoid="GRS80" if curved else None).points
+
+    found, factor = ours().sort_index().iloc[1:], splu(normal)
+    np.testing.assert_allclose(
+        (found[axes] - first).to_numpy().ravel(), factor.solve(rhs), atol=1e-6
+    )
+    errors = found[[f"se_{axis}" for axis in axes]].to_numpy().ravel()
+    for unknown in np.linspace(0, len(rhs) - 1, 7).astype(int):
+        column = factor.solve(np.eye(1, len(rhs), unknown)[0])
+        np.testing.assert_allclose(errors[unknown] ** 2, column[unknown], rtol=1e-7)
+    return {"ours": ours, "splu": lambda: splu(normal).solve(rhs)}
+
+
+def geocentric(side: int) -> dict[str, measure.Call]:
+    return vectors(side, curved=True)
+
+
 def _peak(build: Any, side: int) -> tuple[float, float]:
     return measure.growth(build(side)["ours"]), measure.resident("VmHWM")
 
 
 def run() -> None:
     measure.header("network", "ours", "`splu`", "ours / `splu`", "our memory", "whole process")
-    for build, side in ((levelling, 100), (levelling, 316), (plane, 32), (plane, 100)):
+    nets = [(levelling, 100), (levelling, 316), (plane, 32), (plane, 100)]
+    for build, side in [*nets, *product((vectors, geocentric), (18, 32, 56, 100))]:
         ours, *peer = measure.race(build(side)).values()
         against = (measure.seconds(peer[0]), f"{ours / peer[0]:.2f}") if peer else ("-", "-")
         sizes = map(measure.mebibytes, measure.apart(_peak, build, side))

@@ -5,7 +5,7 @@ from itertools import permutations
 import numpy as np
 import pandas as pd
 from pyproj import Geod, Transformer
-from scipy import linalg
+from scipy import linalg, sparse
 
 GEOD = Geod(ellps="GRS80")
 CARTESIAN = Transformer.from_pipeline("+proj=cart +ellps=GRS80")
@@ -126,6 +126,33 @@ def entangle(df, size=3, seed=0):
     return pd.DataFrame(
         {"first": df.index[i], "second": df.index[j], "covariance": matrix[i, j]}
     ), matrix
+
+
+def vector_grid(side, curved=False):
+    """Correlated vectors along the sides of a grid's triangles, from point 0 at 15° E, 47° N.
+
+    Returns the rows, `cov`, the equations without the first point, and the weights.
+    """
+    rng, grid = np.random.default_rng(0), np.arange(side * side).reshape(side, side)
+    a = np.concatenate([grid[:-1], grid[:, :-1], grid[:-1, :-1]], axis=None)
+    b = np.concatenate([grid[1:], grid[:, 1:], grid[1:, 1:]], axis=None)
+    places = np.column_stack([*np.divmod(grid.ravel(), side), np.zeros(grid.size)]) * 1000.0
+    places[1:] += rng.uniform(-200, 200, (grid.size - 1, 3))
+    if curved:
+        places = geocentric(displaced(np.tile([15.0, 47.0, 0.0], (grid.size, 1)), places, True))
+    roots = 0.002 * (rng.normal(size=(len(a), 3, 3)) / 2 + 2 * np.eye(3))
+    blocks = roots @ roots.transpose(0, 2, 1)
+    values = places[b] - places[a] + np.einsum("nij,nj->ni", roots, rng.normal(size=(len(a), 3)))
+    kinds = ["dx", "dy", "dz"] if curved else ["d_east", "d_north", "rise"]
+    df = pd.DataFrame({"kind": kinds * len(a), "station": a.repeat(3), "target": b.repeat(3)})
+    df = df.assign(value=values.ravel(), sigma=np.sqrt(blocks.diagonal(0, 1, 2)).ravel())
+    (i, j), first = np.triu_indices(3, 1), 3 * np.arange(len(a))[:, None]
+    pairs = {"first": first + i, "second": first + j, "covariance": blocks[:, i, j]}
+    cov = pd.DataFrame({name: column.ravel() for name, column in pairs.items()})
+    ends = sparse.identity(grid.size, format="csr")
+    design = sparse.kron((ends[b] - ends[a])[:, 1:], sparse.identity(3), format="csr")
+    weights = sparse.bsr_matrix((np.linalg.inv(blocks), np.arange(len(a)), np.arange(len(a) + 1)))
+    return df, cov, design, weights.tocsr()
 
 
 class Dense:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from dataclasses import dataclass
 from typing import Any
 
 import pandas as pd
@@ -12,6 +13,13 @@ from pandas_lsq.display.summary import Report, label_text
 
 _NAMED = 6  # rows
 _WORDS = {"zenith": "zenith angle", "slope": "slope distance"}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Suspected:
+    lines: pd.DataFrame  # `kind, station, target, backsight, blunder, unit`; the worst row first
+    standardized: float  # of that row
+    rest: float  # `sigma0` without it, or NaN
 
 
 def _row(row: Any) -> str:
@@ -27,13 +35,13 @@ def _amount(row: Any) -> str:
     return f"{figure(abs(row.blunder))}{row.unit} too {'large' if row.blunder > 0 else 'small'}"
 
 
-def name_suspects(report: Report, lines: pd.DataFrame, standardized: float, rest: float) -> None:
-    """`lines` has `kind, station, target, backsight, blunder, unit`, the worst row first."""
+def name_suspects(report: Report, found: Suspected) -> None:
+    lines, standardized, rest = found.lines, found.standardized, found.rest
     worst, *others = rows = list(lines.iloc[:_NAMED].itertuples())
     without = "" if math.isnan(rest) else f" Without it, sigma0 would be {figure(rest)}."
     if not others:
         report.say(
-            f"The worst row is {_row(worst)}: the others make it {_amount(worst)}, which is "
+            f"The worst row is {_row(worst)}: by the others it is {_amount(worst)}, which is "
             f"{figure(abs(standardized))} times its error.{without}",
             alarm=True,
         )

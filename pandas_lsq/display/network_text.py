@@ -10,7 +10,7 @@ import pandas as pd
 
 from pandas_lsq.display import blunder_text, fit_text, phrases
 from pandas_lsq.display.rounding import beside, figure
-from pandas_lsq.display.summary import Report, Summary, label_text, table_of
+from pandas_lsq.display.summary import Report, Summary, labels_text, table_of
 from pandas_lsq.intake.messages import plural
 from pandas_lsq.numerics.laws.distributions import chi2_tail
 
@@ -20,7 +20,8 @@ _ANGLE_UNITS = {
     math.tau: "radians: divide seconds by 206,265",
 }
 _COARSE = 1 / 720  # of a circle; only a compass reads angles worse than this
-_LISTED = 12  # names
+_EXPLAINED = 1.5  # a sigma0
+_LISTED = 12  # classes
 _GRID = 1e4  # from this size on, a whole number keeps its decimals, like the coordinates about it
 
 
@@ -37,12 +38,17 @@ class Findings:
     lifted_rises: bool  # whether heights of instrument and target changed some rise
     packed: bool  # whether the angles look like DDD.MMSS
     classes: pd.DataFrame | None  # of `rescale`
-    suspects: tuple[Any, float, float] | None  # for `name_suspects`
+    suspects: blunder_text.Suspected | None
 
 
 def network(result: Any, findings: Findings) -> Summary:
     if findings.classes is None:
-        report = fit_text.fit(result, findings.title, _judge_kinds(result.kinds, findings))
+        # A blunder that explains the whole misfit says more than the scatter of its kind.
+        explained = findings.suspects is not None and findings.suspects.rest < _EXPLAINED
+        of_kinds = (
+            [] if explained and result.p_value < 0.05 else _judge_kinds(result.kinds, findings)
+        )
+        report = fit_text.fit(result, findings.title, of_kinds)
     else:
         report = _rescaled(result, findings.title, findings.classes)
     report.table = _points(
@@ -60,8 +66,7 @@ def network(result: Any, findings: Findings) -> Summary:
     }
     for heading, names in lists.items():
         if len(names):
-            more = f" and {len(names) - _LISTED:,} more" if len(names) > _LISTED else ""
-            report.facts[heading] = ", ".join(map(label_text, names[:_LISTED])) + more
+            report.facts[heading] = labels_text(names)
     if findings.second_face:
         report.facts["second face"] = (
             f"{plural(findings.second_face, 'reading')}, reduced to the first"
@@ -73,7 +78,7 @@ def network(result: Any, findings: Findings) -> Summary:
             alarm=True,
         )
     elif findings.suspects is not None:
-        blunder_text.name_suspects(report, *findings.suspects)
+        blunder_text.name_suspects(report, findings.suspects)
     if findings.lifted_rises:
         report.say(
             "Rises are taken from instrument_height to target_height. Leave those blank where a "
@@ -136,7 +141,8 @@ def _coordinate(
     if degrees:
         shown = f"{value:.9f}"
     elif held or not yardstick > 0:
-        shown = f"{value + 0:.3f}" if value == round(value, 3) else f"{value:.12g}"
+        decimals = next((d for d in (3, 4, 5, 6) if value == round(value, d)), None)
+        shown = f"{value + 0:.{decimals or 4}f}" if decimals or abs(value) > 1 else f"{value:.12g}"
         shown = shown.removesuffix(".000") if abs(value) < _GRID else shown
     elif 1e-3 < abs(value) < 1e12 and ("e" in shown or len(shown.partition(".")[2]) < 3):
         shown = f"{value:.{3 if yardstick > 1e-3 else 6}f}"
@@ -147,11 +153,14 @@ def _judge_kinds(kinds: Any, findings: Findings) -> list[tuple[str, bool]]:
     """Each kind against its own stated errors, which the test of the whole net can hide.
 
     A kind's [pvv] has the mean of χ² on its redundancy and less spread, so this test is cautious.
+    With a redundancy below 1 it is a small multiple of one square.
     """
     report, circle, least = Report(""), findings.circle, findings.least
     sides = {
-        kind: phrases.failed_side(float(chi2_tail(rss, redundancy)), len(kinds))
-        for kind, _, redundancy, rss, sigma0 in kinds.itertuples()
+        kind: phrases.failed_side(float(chi2_tail(sigma0**2 * dof, dof)), len(kinds))
+        for kind, sigma0, dof in zip(
+            kinds.index, kinds["sigma0"], kinds["redundancy"].clip(lower=1), strict=True
+        )
         if not math.isnan(sigma0)
     }
     # The adjustment spreads one kind's misfit over the others, so only the worst is named.

@@ -15,6 +15,7 @@ from pandas_lsq.display.encoding import printable
 from pandas_lsq.intake.peers import no_attribute
 
 _ROWS = 24  # a longer table shows its two ends
+_LISTED = 12  # labels in one line
 _WIDTH = 92  # characters in a line of a note
 
 
@@ -55,6 +56,11 @@ def label_text(label: Any) -> str:
     if isinstance(label, pd.Timestamp) and label.time() == time.min and not label.nanosecond:
         return str(label).partition(" ")[0]
     return str(label).replace("\n", " ")
+
+
+def labels_text(labels: Sequence[Any] | pd.Index) -> str:
+    more = f" and {len(labels) - _LISTED:,} more" if len(labels) > _LISTED else ""
+    return ", ".join(map(label_text, labels[:_LISTED])) + more
 
 
 def rows_shown(rows: int) -> list[int]:

@@ -6,7 +6,9 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 
+from pandas_lsq.display.blunder_text import Suspected
 from pandas_lsq.equations import diagnostics
 from pandas_lsq.equations.estimate import Adjusted
 from pandas_lsq.equations.model import Revised
@@ -41,6 +43,9 @@ class Suspects:
     blunders: Floats
     standardized: float  # of the worst
     rest: float  # `sigma0` without it; NaN if that is not known, or not to the point
+
+    def named(self, lines: pd.DataFrame) -> Suspected:
+        return Suspected(lines=lines, standardized=self.standardized, rest=self.rest)
 
 
 def suspects(fit: Adjusted) -> Suspects | None:

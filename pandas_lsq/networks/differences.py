@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from pandas_lsq.display import blunder_text, fit_text
-from pandas_lsq.display.summary import Summary
+from pandas_lsq.display.summary import Summary, labels_text
 from pandas_lsq.equations.estimate import Estimate
 from pandas_lsq.equations.model import Model, Observed
 from pandas_lsq.equations.result import Fit
@@ -123,7 +123,7 @@ class _Differences(Fit):
         """The points, the verdict on any stated errors, and the row most likely to be wrong."""
         report = fit_text.fit(self, self._model.title)
         if self._idle:
-            report.facts["not observed"] = listing(self._idle)
+            report.facts["not observed"] = labels_text(self._idle)
         if (found := suspects(self)) is not None:
             observed, rows = self._observed, found.rows
             ends = plain_model(self).normal.equations.columns[rows]
@@ -138,7 +138,7 @@ class _Differences(Fit):
                 },
                 observed.index[observed.used][rows],
             )
-            blunder_text.name_suspects(report, lines, found.standardized, found.rest)
+            blunder_text.name_suspects(report, found.named(lines))
         return report.render()
 
     def plot(self, ax: Axes | None = None, *, x: Any = None, hue: Any = None) -> Axes:

@@ -64,5 +64,5 @@ def of(net: Network) -> Findings:
         lifted_rises=bool(lifted),
         packed=looks_packed(rows),
         classes=net._model.rescaling.estimates if isinstance(net._model, Rescaled) else None,
-        suspects=None if found is None else (lines, found.standardized, found.rest),
+        suspects=None if found is None else found.named(lines),
     )

@@ -12,7 +12,7 @@ from pandas_lsq.errors import LsqError, holding_warnings, warn
 from pandas_lsq.intake.messages import in_rows, listing, number, one_of, refuse_rows, show
 from pandas_lsq.intake.rows import out_of_range
 from pandas_lsq.networks import faces, kinds, spelling
-from pandas_lsq.networks.datum import Datum
+from pandas_lsq.networks.datum import Bonds, Datum
 from pandas_lsq.networks.entangled import Entangled, read_entangled
 from pandas_lsq.networks.equations import Layout
 from pandas_lsq.networks.flat import Flat
@@ -32,6 +32,7 @@ from pandas_lsq.networks.spheroid import Spheroid, read_ellipsoid
 from pandas_lsq.networks.survey import Survey
 from pandas_lsq.numerics.arrays import Bools, Floats, Ints
 
+_FEW = 3  # rows, as of one sight with a total station
 _MOST_BENT = 10  # coefficients of refraction; even over hot ground they stay within a few
 
 
@@ -89,7 +90,7 @@ class FieldBook:
             filled=filled[rows.used],
         )
 
-    def _bonds(self) -> Any:
+    def _bonds(self) -> Bonds:
         pairs = None if self.entangled is None else self.entangled.pairs
         return bonds_of(self.rows, len(self.points.names), pairs, curved=self.spheroid is not None)
 
@@ -138,8 +139,9 @@ class FieldBook:
         idle = counts == 0
         if len(names) > points.listed:
             # A slip leaves a listed point unobserved, or makes a point with too few rows to check.
-            lone = counts[new] <= 3
-            pairs = spelling.look_alikes(zip(names[new], lone, strict=True), names.tolist())
+            rarest = points.listed + np.argsort(counts[new], kind="stable")
+            doubtful = zip(names[rarest], counts[rarest] <= _FEW, strict=True)
+            pairs = spelling.look_alikes(doubtful, names.tolist())
             pairs += spelling.look_alikes(((n, True) for n in names[new]), names[idle].tolist())
             if pairs:
                 warn(
@@ -157,7 +159,7 @@ class FieldBook:
         """Add to the error which of the points in it were never listed."""
         names, counts, message = self.points.names, self._counts(), str(error)
         for point in self.points.listed + np.argsort(counts[self.points.listed :])[:50]:
-            if counts[point] <= 3 and f" {show(names[point])}" in message:
+            if counts[point] <= _FEW and f" {show(names[point])}" in message:
                 rows = self.rows.on_frame((self.rows.named == point).any(axis=0))
                 error.args = (
                     f"{message}. The frame names {show(names[point])} "

@@ -57,19 +57,24 @@ class Network(Fit):
         """For each kind of observation: `n`, its share of the `redundancy` and of `rss`, and the
         `sigma0` that these give. Far from 1, it says that this kind's errors are misstated."""
         observed, kind = self._observed, self._survey.rows.kind
-        redundancy = np.bincount(kind, self._model.reliability(observed)[0], len(KINDS))
+        shares, tested = self._model.reliability(observed)
+        equations = blunders.plain_model(self).normal.equations
         reduced = observed.residuals / observed.table.given()
-        weighed = blunders.plain_model(self).normal.equations.weigh(reduced)
-        rss = np.bincount(kind, reduced * weighed, len(KINDS))
-        # Among correlated rows a kind's share can be negative, and then tells no sigma0.
+        redundancy = np.bincount(kind, shares, len(KINDS))
+        squares = rss = np.bincount(kind, reduced * equations.weigh(reduced), len(KINDS))
+        # A kind's share of a correlated sum can even be negative, so its rows' own tests serve.
+        if equations.correlations is not None:
+            shares = np.clip(shares, 0, 1) * ~np.isnan(tested)
+            squares = np.bincount(kind, shares * np.nan_to_num(tested) ** 2, len(KINDS))
+        dof = np.bincount(kind, shares, len(KINDS))
         columns = {
             "n": np.bincount(kind, minlength=len(KINDS)),
             "redundancy": redundancy,
             "rss": rss,
-            "sigma0": np.sqrt(ratio(rss, redundancy * (redundancy > 1e-6) * (rss >= 0))),
+            "sigma0": np.sqrt(ratio(squares, dof * (dof > 1e-6))),
         }
         if self._estimate.robust:  # from the median residual, or the blunders would decide it
-            sizes = pd.Series(np.abs(self._model.reliability(observed)[1])).groupby(kind).median()
+            sizes = pd.Series(np.abs(tested)).groupby(kind).median()
             columns["sigma0"] = sizes.reindex(range(len(KINDS))).to_numpy() / PROBABLE
         return pd.DataFrame(columns, pd.Index(KINDS, name="kind"))[columns["n"] > 0]
 
@@ -113,6 +118,10 @@ class Network(Fit):
             standard error ellipse of `b` relative to `a`.
         """
         return tables.between(self._survey, self._places, self._cofactors, self._scaled, [a, b])
+
+    def to_frame(self) -> pd.DataFrame:
+        """`value, se, pe, weight` of each unknown."""
+        return with_full_digits(super().to_frame())
 
     def _components(self) -> pd.DataFrame:
         if isinstance(self._model, Rescaled):

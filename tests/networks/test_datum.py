@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scipy import linalg, optimize
 
-from pandas_lsq.networks.datum import Datum
+from pandas_lsq.networks.datum import Bonds, Datum
 from pandas_lsq.numerics.solvers.sparse import Equations, Normal
 from tests.support import close
 
@@ -32,14 +32,13 @@ NETS = [
 @pytest.fixture(params=NETS, ids=str)
 def net(request):
     axes, azimuths, lengths, pins, defect = request.param
-    datum = Datum.of(
-        LINES,
-        axes=axes,
-        fixed=np.arange(POINTS) < pins,
-        chosen=CHOSEN,
-        orienting=np.full(LINES.shape[1], azimuths),
-        scaling=np.full(LINES.shape[1], lengths),
-    )
+    own = np.arange(3) < (2 if axes == 2 else 3)
+    live = np.tile(own[: 1 if axes == 1 else 3], (POINTS, 1))
+    coordinates = np.flatnonzero(live)
+    stops = tuple(coordinates[: 1 * stopped] for stopped in (azimuths, lengths, True))
+    bonds = Bonds(live=live, links=np.array([coordinates[:-1], coordinates[1:]]), stops=stops)
+    fixed, chosen = (live & points[:, None] for points in (np.arange(POINTS) < pins, CHOSEN))
+    datum = Datum.of(bonds, fixed=fixed, chosen=chosen)
     assert datum.defect == defect
 
     def observe(x):
@@ -53,46 +52,57 @@ def net(request):
 
     places = np.random.default_rng(0).uniform(-1, 1, (POINTS, axes))
     steps = places.ravel() + 1e-30j * np.eye(places.size)
-    return datum, places, np.column_stack([observe(x).imag * 1e30 for x in steps])
+    design = np.zeros((len(observe(places.ravel())), live.size))
+    design[:, coordinates] = np.column_stack([observe(x).imag * 1e30 for x in steps])
+    return datum, np.pad(places, [(0, 0), (0, live.shape[1] - axes)]), design
+
+
+def anchors(datum, places):
+    return datum.anchors(datum.motions(places), np.ones(POINTS))
 
 
 def test_the_anchors_are_just_enough(net):
     datum, places, design = net
-    held = datum.anchors(places).ravel()
-    assert held.sum() == datum.defect + datum.axes * datum.fixed.sum()
+    held = anchors(datum, places)
+    assert held.sum() == datum.defect + (datum.fixed | ~datum.bonds.live).sum()
     assert np.linalg.matrix_rank(design[:, ~held]) == (~held).sum()
 
 
 def test_cofactors_are_those_of_the_bordered_normal_equations(net):
     datum, places, design = net
-    unknowns, held = np.arange(places.size), datum.anchors(places).ravel()
-    columns = np.tile(unknowns, (len(design), 1))
-    equations = Equations(columns=columns, slopes=design, held=held, units=unknowns // datum.axes)
-    pinned = np.eye(places.size)[datum.fixed.repeat(datum.axes)]
+    unknowns, axes = np.arange(places.size), places.shape[1]
+    equations = Equations(
+        columns=np.tile(unknowns, (len(design), 1)),
+        slopes=design,
+        held=anchors(datum, places),
+        units=unknowns // axes,
+    )
+    pinned = np.eye(places.size)[(datum.fixed | ~datum.bonds.live).ravel()]
     unseen = linalg.null_space(np.vstack([design, pinned]), rcond=1e-10).T
-    border = np.vstack([pinned, unseen * CHOSEN.repeat(datum.axes)])
+    border = np.vstack([pinned, unseen * CHOSEN.repeat(axes)])
     whole = np.block([[design.T @ design, border.T], [border, np.zeros((len(border),) * 2)]])
     right = linalg.inv(whole)[: places.size, : places.size]
-    close(datum.cofactors(Normal(equations), places).matrix(), right, 1e-9, 1e-11)
+    close(datum.cofactors(Normal(equations), datum.motions(places)).matrix(), right, 1e-9, 1e-11)
 
 
 def test_the_chosen_points_move_least(net):
     datum, places, _ = net
-    shifts, turns, stretches = datum.shifts[0], datum.turns[0], datum.stretches[0]
+    live, axes = datum.bonds.live[0], places.shape[1]
+    shifts, (turns, stretches) = not datum.fixed.any(), np.append(datum.open[1], [0] * 4)[3:5]
 
     def moved(x):
-        turn, size, shift = x[0] * turns, 1 + x[1] * stretches, x[2:] * shifts
+        turn, size, shift = x[0] * turns, 1 + x[1] * stretches, x[2:] * shifts * live
         matrix = np.eye(3)
         matrix[:2, :2] = [[np.cos(turn), -np.sin(turn)], [np.sin(turn), np.cos(turn)]]
-        return places[0] + shift + size * (places - places[0]) @ matrix[: datum.axes, : datum.axes]
+        return places[0] + shift + size * (places - places[0]) @ matrix[:axes, :axes]
 
-    start = np.array([0.7, 0.3, 5, -2, 1])[: 2 + datum.axes]
+    start = np.array([0.7, 0.3, 5, -2, 1])[: 2 + axes]
     noise = np.random.default_rng(1).normal(0, 0.01, places.shape)
-    given = moved(start) + noise * ~datum.fixed[:, None]
+    given = moved(start) + noise * ~datum.fixed * live
     given[4] = np.nan
     best = optimize.least_squares(
         lambda x: (moved(x) - given)[:4].ravel(), start, "3-point", xtol=1e-15, ftol=1e-15
     ).x
-    ours, turn = datum.settle(places, given)
+    ours = places + (datum.turn(places, given - places).reshape(-1, 3) if axes > 1 else 0)
+    ours += datum.nearest(datum.motions(ours), given - ours).reshape(ours.shape)
     close(ours, moved(best), 0, 1e-7)
-    close(turn, best[0] * turns, 0, 1e-7)

@@ -108,7 +108,8 @@ def test_numbers_and_text_name_the_same_point():
     df = pd.DataFrame(
         {"station": [7, 8, 7, np.nan], "target": ["8", "BM", "BM", "8"], "value": [1, 2, 3.0, 9]}
     )
-    fit = level(df, fixed={7: 0})
+    with pytest.warns(LsqWarning, match="blank in 1 row .index 3.*ffill"):
+        fit = level(df, fixed={7: 0})
     assert fit.params.round(9).to_dict() == {"7": 0, "8": 1, "BM": 3}
     assert fit.dropped == 1
 

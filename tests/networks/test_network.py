@@ -222,7 +222,6 @@ BRACED = rows("distance", "AB AC AD BC BD CD AP BP CP")
         (BRACED + rows("distance", "AQ"), "AB", {}, "do not determine 'Q':"),
         (BRACED + rows("distance", "AQ"), "", {"free": True}, "do not determine 'Q':"),
         (BRACED + rows("direction", "QA QB"), "AB", {}, "do not determine 'Q':"),
-        (BRACED, "AB", {}, "no usable observation reaches 'Q'"),
         (BRACED[:6] + rows("distance", "PQ"), "AB", {}, "'P', 'Q' .no observation links"),
         (BRACED + rows("distance", "AQ BQ"), "", {}, "can shift and turn"),
         (BRACED + rows("distance", "AQ BQ"), "A", {}, "can turn together; mark 1 more"),
