@@ -140,7 +140,7 @@ def vector_grid(side, curved=False):
     places[1:] += rng.uniform(-200, 200, (grid.size - 1, 3))
     if curved:
         places = geocentric(displaced(np.tile([15.0, 47.0, 0.0], (grid.size, 1)), places, True))
-    roots = 0.002 * (rng.normal(size=(len(a), 3, 3)) / 2 + 2 * np.eye(3))
+    roots = 0.002 * (rng.uniform(-0.6, 0.6, (len(a), 3, 3)) + 2 * np.eye(3))
     blocks = roots @ roots.transpose(0, 2, 1)
     values = places[b] - places[a] + np.einsum("nij,nj->ni", roots, rng.normal(size=(len(a), 3)))
     kinds = ["dx", "dy", "dz"] if curved else ["d_east", "d_north", "rise"]

@@ -53,8 +53,12 @@ class Net:
         else:
             found = replace(claim, params=np.zeros(len(unknowns))).solve(fit)
         units = np.append(earth.metres(places)[self.known], np.ones(len(unknowns) - size))
+        slack = 1e-14 * earth.a
+        if self.defect and (earth.a or earth.refraction is not None or self.lines.heights.any()):
+            # The free motions are then not quite unseen, and so not quite defined.
+            slack += 1e-6 * np.nanmax(np.abs(self._shortfall(places)), initial=0)
         found["params"] = [
-            Theirs(start + step.value / unit, (step.slack + 1e-14 * earth.a) / unit, 1e-14)
+            Theirs(start + step.value / unit, (step.slack + slack) / unit, 1e-14)
             for start, step, unit in zip(unknowns, found["params"], units, strict=True)
         ]
         # A misfit is a small difference of large numbers, and keeps their rounding.
@@ -80,11 +84,15 @@ class Net:
             self.values - computed - (self.turned & ~over) * lines.circle / 2
         )
 
+    def _shortfall(self, places: Any) -> Any:
+        """How far each known coordinate is from its given place; NaN if it has none."""
+        given = np.where(np.isnan(self.given), places, self.given)
+        short = np.array(self.lines.earth.line(places, given)).T
+        return np.where(np.isnan(self.given), np.nan, short)[self.known]
+
     def _datum(self, design: Any, places: Any) -> Any:
         """Fixed points go to their places, and free ones as near theirs as the net can move."""
-        size, given = int(self.known.sum()), np.where(np.isnan(self.given), places, self.given)
-        short = np.array(self.lines.earth.line(places, given)).T
-        short = np.where(np.isnan(self.given), np.nan, short)[self.known]
+        size, short = int(self.known.sum()), self._shortfall(places)
         fixed, free = self.fixed[self.known], self.free[self.known]
         rows = np.eye(size, design.shape[1])[fixed]
         sides = np.zeros(len(rows)) if self.lines.earth.a else short[fixed]

@@ -38,7 +38,8 @@ class Coordinates(pd.DataFrame):
 def _needs_digits(label: Any, column: pd.Series) -> bool:
     if column.dtype.kind != "f":
         return False
-    return label in _ANGLES or bool(column.abs().between(_LARGE, 1e12).any())
+    sizes = abs(column.to_numpy(dtype=float))
+    return label in _ANGLES or bool(((sizes >= _LARGE) & (sizes < 1e12)).any())
 
 
 def with_full_digits(table: pd.DataFrame) -> pd.DataFrame:

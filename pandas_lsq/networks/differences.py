@@ -45,7 +45,7 @@ def _observed_benchmarks(register: Register, fixed: Any) -> tuple[Any, list[Any]
     if seen.all() or not seen.any():  # with none at all, it is the names that are wrong
         return fixed, []
     idle = [label for label, own in zip(labels, seen, strict=True) if not own]
-    if pairs := spelling.look_alikes(((name, True) for name in idle), register.names.tolist()):
+    if pairs := spelling.look_alikes(idle, register.names.tolist(), idle):
         warn(f"fixed= has points that no row names; is this a slip: {spelling.questions(pairs)}?")
     if isinstance(fixed, pd.Series):
         return fixed[seen], idle

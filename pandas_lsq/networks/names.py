@@ -17,7 +17,7 @@ from pandas_lsq.numerics.arrays import Bools, Ints
 
 def spelled(label: Any) -> str:
     """One spelling for 7, 7.0 and "7"."""
-    if isinstance(label, str | int) and not isinstance(label, bool):
+    if type(label) is str or type(label) is int:
         return str(label)
     if isinstance(label, numbers.Real) and float(label).is_integer():
         return str(int(label))  # type: ignore[call-overload]
@@ -90,20 +90,24 @@ class Register:
         for codes, items in columns:
             found = self.find(items)
             named = np.bincount(codes[codes >= 0], minlength=len(items)) > 0
-            for code in np.flatnonzero(named & (found < 0)).tolist():
-                item, text = items[code], spelled(items[code]).strip()
+            unknown = np.flatnonzero(named & (found < 0))
+            texts = [spelled(items[code]).strip() for code in unknown.tolist()]
+            for code, text in zip(unknown.tolist(), texts, strict=True):
                 if text not in new:
                     new[text] = len(self.names) + len(new)
-                    whole = isinstance(item, float) and item.is_integer()
-                    labels.append(
-                        text if as_text or isinstance(item, str) else int(item) if whole else item
-                    )
-                found[code] = new[text]
+                    labels.append(text if as_text else _tidied(items[code]))
+            found[unknown] = [new[text] for text in texts]
             places.append(np.append(found, -1)[codes])
         if not labels:
             return self, places
         names = pd.Index([*self.names, *labels], name=self.names.name, tupleize_cols=False)
         return Register(names, self.where), places
+
+
+def _tidied(label: Any) -> Any:
+    if isinstance(label, str):
+        return label.strip()
+    return int(label) if isinstance(label, float) and label.is_integer() else label
 
 
 def read_free(free: Any, register: Register) -> Bools:

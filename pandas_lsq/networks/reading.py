@@ -140,9 +140,9 @@ class FieldBook:
         if len(names) > points.listed:
             # A slip leaves a listed point unobserved, or makes a point with too few rows to check.
             rarest = points.listed + np.argsort(counts[new], kind="stable")
-            doubtful = zip(names[rarest], counts[rarest] <= _FEW, strict=True)
-            pairs = spelling.look_alikes(doubtful, names.tolist())
-            pairs += spelling.look_alikes(((n, True) for n in names[new]), names[idle].tolist())
+            doubtful, lone = names[rarest].tolist(), int((counts[new] <= _FEW).sum())
+            pairs = spelling.look_alikes(doubtful, names.tolist(), doubtful[:lone])
+            pairs += spelling.look_alikes(doubtful, names[idle].tolist(), doubtful)
             if pairs:
                 warn(
                     "points that are not listed are taken as new, but this looks like a "

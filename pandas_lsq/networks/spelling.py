@@ -3,24 +3,35 @@
 from __future__ import annotations
 
 import re
+import unicodedata
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
+from itertools import islice
 from typing import Any
 
 from pandas_lsq.intake.messages import plain, show
 from pandas_lsq.networks.names import spelled
 
 _LOOK_ALIKE = str.maketrans("oil", "011")
+# Leading zeros; and punctuation, except between digits, as 1.1 and 11 are two names.
+_SILENT = [
+    re.compile(r"0(?<![0-9]0)0*(?=[0-9])"),
+    re.compile(r"(?:[^\w\n]|_)(?:(?<![0-9].)|(?![0-9]))"),
+]
 _SHORT = 3  # characters; shorter names differ by one of them as a rule
 _LONG = 40
+_RIVALS = 9  # names of one pattern that are looked at
 _NAMED = 3
 
 
-def _sound(name: Any) -> str:
-    """A name without its case, its punctuation, its leading zeros and its look-alike letters."""
-    text = re.sub(r"(?<![0-9])0+(?=[0-9])", "", plain(spelled(name)))
-    text = re.sub(r"(?<![0-9])[\W_]|[\W_](?![0-9])", "", text)  # 1.1 and 11 are two names
-    return text.translate(_LOOK_ALIKE) if len(text) > 1 else text
+def _sounds(names: Sequence[Any]) -> list[str]:
+    """Names without their case, punctuation, leading zeros and look-alike letters."""
+    # All in one text, as thousands of searches would take longer than the adjustment.
+    text = "\n".join([spelled(name).replace("\n", " ") for name in names])
+    text = unicodedata.normalize("NFKC", text).casefold()
+    for pattern in _SILENT:
+        text = pattern.sub("", text)
+    return [t.translate(_LOOK_ALIKE) if len(t) > 1 else t for t in text.split("\n")[: len(names)]]
 
 
 def _slips(name: Any) -> set[str]:
@@ -28,7 +39,9 @@ def _slips(name: Any) -> set[str]:
 
     Numbered points differ by a digit on purpose, so digits stay.
     """
-    text = plain(spelled(name))
+    if not isinstance(name, str):
+        return set()
+    text = plain(name)
     if not _SHORT <= len(text) <= _LONG:
         return set()
     return {text} | {text[:at] + text[at + 1 :] for at, c in enumerate(text) if not c.isdigit()}
@@ -41,23 +54,32 @@ def _is_series(a: Any, b: Any) -> bool:
 
 
 def look_alikes(
-    doubtful: Iterable[tuple[Any, bool]], known: Sequence[Any]
+    doubtful: Sequence[Any], known: Sequence[Any], suspects: Sequence[Any]
 ) -> list[tuple[Any, Any]]:
-    """Pairs of a `doubtful` name and another that it may stand for.
+    """Pairs of a `doubtful` name and a `known` one that it may stand for.
 
-    Each comes with a flag, which says whether there is cause to suspect a wrong letter too.
+    Among the `suspects`, which are some of the doubtful, a wrong letter is looked for too.
     """
-    sounds, slips = defaultdict(list), defaultdict(list)
-    for name in known:
-        sounds[_sound(name)].append(name)
+    pairs: dict[frozenset[Any], tuple[Any, Any]] = {}
+    if not (doubtful and known):
+        return []
+    sounds = _sounds(known)
+    firsts, lasts = (
+        dict(zip(sounds[::-1], known[::-1], strict=True)),
+        dict(zip(sounds, known, strict=True)),
+    )
+    for name, sound in zip(doubtful, _sounds(doubtful), strict=True):
+        if sound in firsts and not name == firsts[sound] == lasts[sound]:
+            other = lasts[sound] if name == firsts[sound] else firsts[sound]
+            pairs.setdefault(frozenset([name, other]), (name, other))
+    slips = defaultdict(list)
+    for name in known if suspects else ():
         for slip in _slips(name):
             slips[slip].append(name)
-    pairs: dict[frozenset[Any], tuple[Any, Any]] = {}
-    for name, suspect in doubtful:
-        near = [o for slip in sorted(_slips(name)) for o in slips[slip][:9]] if suspect else []
-        others = [*sounds[_sound(name)][:2], *(o for o in near if not _is_series(name, o))]
-        if others := [other for other in others if other != name]:
-            pairs.setdefault(frozenset([name, others[0]]), (name, others[0]))
+    for name in suspects:
+        near = (other for slip in sorted(_slips(name)) for other in slips[slip][:_RIVALS])
+        for other in islice((other for other in near if not _is_series(name, other)), 1):
+            pairs.setdefault(frozenset([name, other]), (name, other))
     return list(pairs.values())
 
 

@@ -1,5 +1,7 @@
 """Books as they come from the field: blunders, slips, two faces, dittos and distant marks."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -229,7 +231,7 @@ def test_a_traverse_oriented_on_distant_marks(listed, first, directions):
     close(fit.points.loc[new].iloc[:, :6], right.points.loc[new].iloc[:, :6], 0, 1e-7)
     close(fit.params["azimuth_M2"], azimuths["value"][1], 1e-9)
     assert fit.dof == right.dof and fit.crosscheck()["agrees"].all()
-    assert "distant marks M1, M2" in words(fit) and "!!" not in str(fit)
+    assert re.search("distant marks (M1, M2|M2, M1)", words(fit)) and "!!" not in str(fit)
 
 
 def test_northings_print_to_the_millimetre():
