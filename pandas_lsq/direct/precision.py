@@ -56,6 +56,9 @@ def precision(
         Bessel's and Fechner's estimates are averaged as squares, Peters's and Jordan's as they
         are (Helmert §5). `airy` and `median` take all the residuals together, each stretched to
         the size that it would have in one large group. True errors are simply taken together.
+        Where weights differ within the groups, each residual is first brought to the size that
+        equal weights would give it. Very unequal ones still leave `fechner` 1% high and `jordan`
+        up to 8% low, which their limits do not allow for.
     alpha : float, optional
         Add `lower, upper`, which cover the true `sigma` with chance 1 − alpha; 0.5 gives the
         probable limits of Vienna §14. Bessel's are exact, from χ². The others take that law with
@@ -100,7 +103,7 @@ def precision(
         residuals = _residuals(table, sums)
         bessel = np.sqrt(ratio(sums.rss, sums.n - 1)) * sums.scale / sums.unit
         if pooled:
-            sigma, relative = estimators.pooled(residuals, slots, bessel)
+            sigma, relative = estimators.pooled(_evened(residuals, table, sums), slots, bessel)
         else:
             sigma = estimators.estimates(residuals, slots, bessel)[present]
             relative = estimators.relative_errors(sums.n[present])
@@ -130,6 +133,18 @@ def _residuals(table: Table, sums: Moments) -> Floats:
     even &= np.abs(residuals) < 1e-6 * sums.scale * np.sqrt(ratio(sums.rss, sums.weight))[slots]
     residuals[even] = 0.0
     return residuals * table.root_weights()
+
+
+def _evened(residuals: Floats, table: Table, sums: Moments) -> Floats:
+    """As large as equal weights would leave them: a heavy row draws its group's mean to itself.
+
+    The rules for equal weights fall short on the others, and pooling would not average that away.
+    """
+    if table.kind == "equal" or (sums.n > 1).sum() < 2:
+        return residuals
+    slots = table.slots()
+    redundancy = 1 - np.square(table.root_weights() * sums.unit) / sums.weight[slots]
+    return residuals * np.sqrt((1 - 1 / sums.n[slots]) / np.maximum(redundancy, EPS))
 
 
 def _index(groups: pd.Index | None) -> pd.Index:

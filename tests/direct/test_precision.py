@@ -58,18 +58,40 @@ def test_pooling_follows_helmert():
     theirs = smf.wls("y ~ C(g)", df, weights=df["p"]).fit()
     limits = np.sqrt(theirs.ssr / stats.chi2(theirs.df_resid).isf([0.025, 0.975]))
     close(table.loc["bessel", ["sigma", "lower", "upper"]], [theirs.scale**0.5, *limits], 1e-10)
+    pd.testing.assert_frame_equal(
+        df.groupby("g")["y"].lsq.precision(weight="p", pooled=True, alpha=0.05), table
+    )
+    df["p"] = df["g"] + 1  # his rules are for rows that weigh alike within each group
+    table = df.lsq.precision("y", by="g", weight="p", pooled=True)
     each = df.lsq.precision("y", by="g", weight="p")["sigma"].unstack().dropna()
     dof = df["g"].value_counts()[each.index] - 1
     for name, power in {"peters": 1, "fechner": 2, "jordan": 1}.items():
         close(table.loc[name, "sigma"] ** power, np.average(each[name] ** power, weights=dof))
-    pd.testing.assert_frame_equal(
-        df.groupby("g")["y"].lsq.precision(weight="p", pooled=True, alpha=0.05), table
-    )
+
+
+@pytest.mark.parametrize("unit", [1, 1e300])
+def test_a_weighted_pair_tells_as_much_as_its_difference(unit):
+    df = pd.DataFrame({"g": [1, 1, 2, 2], "y": [0.0, 3, 10, 12], "p": [1, 9, 100, 1]})
+    gaps = np.array([3 / np.sqrt(1 + 1 / 9), 2 / np.sqrt(1 + 1 / 100)])  # true errors, of weight 1
+    table = df.assign(p=df["p"] * unit).lsq.precision("y", by="g", weight="p", pooled=True)
+    square, average = np.sqrt(np.mean(gaps**2)), np.sqrt(np.pi / 2) * gaps.mean()
+    close(table.loc[HELMERT, "sigma"] / np.sqrt(unit), [square, average, square, average])
+
+
+@pytest.mark.parametrize("weights", [[1, 10], [1, 1, 1000], [1, 10, 100, 1000]])
+def test_unequal_weights_pool_to_the_true_sigma(weights):
+    p, g = np.tile(weights, 40_000), np.arange(40_000).repeat(len(weights))
+    y = pd.Series(np.random.default_rng(2).normal(g, p**-0.5))
+    table = y.lsq.precision(by=g, weight=p, pooled=True, alpha=0.001)
+    close(table["sigma"].drop("jordan"), 1.0, 0.025)  # as for pairs of equal weight
+    assert table.loc[["bessel", "peters"]].eval("lower < 1 < upper").all()
 
 
 def test_one_group_pooled_is_that_group():
     y = load("latitude")["seconds"]
     close(y.lsq.precision(pooled=True, alpha=0.5), y.lsq.precision(alpha=0.5), 1e-10, gaps=True)
+    p = np.arange(1, 31)
+    close(y.lsq.precision(weight=p, pooled=True), y.lsq.precision(weight=p), 1e-10, gaps=True)
 
 
 def test_pairs_pool_to_the_true_sigma():
