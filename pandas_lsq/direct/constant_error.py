@@ -181,12 +181,10 @@ class ConstantError(Shown):
         rounding = EPS * abs(origin.real) / unit
         self.airy = discordance.airy_figures(means, rounding) * size
         self._compared = discordance.Compared(
-            labels=labels[used],
-            means=means,
-            origin=complex(origin) * sums.scale,
-            size=size,
-            dof=self._error_dof,
+            labels=labels[used], means=means, values=table[0, used], size=size, dof=self._error_dof
         )
+        # How far Airy's mean lies above ours. It may be finer than the digits of either.
+        self._shift = float(gaps[0] - means.weigh(0.0)[1][0]) * size
         # An estimated `between` grows with the very gap that is tested, which shortens the tails
         # of their ratio. Student's t would lengthen them.
         tested_on = np.inf if settings.between is None else self._error_dof
@@ -209,6 +207,11 @@ class ConstantError(Shown):
     def _estimate(self, means: GroupMeans, size: float) -> tuple[float, float]:
         """The variance between groups, and the factor by which REML revises the ordinary one."""
         if (given := self._settings.between) is not None:
+            if not given / size < 1e150:
+                raise LsqError(
+                    f"between is {given:g}, over 1e150 times the error of a group's mean; "
+                    "give it in the unit of the values"
+                )
             self.between_ci = (given, given)
             return (given / size) ** 2, 1.0
         dof, tails = len(means.means) - 1, np.array([self.alpha / 2, 1 - self.alpha / 2])
@@ -296,7 +299,7 @@ class ConstantError(Shown):
             known=settings.known,
             given=given,
             keys=self._keys,
-            plain_mean=self._compared.weighted_mean(),
+            shift=self._shift,
         )
 
     def plot(self, ax: Axes | None = None) -> Axes:

@@ -71,17 +71,9 @@ class Compared:
 
     labels: pd.Index
     means: GroupMeans
-    origin: complex  # of the means; a double-double, with its low part as the imaginary one
+    values: Floats  # the means as they are: `means` are from an origin, which may be far off
     size: float
     dof: float
-
-    def _mean(self, weights: Floats) -> float:
-        step = float(weights @ self.means.means / weights.sum()) * self.size
-        return self.origin.real + (self.origin.imag + step)
-
-    def weighted_mean(self) -> float:
-        """By the ordinary errors alone: the mean from which Airy takes discordances (Art. 127)."""
-        return self._mean(1 / self.means.variances)
 
     def pairs(self) -> pd.DataFrame:
         if len(self.labels) > MAX_PAIRED:
@@ -117,6 +109,7 @@ class Compared:
         figures["p_value"] = two_tails(gap / se, self.dof)
         if corrected:
             rest = math.sqrt(self.means.variances[~own].sum()) / (len(own) - 1) * self.size
-            figures["corrected"] = self._mean(np.where(own, 0.0, 1.0))
+            others = self.values[~own]
+            figures["corrected"] = others[0] + math.fsum((others - others[0]) / len(others))
             figures |= {"corrected_se": rest, "corrected_pe": PROBABLE * rest}
         return pd.Series(figures, name=group)

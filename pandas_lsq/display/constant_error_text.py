@@ -14,18 +14,18 @@ _FEW_GROUPS = 5  # with fewer, the summary repeats Airy's caution
 
 
 def summary(
-    result: Any, name: Any, *, known: float | None, given: bool, keys: list[Any], plain_mean: float
+    result: Any, name: Any, *, known: float | None, given: bool, keys: list[Any], shift: float
 ) -> Summary:
     """`known`: the ordinary error of unit weight, if stated. `given`: so is the constant error.
 
-    `plain_mean` is weighted by the ordinary errors alone.
+    The mean that is weighted by the ordinary errors alone lies `shift` above the result.
     """
     dof, stated = result.anova["dof"], known is not None
     among = f"between {len(result.groups):,} groups" if dof["between"] else "in a single group"
     report = Report(f"Constant error of {label_text(name)} {among}")
     # The two means part only where the groups are unequal; a gap that would not print is none.
-    apart = abs(plain_mean - result.mean) > 0.005 * result.groups["se"].min()
-    report.table = _groups(result, plain_mean if apart else None)
+    apart = abs(shift) > 0.005 * result.groups["se"].min()
+    report.table = _groups(result, shift if apart else None)
     level = percent(1 - result.alpha)
     mean, se, low, high = beside(result.mean, result.se, *result.mean_ci)
     interval = f"{level}: {' to '.join(map(figure, result.between_ci))}; by {result.method}"
@@ -51,7 +51,6 @@ def summary(
             "which more readings of this group would not lessen (Airy Art. 135)."
         )
     if apart:
-        shift = plain_mean - result.mean
         report.say(
             "Airy's discordances are from the mean weighted as if there were no constant error "
             f"(Art. 127), which is {figure(abs(shift), 2)} {'higher' if shift > 0 else 'lower'}."
@@ -61,15 +60,15 @@ def summary(
     return report.render()
 
 
-def _groups(result: Any, plain_mean: float | None) -> list[list[str]]:
-    """With `plain_mean`, each group's discordance from that too."""
+def _groups(result: Any, shift: float | None) -> list[list[str]]:
+    """With `shift`, each group's discordance from Airy's mean too."""
     total = result.groups["weight"].sum()
 
     def cells(n: int, mean: float, se: float, gap: float, weight: float) -> list[str]:
-        gaps = [gap] if plain_mean is None else [gap, gap + (result.mean - plain_mean)]
+        gaps = [gap] if shift is None else [gap, gap - shift]
         return [f"{n:,}", *beside(mean, se, *gaps), f"{100 * weight / total:.1f}%" if n else ""]
 
-    gaps = ["discordance"] if plain_mean is None else ["discordance", "Airy's"]
+    gaps = ["discordance"] if shift is None else ["discordance", "Airy's"]
     return table_of(result.groups, ["n", "mean", "se", *gaps, "share"], cells)
 
 

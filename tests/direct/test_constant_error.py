@@ -267,3 +267,21 @@ def test_what_cannot_be_known(g, y, cause):
 def test_bad_arguments(options, cause):
     with pytest.raises(LsqError, match=cause):
         observations().lsq.constant_error("y", **{"by": "g", **options})
+
+
+@pytest.mark.parametrize("wild", [1e9, 1e17])
+def test_a_corrected_group_owes_nothing_to_its_own_mean(wild):
+    r = pd.DataFrame({"y": [wild, 1.1, 1.3]}).lsq.constant_error("y", sigma=0.1)
+    close(r.offset(0, corrected=True)["corrected"], 1.2)
+
+
+def test_airys_discordances_are_not_lost_at_a_far_origin():
+    df = pd.DataFrame({"y": 2.0**52 + np.array([0, 1, 4]), "u": [0.1, 0.2, 0.2]})
+    lines = df.lsq.constant_error("y", sigma="u").summary().splitlines()
+    shown = [float(line.split()[-2]) for line in lines[3:6]]
+    assert shown == [-0.83, 0.17, 3.2]  # the weights are 4, 1 and 1, so the mean is 5/6
+
+
+def test_a_given_constant_error_past_all_measure():
+    with pytest.raises(LsqError, match="between is 1e"):
+        observations().lsq.constant_error("y", by="g", between=1e200)
