@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Any, Literal, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -31,6 +31,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 MAX_BINS = 2_000  # pooling them takes time as their square
+Weighted: TypeAlias = Kind | Literal["components"]
 
 
 class Frequency(Shown):
@@ -79,7 +80,7 @@ class Frequency(Shown):
         largest: pd.Series | None = None,
         tally: Tally | None = None,
         robust: bool = False,
-        weighted: Kind = "equal",
+        weighted: Weighted = "equal",
     ) -> None:
         limits = bins.limits()
         counts = observed.round().astype(np.int64)
@@ -212,7 +213,7 @@ class Request:
     absolute: bool
     stated: bool  # whether the errors of unit weight have sigma 1
     centred: bool  # whether their mean was estimated
-    weighted: Kind = "equal"  # how the rows were, and so the unit of the errors
+    weighted: Weighted = "equal"  # how the rows were, and so the unit of the errors
     robust: Verdict | None = None
 
     @classmethod

@@ -14,7 +14,11 @@ UNEVEN_TIES = (
     "told from a departure from the law, so there is no verdict; test the readings as they were "
     "recorded, one instrument at a time and with no gaps filled or corrections applied"
 )
-REDUCED = {"sigma": "error / stated σ", "weight": "error of unit weight"}  # by the kind of weights
+REDUCED = {  # by what the errors were weighted
+    "sigma": "error / stated σ",
+    "weight": "error of unit weight",
+    "components": "error / estimated σ",
+}
 _ROBUST = 'pass robust="huber" or robust="mm" to mean or fit'
 Remedy: TypeAlias = Literal["open", "elsewhere", "taken"]  # how `robust=` stands to these errors
 

@@ -95,6 +95,7 @@ class Model:
     own: OwnRows | None = None  # the fit's inputs, if the value in one row depends on other rows
     straight = False  # whether [pvv] is known to be a quadratic function of the unknowns
     conditions: Conditions | None = None  # the constraints on the unknowns
+    finds_errors = False  # whether the rows' own errors are estimated, by jitter= or rescale=
 
     def observed(self) -> Observed:
         raise LsqError(
@@ -145,7 +146,7 @@ class Revised(Model):
         self.title, self.response, self.own = plain.title, plain.response, plain.own
         self.independent, self.rounded = plain.independent, plain.rounded
         self.straight, self.has_rows = plain.straight, plain.has_rows
-        self.conditions = plain.conditions
+        self.conditions, self.finds_errors = plain.conditions, plain.finds_errors
 
     def observed(self) -> Observed:
         return self.plain.observed()

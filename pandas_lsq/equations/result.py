@@ -139,9 +139,12 @@ class Fit(Judged, Predicting):
             bins=bins, absolute=absolute, stated=self._estimate.apriori, centred=True
         )
         remaining = self._remaining
-        if self._estimate.stated:
+        if self._model.finds_errors:
+            in_sigmas = math.isclose(self._unit, 1)
+            request = replace(request, weighted="components" if in_sigmas else "weight")
+        elif self._estimate.stated:
             request = replace(request, weighted="sigma")
-        elif remaining.table.kind in ("weight", "sigma"):  # or the weights that components give
+        elif remaining.table.kind == "weight":
             request = replace(request, weighted="weight")
         if self._estimate.robust:
             request = replace(request, robust=Verdict.of(self.diagnostics()))

@@ -132,6 +132,22 @@ def test_an_axis_of_errors_names_their_unit(options, quantity):
         assert result.summary().splitlines()[2].strip().startswith(quantity.rstrip("("))
 
 
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"sigma": "u", "jitter": True},
+        {"sigma": "u", "rescale": "g"},
+        {"weight": "p", "rescale": "g"},
+        {"count": "k", "rescale": "g"},
+    ],
+)
+def test_an_axis_does_not_call_estimated_errors_stated(options):
+    df = observations().eval("y = 50 * y").assign(k=1)
+    result = df.lsq.fit("y ~ a", **options).frequency()
+    assert result.table["lower"].iloc[-1] < 4  # in stated errors, or as they are, it is some 200
+    assert result.plot().get_xlabel().startswith("error / estimated σ")
+
+
 def test_a_title_tells_the_mean_from_the_constant_error():
     ax = load("michelson").lsq.constant_error("speed", by="experiment").plot()
     assert ax.get_title("left").endswith("the mean is 299852 ± 15")

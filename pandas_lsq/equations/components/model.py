@@ -37,6 +37,7 @@ class WithComponents(Revised):
         counted = rows is not None and rows.members.counts is not None
         self.rounded = plain.rounded and not (counted and found.problem.sources.rescale)
         self.straight = False  # the components would move with the unknowns
+        self.finds_errors = bool(found.problem.sources.rescale or found.problem.jitter)
 
     def squares(self) -> Squares:
         raise LsqError(
@@ -65,7 +66,7 @@ class WithComponents(Revised):
         assert self.rows is not None
         found, table = self.found, observed.table
         errors = np.sqrt(row_variances(found.peak, self.rows.members)) * found.size
-        if table.kind != "count" and (found.problem.sources.rescale or found.problem.jitter):
+        if table.kind != "count" and self.finds_errors:
             table = replace(table, kind="sigma", weights=errors / found.sigma0, sigma=1.0)
         return replace(observed, table=table, residuals=self._remainders(observed)[0] * errors)
 
