@@ -130,10 +130,10 @@ class Member(Model):
         self.response, self.own = model.response, model.own_rows(group)
         self.independent, self.rounded = model.independent, model.rounded
         self.straight, self.has_rows = model.straight, model.has_rows
-        self.conditions = model.conditions
+        self.conditions, self.shares = model.conditions, rows.estimates.joint is not None
 
     def squares(self) -> Squares:
-        if self._rows.estimates.joint is not None:
+        if self.shares:
             raise LsqError(
                 "this group shares unknowns with the others, so its rows have no least [pvv] of "
                 "their own; use test() or conf_int() with no method, or fit without shared="
@@ -141,7 +141,7 @@ class Member(Model):
         return self._rows.model.squares(self._group)
 
     def remarks(self, estimate: Estimate) -> list[str]:
-        if self.straight or self._rows.estimates.joint is not None:
+        if self.straight or self.shares:
             return []
         return self.squares().remarks(estimate)
 
@@ -172,7 +172,7 @@ class Member(Model):
         return name, x[self._rows.of(self._group)[1]]
 
     def regression(self) -> Regression:
-        if self._rows.estimates.joint is not None:
+        if self.shares:
             raise LsqError(
                 "no cross-check of one group: it shares unknowns with the others; "
                 "call crosscheck() on the result for all the groups"
