@@ -12,9 +12,11 @@ from pandas_lsq.equations import working
 from pandas_lsq.equations.components.model import WithComponents
 from pandas_lsq.equations.conditions import Conditions
 from pandas_lsq.equations.estimate import Adjusted
+from pandas_lsq.equations.grouped.rows import Member
 from pandas_lsq.equations.inference.curves import CurveSquares
 from pandas_lsq.equations.inference.linear import LinearSquares
 from pandas_lsq.equations.linear import solve_design
+from pandas_lsq.equations.prediction.anatomy import plain_of
 from pandas_lsq.errors import LsqError
 from pandas_lsq.numerics.arrays import Floats, norm
 
@@ -29,6 +31,11 @@ def correlates(fit: Adjusted) -> pd.Series:
         )
     if not (conditions := fit._model.conditions):
         raise LsqError("only a fit with constraints=, or a result of adjust, has correlates")
+    if isinstance(model := plain_of(fit._model), Member) and model.shares:
+        raise LsqError(
+            "with shared=, a constraint pulls on all the groups, and one of them has no correlate "
+            "of its own; write the model with a dummy column for each group, as C(key) does"
+        )
     squares, found = fit._model.squares(), np.zeros(len(conditions))
     if isinstance(squares, LinearSquares):
         active, values = _of_sums(squares, conditions, fit._estimate.values)

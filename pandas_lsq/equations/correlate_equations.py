@@ -23,7 +23,7 @@ from pandas_lsq.equations.result import Fit
 from pandas_lsq.errors import LsqError
 from pandas_lsq.intake.peers import suggesting
 from pandas_lsq.intake.scale import Scale, is_apriori
-from pandas_lsq.numerics.arrays import Floats, Table
+from pandas_lsq.numerics.arrays import Floats, Table, norm
 from pandas_lsq.numerics.solvers import wide
 from pandas_lsq.numerics.sums.gram import gram
 
@@ -35,8 +35,8 @@ class _OfCorrelates(Model):
     title = "Correlates of the conditions"
     has_rows, straight = False, True
 
-    def __init__(self, matrix: Floats, rhs: Floats) -> None:
-        self.matrix, self.rhs = matrix, rhs
+    def __init__(self, mixed: Floats, rhs: Floats) -> None:
+        self.mixed, self.rhs = mixed, rhs  # the matrix is `mixed` times its transpose
 
     def observed(self) -> Observed:
         raise _of_the_adjustment("have no residuals")
@@ -45,15 +45,22 @@ class _OfCorrelates(Model):
         raise _of_the_adjustment("are not fitted to observed values")
 
     def regression(self) -> Regression:
-        """The misclosures have the matrix for their cofactors. They stand twice: to give the
-        correlates, and with no unknown, to give [pvv] and its degrees of freedom."""
+        """The misclosures, made independent. They stand twice: to give the correlates, and with
+        no unknown, to give [pvv] and its degrees of freedom.
+
+        The matrix itself is no use here, since unlike weights can cancel all its digits.
+        """
         from pandas_lsq.crosscheck.regression import Regression
 
+        lengths = norm(self.mixed)
+        axes, sizes, _ = np.linalg.svd(self.mixed / lengths[:, None], full_matrices=False)
+        unit = lengths.max()  # taken out of the design, as statsmodels would square it
+        root = sizes[:, None] * axes.T * (lengths / unit)
         return Regression(
-            design=np.vstack([self.matrix, np.zeros_like(self.matrix)]),
-            observed=np.tile(self.rhs, 2),
-            kind="cov",
-            weights=np.kron(np.eye(2), self.matrix),
+            design=np.vstack([root, np.zeros_like(root)]),
+            observed=np.tile(self.rhs / lengths @ axes / sizes / unit, 2),
+            kind="sigma",
+            weights=np.full(2 * len(root), 1 / unit),
         )
 
 
@@ -134,7 +141,7 @@ class CorrelateEquations(NormalEquations):
         if scale is not None:
             apriori = is_apriori(scale, estimate.stated)
             estimate = replace(estimate, apriori=apriori, scale=None).on_scale(scale)
-        return Fit(estimate, _OfCorrelates(self._matrix, self._rhs))
+        return Fit(estimate, _OfCorrelates(self._mixed, self._rhs))
 
     def _need_workable(self) -> Fit:
         working.refuse_large(len(self._rhs))

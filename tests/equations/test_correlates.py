@@ -193,6 +193,22 @@ def test_a_datum_pulls_on_nothing():
     close(fit.correlates, 0.0, atol=1e-20)
 
 
+@pytest.mark.parametrize("unit", [1e-200, 1, 1e200])
+@pytest.mark.parametrize("firm", [1e-3, 1e-5, 1e-7])
+def test_the_cross_check_bears_rows_that_are_held_nearly_fixed(firm, unit):
+    rows = unit * pd.DataFrame({"y": [1.02, 2.96, 3.0], "u": [firm, 1, firm]}, list("abc"))
+    result = rows.lsq.adjust("y", ["3 * a = b", "b = c"], sigma="u", scale="aposteriori")
+    equations = result.normal_equations()
+    small = Fraction(firm) ** 2  # the matrix is [[1 + 9 small, −1], [−1, 1 + small]]
+    first, second = Fraction("-0.1"), Fraction("0.04")
+    right = np.array([(1 + small) * first + second, first + (1 + 9 * small) * second])
+    right = right / ((1 + 9 * small) * (1 + small) - 1)
+    for check in equations.crosscheck(), equations.determinants().crosscheck():
+        close(check.loc["params", "statsmodels"] * unit, right, 1e-7)
+    assert equations.crosscheck()["agrees"].all()
+    assert check["agrees"].all() or unit != 1  # else the determinants' weights are past float64
+
+
 def test_a_far_origin_costs_no_digits():
     df = pd.DataFrame({"x": 1.7e9 + np.arange(5), "y": [1, 3, 5, 7, 9.5]})
     close(df.lsq.fit("y ~ x", constraints="x = 2").correlates, -1.0)  # [xx] 10 times (2 − 2.1)
@@ -205,7 +221,7 @@ def test_a_far_origin_costs_no_digits():
         (lambda: DF.lsq.fit("y ~ a", constraints="a = 2", robust="huber"), "robust="),
         (lambda: DF.lsq.fit("y ~ a + (1|g)", constraints="a = 2"), "components"),
         (lambda: DF.lsq.fit("y ~ a + b + (1|g)", constraints="a * b = -2"), "components"),
-        (lambda: DF.lsq.fit("y ~ a + b", by="g", shared="a", constraints="b = 2")[0], "shared="),
+        (lambda: DF.lsq.fit("y ~ a + b", by="g", shared="a", constraints="b = 2")[0], "dummy"),
     ],
 )
 def test_fits_that_have_none(fit, cause):
