@@ -10,6 +10,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -59,7 +60,8 @@ class Datum:
         """`chosen` are the coordinates that `free=` names."""
         live = bonds.live
         found = components(live.size, bonds.links).reshape(live.shape)
-        parts = np.cumsum(np.bincount(found[live], minlength=live.size) > 0)[found] * live
+        numbers = np.cumsum(np.bincount(found[live], minlength=live.size) > 0, dtype=np.intp)
+        parts = np.where(live, numbers[found], 0)
         stopped = _stopped(parts, bonds, fixed)
         datum = cls(
             bonds=bonds, parts=parts, fixed=fixed, free=chosen, stopped=stopped, defects=_none(0)
@@ -81,7 +83,7 @@ class Datum:
         """Places in no special position. They tell the defect before any coordinate is known."""
         return np.random.default_rng(0).uniform(-1, 1, self.parts.shape)
 
-    def _total(self, values: np.ndarray) -> Floats:
+    def _total(self, values: np.ndarray) -> np.ndarray:
         """The sum over each part, of one value for each coordinate."""
         return np.bincount(self.parts.ravel(), values.ravel(), len(self.stopped))
 
@@ -207,15 +209,21 @@ class Datum:
         if not self.defect:
             return held
         ways, groups = motions[: self.parts.size].copy(), self.groups[self.parts.ravel()]
-        merit = (self.free * np.square(merit / merit.max())[:, None]).ravel() + 1e-300
-        starts = np.cumsum(np.bincount(groups)) - 1
+        axes, starts = self.parts.shape[1], np.append(0, np.cumsum(np.bincount(groups))[:-1])
         left = np.bincount(self.groups, self.defects)[: len(starts)]
+        merit = (self.free * np.square(merit / merit.max())[:, None]).ravel() + 1e-300
+        # A part that floats is first held by its best point; then by those far from it.
+        floating = np.bincount(groups, self.pinned.ravel()) == 0
+        first = np.lexsort((-merit, groups))[starts[floating & (left > 0)]]
+        merit.reshape(-1, axes)[first // axes] *= 1e30
         for count in range(ways.shape[1]):  # Gram and Schmidt, with a pivot in each group
             lengths = np.sqrt(np.square(ways).sum(axis=1))
-            best = np.lexsort((lengths * (lengths > 1e-9) * merit, groups))[starts]
+            usable = lengths * (lengths > 1e-9)
+            of_point = np.sqrt(np.square(usable).reshape(-1, axes).sum(axis=1)).repeat(axes)
+            best = np.lexsort((-usable, -of_point * merit * (usable > 0), groups))[starts]
             held[best[count < left]] = True
-            axes = (ways[best] / np.maximum(lengths[best], 1e-300)[:, None])[groups]
-            ways -= axes * (ways * axes).sum(axis=1, keepdims=True)
+            pivots = (ways[best] / np.maximum(lengths[best], 1e-300)[:, None])[groups]
+            ways -= pivots * (ways * pivots).sum(axis=1, keepdims=True)
         return held
 
     def nearest(self, motions: Floats, gap: Floats) -> Floats:
@@ -235,7 +243,7 @@ class Datum:
         own, members = self.parts[:, 0], (self.free & ~np.isnan(gap))[:, :2]
         pins, pinned = self.pinned[:, :2].all(axis=1), self.pinned[:, :2].any(axis=1)
 
-        def total(values: np.ndarray) -> np.ndarray:
+        def total(values: Any) -> np.ndarray:
             return np.bincount(own, values, len(self.defects))[own]
 
         def mean(z: np.ndarray) -> np.ndarray:
@@ -288,7 +296,8 @@ def _stopped(parts: Ints, bonds: Bonds, fixed: Bools) -> Bools:
     if axes > 1:
         stopped[:, TURN] = stopped[:, SCALE] = (sizes[:, :2] == 0).any(axis=1)
         stopped[:, TILTS] = (sizes == 0).any(axis=1, keepdims=True)
-        for motion, coordinates in zip((TURN, SCALE, TILTS), bonds.stops, strict=True):
+        motions: tuple[int | slice, ...] = TURN, SCALE, TILTS
+        for motion, coordinates in zip(motions, bonds.stops, strict=True):
             stopped[np.bincount(parts.ravel()[coordinates], minlength=count) > 0, motion] = True
         # Two points cannot spin about their own line, so the tilts make any turn of theirs.
         stopped[:, TURN] |= ~stopped[:, 5] & (sizes[:, 0] == 2)

@@ -40,7 +40,9 @@ def _observed_benchmarks(register: Register, fixed: Any) -> tuple[Any, list[Any]
     """Those of `fixed` that some row names, and the names of the others."""
     if not (fixed is None or isinstance(fixed, Mapping | pd.Series)):
         raise LsqError("fixed must map points to their values, as in fixed={'A': 0.0}")
-    labels = [] if fixed is None else list(fixed.keys())
+    if fixed is None:
+        return None, []
+    labels = list(fixed.keys())
     seen = register.find(labels) >= 0
     if seen.all() or not seen.any():  # with none at all, it is the names that are wrong
         return fixed, []

@@ -19,7 +19,7 @@ def plot(net: Network, ax: Axes | None) -> Axes:
     from pandas_lsq.display import canvas, direct_plots, network_plots
 
     survey, rows = net._survey, net._survey.rows
-    axes = survey.live.any(axis=0)
+    axes = survey.axes
     points = net.points.reindex(survey.points.names)
     if not axes[:2].all():
         name = AXES[np.flatnonzero(axes)[-1]]
@@ -47,6 +47,6 @@ def plot(net: Network, ax: Axes | None) -> Axes:
     if "robust_weight" in verdicts:
         low = np.tile(verdicts["robust_weight"] < canvas.LOW_WEIGHT, 2)
         light = np.unique(lines[low & drawn], axis=0)
-    fixed = survey.points.fixed[:, :2].all(axis=1)[placed]
+    fixed = np.logical_and(*survey.points.fixed[placed, :2].T)
     whole = np.unique(lines[drawn & (lines[:, 0] != lines[:, 1])], axis=0)
     return network_plots.network(points[placed], fixed, whole, *marked, light, labels, ax)

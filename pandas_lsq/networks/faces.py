@@ -37,7 +37,7 @@ def readings(rows: Sightings, frame: pd.DataFrame) -> list[Sightings]:
     for_second = np.bincount(lines, votes > 0) > 0
     torn = for_second & (np.bincount(lines, votes < 0) > 0)
     trusted = ~(np.bincount(sets, torn[lines]) > 0)[sets]
-    found = []
+    found: list[Sightings] = []
     for second in (opposite ^ (for_second[lines] & trusted), opposite):
         faces = zenith.copy()
         faces[own] = second

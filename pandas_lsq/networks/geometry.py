@@ -50,7 +50,10 @@ def begin(survey: Survey, places: Floats) -> tuple[SurveyGeometry, Floats]:
     unheld = SurveyGeometry(survey=survey, held=np.empty(0, bool))
     x = unheld.on_datum(np.append(places, np.zeros(len(rows.bearings))), None)
     x[places.size :] = survey.bearings_at(survey.split(x)[0])
-    degree = np.bincount(rows.named[rows.named >= 0], minlength=count)
+    behind = np.where(rows.kind == kinds.ANGLE, rows.backsight, rows.target)
+    degree = np.bincount(
+        np.concatenate([rows.station, rows.target, rows.station, behind]), minlength=count
+    )
     return replace(unheld, held=survey.datum.anchors(unheld.motions(x, None), degree)), x
 
 

@@ -204,7 +204,7 @@ def _units(survey: Survey, places: Floats) -> Floats:
 
 
 def _title(survey: Survey) -> str:
-    axes = survey.live.any(axis=0)
+    axes = survey.axes
     points = plural(int((~survey.unlisted_marks).sum()), "point")
     start = "Free network" if survey.datum.defect else "Network"
     if isinstance(survey.ground, Spheroid):

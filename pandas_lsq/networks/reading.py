@@ -74,7 +74,7 @@ class FieldBook:
         book = read_book(frame, kind, sigma, missing)
         _refuse_other_ground(book, curved)
         present = np.flatnonzero(np.bincount(book.kind))
-        axes = kinds.reach(curved)[present].any(axis=0)
+        axes = np.asarray(kinds.reach(curved)[present].any(axis=0))
         known = read_points(points, axes, spheroid, levels=kinds.RISE in present)
         rows, register = read_sightings(book, known.register, angle_unit)
         known = known.with_register(register)

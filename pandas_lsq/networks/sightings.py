@@ -63,7 +63,8 @@ class Sightings:
     @cached_property
     def of_kind(self) -> dict[int, Ints]:
         """The rows of each kind that is present."""
-        return {k: np.flatnonzero(self.kind == k) for k in np.flatnonzero(np.bincount(self.kind))}
+        present = np.flatnonzero(np.bincount(self.kind)).tolist()
+        return {kind: np.flatnonzero(self.kind == kind) for kind in present}
 
     def first_face(self, values: Floats) -> Floats:
         """Readings as the first face would give them, and the other way about."""

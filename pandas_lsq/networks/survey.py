@@ -34,6 +34,11 @@ class Survey:
     def live(self) -> Bools:
         return self.datum.bonds.live
 
+    @cached_property
+    def axes(self) -> Bools:
+        """Those that are observed anywhere."""
+        return np.asarray(self.live.any(axis=0))
+
     @property
     def is_rigid(self) -> bool:
         """Whether the motions of the datum are exactly those of a rigid or similar figure."""

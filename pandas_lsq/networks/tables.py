@@ -39,7 +39,7 @@ def points(
     survey: Survey, places: Floats, cofactors: NetworkCofactors, scaled: Scaling
 ) -> pd.DataFrame:
     ground, given = survey.ground, survey.as_given(places)
-    axes, known = survey.live.any(axis=0), survey.live | survey.points.fixed
+    axes, known = survey.axes, survey.live | survey.points.fixed
     held = cofactors.errors[: places.size].reshape(-1, 3)
     errors, first = np.where(known, held, np.nan), 3 * np.arange(len(places))
     se = {f"se_{name}": scaled(errors[:, j]) for j, name in enumerate(kinds.AXES) if axes[j]}
@@ -75,7 +75,7 @@ def between(
     ends = survey.points.register.of_labels(names, "between()")
     if ends[0] == ends[1]:
         raise LsqError(f"between() needs two points, but has {show(names[0])} twice")
-    axes = (survey.live | survey.points.fixed)[ends].all(axis=0)
+    axes = np.logical_and(*(survey.live | survey.points.fixed)[ends])
     wanted = {
         "distance": axes[:2].all(),
         "azimuth": axes[:2].all(),
@@ -97,7 +97,8 @@ def between(
             term = line_term(scene, kind, ends[:1], ends[1:])
         return float(term.value[0]), np.append(term.station, term.target) @ root
 
-    found, rows = {}, survey.rows
+    found: dict[str, float] = {}
+    rows = survey.rows
     for name in (name for name, able in wanted.items() if able):
         value, spread = computed(kinds.KINDS.index(name))
         if name == "azimuth":

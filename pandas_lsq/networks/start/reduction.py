@@ -141,4 +141,4 @@ class Reduction:
             plans = [Plan(a, b, a, lengths), Plan(a, b, np.full(len(a), NORTH), azimuths), booked]
         whole = Plan(*map(np.concatenate, zip(*plans, strict=True)))
         usable = ~np.isnan(whole.value)
-        return Plan(*(column[usable] for column in whole)) if usable.any() else None
+        return Plan._make(column[usable] for column in whole) if usable.any() else None

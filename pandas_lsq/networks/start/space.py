@@ -122,7 +122,7 @@ class _Search:
             )
 
     def _by_plan(self, rough: bool = False) -> None:
-        missing = self._missing()[:, :2].any(axis=1)
+        missing = self._missing()[:, :2]
         # A rough place would choose between two true ones by its own error.
         if not missing.any() or (rough and missing[list(self.torn)].any()):
             return
@@ -135,10 +135,10 @@ class _Search:
     def _by_spheres(self) -> None:
         rows, places = self.survey.rows, self.places
         lines = defaultdict(list)
-        for row in rows.of_kind.get(kinds.SLOPE, np.empty(0)).tolist():
-            lift = self.reduction.lift[row]
-            lines[rows.station[row]].append((rows.target[row], lift, row))
-            lines[rows.target[row]].append((rows.station[row], -lift, row))
+        for row in np.flatnonzero(rows.kind == kinds.SLOPE).tolist():
+            a, b, lift = int(rows.station[row]), int(rows.target[row]), self.reduction.lift[row]
+            lines[a].append((b, lift, row))
+            lines[b].append((a, -lift, row))
         queue, sigmas = (
             dict.fromkeys(p for p in lines if np.isnan(places[p]).any()),
             rows.table.given(),

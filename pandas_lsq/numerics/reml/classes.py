@@ -30,7 +30,7 @@ class Classes:
     misfit: Floats
     codes: Ints
 
-    def total(self, values: Floats) -> Floats:
+    def total(self, values: Floats) -> np.ndarray:
         return np.bincount(self.codes, values)
 
     def peak(self, start: Trial, moving: Bools) -> Trial:

@@ -47,7 +47,7 @@ def _small(normal: Normal, rows: Ints) -> Floats:
     columns = normal.equations.columns[rows].reshape(count, -1)
     order = columns.argsort(axis=1)
     ordered = np.take_along_axis(columns, order, axis=1)
-    ranks = np.cumsum(np.diff(ordered, axis=1, prepend=ordered[:, :1]) > 0, axis=1)
+    ranks = np.cumsum(np.diff(ordered, axis=1, prepend=ordered[:, :1]) > 0, axis=1, dtype=np.intp)
     distinct = ordered[:, :1].repeat(ranks.max() + 1, axis=1)
     np.put_along_axis(distinct, ranks, ordered, axis=1)
     places = np.empty_like(ranks)
