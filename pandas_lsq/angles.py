@@ -24,20 +24,24 @@ _FIELD = re.compile(
     r"""([0-9]+(?:\.[0-9]*)?|\.[0-9]+)"""
     r"""(?: ?(deg|min|sec|[°'"dms])(\.[0-9]+)? ?| ?[:-] ?(?=[0-9])| |$)"""
 )
+_LONE = re.compile(r"[0-9]+(?:\.[0-9]*)?|\.[0-9]+")
+_NOISE = Fraction(1, 10**9)  # in a packed number, where it stands for 0.00001″
 
 
-def parse(angle: Any) -> Any:
+def parse(angle: Any, *, packed: bool = False) -> Any:
     """Decimal degrees from an angle as people type it.
 
     Reads `49° 1′ 18.2″`, `49°1'18.2"`, `49d 1m 18.2s`, `49:01:18.2`, `49-01-18.2`, `49 1 18.2`,
     the books' `18″.2`, and a decimal comma. A sign, or a capital N, S, E or W, applies to the
-    whole angle. A lone number is decimal degrees, never packed minutes and seconds. Blank gives
-    NaN.
+    whole angle. A lone number is decimal degrees, unless `packed`. Blank gives NaN.
 
     Parameters
     ----------
     angle : str, Series or sequence
         The result is a float, a Series on the same index, or an array.
+    packed : bool
+        Read a lone number as DDD.MMSS, with any further digits as decimals of a second: 12.3 is
+        12° 30′, and 49.01182 is 49° 1′ 18.2″. Text with marks or separators is read as written.
 
     Examples
     --------
@@ -45,8 +49,14 @@ def parse(angle: Any) -> Any:
     -0.5
     >>> pandas_lsq.angles.parse(pd.Series(["12:30", "1°15'S"])).tolist()
     [12.5, -1.25]
+    >>> pandas_lsq.angles.parse([12.3, "-0.0036", "12.3°"], packed=True).tolist()
+    [12.5, -0.01, 12.3]
     """
-    return _each(angle, _parse_one, float)
+    if not isinstance(packed, bool | np.bool_):
+        raise LsqError(f"packed is {show(packed)}; it must be True or False")
+    if packed:
+        _refuse_short_floats(angle)
+    return _each(angle, lambda item: _parse_one(item, packed), float)
 
 
 def format(degrees: Any, decimals: int = 2) -> Any:
@@ -82,12 +92,18 @@ def _is_missing(item: Any) -> bool:
     return pd.api.types.is_scalar(item) and pd.isna(item)
 
 
-def _parse_one(item: Any) -> float:
+def _parse_one(item: Any, packed: bool) -> float:
     def refuse(cause: str) -> LsqError:
         return LsqError(f"{show(item)} is not an angle: {cause}")
 
     if _is_missing(item):
         return math.nan
+    if packed and isinstance(item, numbers.Real):
+        if math.isinf(item):
+            raise refuse("it is infinite")
+        # `repr` gives the decimals that were typed; in binary, 10.003 is a little less than that.
+        typed = Fraction(repr(abs(float(item))))
+        return math.copysign(_unpacked(typed, refuse), item)
     if isinstance(item, numbers.Real):
         return float(item)
     if not isinstance(item, str) or len(item) > _MAX_LENGTH:
@@ -104,6 +120,9 @@ def _parse_one(item: Any) -> float:
         raise refuse("it has two signs; keep one")
     if "," in item and "." in item:
         raise refuse("it has both a comma and a point; separate the parts by spaces")
+    sign = -1 if (before or after) in ("-", "S", "W") else 1
+    if packed and _LONE.fullmatch(text):
+        return float(sign * _unpacked(Fraction(text), refuse))
     total, position, last, fractional = Fraction(0), 0, -1, False
     while position < len(text) or last < 0:
         field = _FIELD.match(text, position)
@@ -120,7 +139,32 @@ def _parse_one(item: Any) -> float:
             raise refuse("minutes and seconds must be below 60")
         total += Fraction(digits) / 60**place
         position, last, fractional = field.end(), place, "." in digits
-    return float(-total if (before or after) in ("-", "S", "W") else total)
+    return float(sign * total)
+
+
+def _unpacked(number: Fraction, refuse: Callable[[str], LsqError]) -> Fraction:
+    """Degrees from DDD.MMSS, without its sign."""
+    # 12.3059999999 is 12° 30′ 59.999999″ as it stands. But just short of a whole minute, as in
+    # 12.2999999999, noise would read as 99.99″; text from a spreadsheet carries that noise too.
+    minute = Fraction(math.ceil(100 * number), 100)
+    degrees, rest = divmod(minute if minute - number <= _NOISE else number, 1)
+    minutes, rest = divmod(100 * rest, 1)
+    if minutes >= 60 or 100 * rest >= 60:
+        raise refuse(
+            "as DDD.MMSS its minutes and seconds must be below 60; "
+            "if it is in decimal degrees, leave out packed="
+        )
+    return degrees + Fraction(minutes, 60) + rest / 36
+
+
+def _refuse_short_floats(given: Any) -> None:
+    """Seven digits end at the whole seconds, and their error is not noise that can be undone."""
+    kinds = given.dtypes if isinstance(given, pd.DataFrame) else [getattr(given, "dtype", None)]
+    for dtype in kinds:
+        if getattr(dtype, "kind", "") == "f" and getattr(dtype, "itemsize", 8) < 8:
+            raise LsqError(
+                f"{dtype} has too few digits for DDD.MMSS; read the angles as text or as float64"
+            )
 
 
 def _format_one(value: Any, decimals: int) -> str:
