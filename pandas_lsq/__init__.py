@@ -24,6 +24,7 @@ from pandas_lsq.equations.result import Fit
 from pandas_lsq.errors import ConvergenceError, LsqError, LsqWarning
 from pandas_lsq.intake.stated import Uncertainty
 from pandas_lsq.networks.differences import differences
+from pandas_lsq.networks.gama.read import read_gama
 from pandas_lsq.networks.network import Network, network
 
 accessor.frame.advise_in(globals())
@@ -63,4 +64,5 @@ __all__ = [
     "plus_minus",
     "precision",
     "propagate",
+    "read_gama",
 ]

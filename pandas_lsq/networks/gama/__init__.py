@@ -1,0 +1,1 @@
+"""GNU Gama's XML for a local network, read into the tables of `network`."""
