@@ -213,7 +213,7 @@ def matrix(numbers, dim=2, band=1):
     [
         *[
             (obs(f'\n<distance to="P" val="{bad}" stdev="1"/>'), "5: <distance> has val=")
-            for bad in ("nan", "inf", "1_000", "1e999", "1,5", "١٢", "0x10", "1 2", "0", "-3")
+            for bad in ("nan", "inf", "1_000", "1e999", "1,5", "١٢", "0x10", "1 2", "0", "1e-320")
         ],
         *[
             (obs(f'<direction to="P" val="{bad}" stdev="1"/>'), "4: <direction> has val=")

@@ -10,7 +10,7 @@ from pandas_lsq.errors import LsqError
 from pandas_lsq.intake.messages import listing, show
 from pandas_lsq.networks.gama.source import at_line
 
-LARGEST = 1e30  # so that products of several numbers stay finite
+SMALLEST, LARGEST = 1e-30, 1e30  # so that products of several numbers stay within float64
 # Python's `float` would also take nan, inf, 1_000 and the digits of other scripts.
 _NUMBER = re.compile(r"[-+]?+(?:[0-9]++\.?+[0-9]*+|\.[0-9]++)(?:[eE][-+]?+[0-9]++)?+")
 _SEXAGESIMAL = re.compile(r"([-+]?)([0-9]{1,9})-([0-9]{1,9})-([0-9]{1,9}(?:\.[0-9]*+)?)")
@@ -61,8 +61,8 @@ class Element:
 
     def positive(self, name: str, default: float | None = None) -> float:
         value = self.number(name, default)
-        if value <= 0 and name in self.attributes:
-            raise self.refuse_value(name, "it must be above 0")
+        if value < SMALLEST and name in self.attributes:
+            raise self.refuse_value(name, f"it must be above 0, by {SMALLEST:g} at least")
         return value
 
     def angle(self, name: str) -> tuple[float, bool]:

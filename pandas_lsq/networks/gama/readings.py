@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 
-from pandas_lsq.networks.gama.element import LARGEST, Element
+from pandas_lsq.networks.gama.element import LARGEST, SMALLEST, Element
 from pandas_lsq.networks.gama.marks import axes_given
 from pandas_lsq.networks.gama.settings import Settings
 
@@ -49,7 +49,7 @@ def read_error(element: Element, settings: Settings) -> float:
     if "stdev" in element.attributes:
         return element.positive("stdev")
     error = settings.default_error(element)
-    if not 0 < error <= LARGEST:
+    if not SMALLEST <= error <= LARGEST:
         other = "its dist" if element.tag == "dh" else "a default in <points-observations>"
         found = f"gets the default error {error:g}" if error else "has no error"
         raise element.refuse(f"{found}; give it a stdev, {other}, or a <cov-mat>")
