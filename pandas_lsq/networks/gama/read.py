@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from pandas_lsq.errors import warn
+from pandas_lsq.errors import LsqError, warn
 from pandas_lsq.intake.messages import listing
 from pandas_lsq.networks.gama import markup, tables
 from pandas_lsq.networks.gama.book import Book
@@ -14,10 +14,7 @@ from pandas_lsq.networks.gama.marks import Mark, points_table
 from pandas_lsq.networks.gama.selection import on_lines, select
 from pandas_lsq.networks.gama.source import Source, read_text
 from pandas_lsq.networks.gama.tolerance import review_tolerance
-
-
-def has_defect(*_: Any) -> bool:
-    return True
+from pandas_lsq.networks.reading import has_defect
 
 
 def read_gama(path: Source) -> tuple[pd.DataFrame, pd.DataFrame, dict[str, Any]]:
@@ -69,8 +66,7 @@ def read_gama(path: Source) -> tuple[pd.DataFrame, pd.DataFrame, dict[str, Any]]
     lines = [row.line for row in rows]
     remarks += review_tolerance(observations, points, lines, circle, settings.tolerance)
     options: dict[str, Any] = {"angle_unit": unit}
-    # Where the datum is settled, Gama takes capitals for plain unknowns, and `network` would warn.
-    if chosen.free and has_defect(observations, points, unit):
+    if chosen.free and _needs_datum(observations, points, unit):
         options["free"] = chosen.free
         if settings.moving_datum is not None:
             remarks.append(
@@ -83,6 +79,14 @@ def read_gama(path: Source) -> tuple[pd.DataFrame, pd.DataFrame, dict[str, Any]]
     for remark in remarks:
         warn(remark)
     return observations, points, options
+
+
+def _needs_datum(observations: pd.DataFrame, points: pd.DataFrame, unit: str) -> bool:
+    """If not, Gama takes capitals for plain unknowns, whereas `network` would warn of `free=`."""
+    try:
+        return has_defect(observations, points, unit)
+    except LsqError:  # `network` will say so again, when the user has the tables to put right
+        return True
 
 
 def _overruled(marks: dict[str, Mark]) -> list[str]:
