@@ -5,6 +5,7 @@ import pandas as pd
 
 import pandas_lsq
 from tests.support import observations
+from tests import spaces
 from tests.surveys import observe, points_of
 
 
@@ -23,6 +24,17 @@ def _network(label):
     places = {label: 0j, "B": 400j, "C": 300 + 100j, "D": 350 + 450j}
     rows = [(k, a, b) for k in ("direction", "distance") for a in places for b in places if a != b]
     return observe(places, rows).lsq.network(points_of(places, [label, "B"]))
+
+
+def _spheroid(label):
+    """With a blunder and a new point, which the summary names."""
+    places = spaces.scatter_of(4, centre=(180, -40))
+    df = spaces.survey(places, "direction slope zenith", curved=True)
+    df.loc[1, "value"] += 0.2
+    names = {0: "A", 1: label, 2: "C", 3: "D"}
+    df[["station", "target"]] = df[["station", "target"]].map(names.get)
+    points = spaces.points_at(places, [0, 2], curved=True).rename(names).drop(label)
+    return df.lsq.network(points, ellipsoid="GRS80", cov=spaces.entangle(df, 2)[0])
 
 
 def _differences(label):
@@ -56,5 +68,6 @@ RESULTS = {
     "budget": lambda s: _measures(s).lsq.budget("v", {s: "b * c", "d": "b - c"}, sigma=0.01),
     "differences": _differences,
     "network": _network,
+    "spheroid": _spheroid,
 }
 UNLABELLED = {"frequency", "law", "correlates"}

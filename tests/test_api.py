@@ -58,6 +58,7 @@ def test_names_and_signatures():
 
 def test_every_function_is_a_method_of_the_frame():
     functions = {n for n in pandas_lsq.__all__ if inspect.isfunction(getattr(pandas_lsq, n))}
+    functions -= {"read_gama"}  # which makes the frame
     accessor = pd.DataFrame().lsq
     assert {name for name in dir(accessor) if not name.startswith("_")} == functions
     for name in functions:

@@ -78,7 +78,7 @@ class Datum:
     def pinned(self) -> Bools:
         return (self.fixed | self.bonds.control) & self.bonds.live
 
-    @property
+    @cached_property
     def _anywhere(self) -> Floats:
         """Places in no special position. They tell the defect before any coordinate is known."""
         return np.random.default_rng(0).uniform(-1, 1, self.parts.shape)
@@ -91,7 +91,7 @@ class Datum:
         """For each part, a matrix whose null space is the mixtures of motions that are open."""
         points, axes = np.nonzero(self.pinned)
         rows, parts = _moves(arms[points])[np.arange(len(axes)), axes], self.parts[points, axes]
-        if arms.shape[1] > 1:
+        if not self.stopped[:, TILTS].all():
             a, b = self.bonds.level[:, ~self.stopped[self.parts[self.bonds.level[0], 2], 5]]
             tilts = np.zeros((len(a), rows.shape[1]))
             tilts[:, TILTS] = (arms[b] - arms[a])[:, :2]
@@ -152,6 +152,8 @@ class Datum:
         return self._side_by_side(ways)
 
     def _side_by_side(self, ways: Floats) -> Floats:
+        if self.defect == ways.shape[1]:  # a single free part
+            return ways
         order = np.argsort(self.groups, kind="stable")
         totals = np.bincount(self.groups, self.defects).astype(np.intp)
         before = np.empty(len(order), np.intp)  # the ways of earlier parts of the same group
@@ -179,6 +181,8 @@ class Datum:
         if not self.defect:
             return self.defects > 0
         members = self.free & among
+        if members[(self.defects > 0)[self.parts] & ~self.fixed].all():
+            return np.zeros(len(self.defects), dtype=bool)
         ways = self._orthonormal(self.motions(self._anywhere), members)[: members.size]
         return self._total(np.square(ways).sum(axis=1) * members.ravel()) < self.defects - 0.5
 

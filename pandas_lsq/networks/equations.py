@@ -76,6 +76,7 @@ class Layout:
         self.columns = np.column_stack(columns)
 
 
+@np.errstate(all="ignore")
 def evaluate(
     rows: Sightings, layout: Layout, ground: Flat | Spheroid, places: Floats, bearings: Floats
 ) -> tuple[Floats, Floats]:
@@ -99,10 +100,7 @@ def evaluate(
             other = rows.target if end == 1 else rows.backsight
             some = own[other[own] != rows.station[own]]  # the others are sights of a mark
             heights = None if rows.heights is None else rows.heights[:, some]
-            with np.errstate(divide="ignore", invalid="ignore"):
-                term = line_term(
-                    scene, kind, rows.station[some], other[some], heights, ground.bending
-                )
+            term = line_term(scene, kind, rows.station[some], other[some], heights, ground.bending)
             computed[some] += sign * term.value
             put(some, 0, term.station, sign)
             put(some, end, term.target, sign)

@@ -55,7 +55,9 @@ def read_datum(points: Points, bonds: Bonds, free: Any) -> Datum:
     refuse_rows("a point is fixed but has no coordinates", names, blank, None, remedy)
     datum = Datum.of(bonds, fixed=points.fixed, chosen=chosen)
     for part in np.flatnonzero(datum.lacking())[:1]:
-        raise LsqError(_missing(datum, part, points))
+        # With the chosen coordinates held too, only the motions remain that they do not settle.
+        rest = Datum.of(bonds, fixed=points.fixed | chosen, chosen=chosen)
+        raise LsqError(_missing(rest if rest.defects[part] else datum, part, points))
     datum.review(names, asked=bool(chosen.any()))
     if (adrift := datum.lacking(among=~np.isnan(points.places))[datum.parts]).any():
         level = adrift[:, :2].any()
@@ -85,5 +87,5 @@ def _missing(datum: Datum, part: int, points: Points) -> str:
         f"the datum is missing: the points {listing(points.names[members])}"
         f"{' (no observation links them with the others)' * int(apart)} can "
         f"{' and '.join(way for way, able in ways.items() if able)} together; mark {needed} more "
-        "of them as fixed, or pass free=True, or name at least as many in free="
+        "of them as fixed, or pass free=True, or name as many more in free="
     )

@@ -24,6 +24,7 @@ from pandas_lsq.numerics.iteration.sparse import SparseProblem
 from pandas_lsq.numerics.solvers.sparse import Equations, Normal
 
 _ITERATIONS = 60  # three or four from good coordinates; a blunder slows every one
+_STEEPEST = 1e100  # a slope that could not be squared belongs to a line of no length
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -108,8 +109,8 @@ class SurveyGeometry:
 
     def equations(self, x: Floats, root_weights: Floats) -> Equations:
         survey, slopes = self.survey, self._at(x)[1]
-        if not np.isfinite(slopes.sum()):
-            raise self._coinciding(x, int(np.isfinite(slopes).all(axis=1).argmin()))
+        if not np.abs(slopes).max() < _STEEPEST:
+            raise self._coinciding(x, int((np.abs(slopes) < _STEEPEST).all(axis=1).argmin()))
         return Equations(
             columns=survey.layout.columns,
             slopes=slopes * root_weights[:, None],

@@ -108,7 +108,7 @@ def test_a_datum_by_coordinate():
     mask = np.array([[axis in chosen.get(point, "") for axis in "enh"] for point in range(6)])
     agree(df.lsq.network(points, free=chosen), Dense(df, points, free=mask))
     agree(df.lsq.network(points, free=pd.Series(chosen)), Dense(df, points, free=mask))
-    with pytest.raises(LsqError, match="can shift and turn"):
+    with pytest.raises(LsqError, match="can shift in height together"):
         df.lsq.network(points, free={0: "en", 1: "en"})
 
 

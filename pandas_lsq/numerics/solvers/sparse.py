@@ -56,11 +56,13 @@ class Equations:
         """`entries` in the places of the slopes, for the unknowns that may move."""
         from scipy.sparse import csr_matrix
 
-        rows, places = self.columns.shape
-        parts = entries.flatten(), self.columns.flatten(), np.arange(rows + 1) * places
-        matrix = csr_matrix(parts, shape=(rows, len(self.held)))
+        columns, moving = self.columns.ravel(), ~self.held
+        kept = moving[columns] & (entries.ravel() != 0)
+        starts = np.append(0, np.cumsum(kept)[self.columns.shape[1] - 1 :: self.columns.shape[1]])
+        parts = entries.ravel()[kept], (np.cumsum(moving) - 1)[columns[kept]], starts
+        matrix = csr_matrix(parts, shape=(len(self.columns), moving.sum()))
         matrix.sum_duplicates()
-        return matrix[:, np.flatnonzero(~self.held)]
+        return matrix
 
     def scaled(self, slopes: Floats) -> tuple[Any, Floats]:
         """The matrix with columns of length near 1, and the factors that made them so."""
