@@ -77,7 +77,7 @@ def adjust(survey: Survey, places: Floats) -> AdjustedNet:
         raise ConvergenceError(
             "the network did not converge, least of all at "
             f"{listing(survey.points.names[np.argsort(-moves)[:3]])}; check the approximate "
-            "coordinates and the observations there, and angle_unit=",
+            f"coordinates and the observations there, and angle_unit={_far_out(geometry, start)}",
             pd.Series(survey.values(x), survey.unknowns),
         )
     residuals = geometry.misfit(x)
@@ -89,6 +89,15 @@ def adjust(survey: Survey, places: Floats) -> AdjustedNet:
         normal=problem.normal,
         gross=survey.gross(residuals),
     )
+
+
+def _far_out(geometry: SurveyGeometry, start: Floats) -> str:
+    """A gross blunder can leave least squares with no minimum to settle in."""
+    rows, misfit = geometry.survey.rows, geometry.misfit(start)
+    if not (gross := geometry.survey.gross(misfit)).any():
+        return ""
+    worst = rows.index[rows.used][np.abs(gross * misfit / rows.table.given()).argmax()]
+    return f". At the start the row at index {show(worst)} fitted worst; robust='huber' may get past it"
 
 
 @dataclass(kw_only=True)

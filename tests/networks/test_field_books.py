@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 
 from pandas_lsq import LsqError, LsqWarning
+from pandas_lsq.networks.start import growth
 from tests import spaces
 from tests.support import close
 from tests.surveys import observe, points_of
@@ -56,6 +57,22 @@ def test_rows_that_cannot_be_told_apart_are_all_named():
     text = words(df.lsq.network(points_of(straight, KNOWN)))
     assert "cannot tell these 4 rows apart" in text
     assert all(f"(row {row})" in text for row in range(5, 9)) and "angle at" not in text
+
+
+def test_a_right_angle_too_much_does_not_confuse_the_start(monkeypatch):
+    """Every place then fits ill, and to try them all in turn would take a hundred times as long."""
+    rng = np.random.default_rng(27)
+    places = {name: complex(*rng.uniform(0, 1000, 2)) for name in range(7)}
+    lines = [(k, a, b) for k in ("direction", "distance") for a in places for b in places if a != b]
+    df, tried, original = observe(places, lines), [], growth.places
+    monkeypatch.setattr(growth, "places", lambda loci: tried.append(1) or original(loci))
+    for row in range(0, 42, 5):
+        with pytest.warns(LsqWarning, match="blunder"):
+            fit = blundered(df, row, 90).lsq.network(
+                points_of(places, [0, 1], np.nan), robust="huber"
+            )
+        assert f"(row {row}): by the others it is 32" in words(fit)
+    assert len(tried) < 2000
 
 
 def test_the_true_blunder_is_nearly_always_among_the_suspects():

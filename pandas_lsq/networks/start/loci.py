@@ -13,6 +13,7 @@ from itertools import combinations
 from typing import NamedTuple
 
 _CROSSED = 4  # loci that are crossed with each other; all are used to judge
+_AT_ODDS = 0.02  # a share of a length that no error of measurement makes
 
 
 class Ray(NamedTuple):
@@ -99,6 +100,19 @@ def _refined(loci: list[Locus], z: complex) -> tuple[float, complex, float]:
     return misfit, z, firmness
 
 
+def _agreeing(loci: list[Locus], found: list[tuple[float, complex]], misfit: float) -> list[Locus]:
+    """The majority that meet closely at one of the crossings, if there is one. A gross blunder
+    would else make every place fit equally ill, and each would be tried in turn."""
+    count = max(3, len(loci) // 2 + 1)
+    if len(loci) <= count:
+        return []
+    gaps = min(
+        ([abs(c.gap(z)[0]) for c in loci] for _, z in found), key=lambda g: sorted(g)[count - 1]
+    )
+    sound = [locus for locus, gap in zip(loci, gaps, strict=True) if gap < _AT_ODDS * misfit]
+    return sound if count <= len(sound) < len(loci) else []
+
+
 def places(loci: list[Locus]) -> tuple[list[complex], float, float]:
     """The best place, and a second if it fits as well; the best one's misfit and firmness."""
     known = [locus.origin for locus in loci] + [c.second for c in loci if isinstance(c, Arc)]
@@ -122,5 +136,7 @@ def places(loci: list[Locus]) -> tuple[list[complex], float, float]:
         if abs(z - best) > 0.01 * reach and rough < 5 * misfit + 0.01 * abs(z - best):
             rival, z, _ = _refined(loci, z)
             if abs(z - best) > 0.01 * reach and rival < 3 * misfit + 0.003 * abs(z - best):
-                return [best, z], misfit, firmness
+                sound = _agreeing(loci, found, misfit) if misfit > _AT_ODDS * reach else []
+                chosen = places(sound)[0]
+                return chosen if len(chosen) == 1 else [best, z], misfit, firmness
     return [best], misfit, firmness
