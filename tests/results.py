@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 
 import pandas_lsq
-from tests.support import observations
 from tests import spaces
+from tests.support import observations
 from tests.surveys import observe, points_of
 
 

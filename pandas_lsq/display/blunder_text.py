@@ -20,6 +20,7 @@ class Suspected:
     lines: pd.DataFrame  # `kind, station, target, backsight, blunder, unit`; the worst row first
     standardized: float  # of that row
     rest: float  # `sigma0` without it, or NaN
+    remains: bool  # whether the others would still be far from their stated errors
 
 
 def _row(row: Any) -> str:
@@ -39,6 +40,15 @@ def name_suspects(report: Report, found: Suspected) -> None:
     lines, standardized, rest = found.lines, found.standardized, found.rest
     worst, *others = rows = list(lines.iloc[:_NAMED].itertuples())
     without = "" if math.isnan(rest) else f" Without it, sigma0 would be {figure(rest)}."
+    if found.remains:
+        report.say(
+            f"No single row explains the misfit: without the worst, {_row(worst)}, sigma0 would "
+            f"still be {figure(rest)}. There may be several blunders, or one so gross that it has "
+            "bent the net, which robust='huber' can find; or check the fixed points, the names "
+            "and the units.",
+            alarm=True,
+        )
+        return
     if not others:
         report.say(
             f"The worst row is {_row(worst)}: by the others it is {_amount(worst)}, which is "

@@ -43,9 +43,15 @@ def takes_robust(result: Any) -> bool:
 
 
 def fit(
-    result: Any, title: str, of_parts: Sequence[tuple[str, bool]] = (), *, robust: bool = True
+    result: Any,
+    title: str,
+    of_parts: Sequence[tuple[str, bool]] = (),
+    *,
+    robust: bool = True,
+    mm: bool = True,
 ) -> Report:
-    """`robust` says whether the method that gave the result takes that keyword."""
+    """`robust` says whether the method that gave the result takes that keyword, and
+    `mm` that value."""
     report = Report(title)
     report.table = unknowns(result)
     scale = result.scale
@@ -61,7 +67,7 @@ def fit(
         robust_text.describe(report, estimator, result.robust_weights)
         if result._estimate.stated:
             sigma0, dof = pd.Series([result.sigma0]), pd.Series([result.dof])
-            robust_text.judge(report, estimator, sigma0, dof, scale)
+            robust_text.judge(report, estimator, sigma0, dof, scale, mm=mm)
         robust_text.repeat_warnings(
             report, result.sigma0 == 0 and not apriori, result._estimate.blind
         )

@@ -35,6 +35,8 @@ class Findings:
     marks: pd.Index
     idle: pd.Index  # listed points that nothing observes
     second_face: int  # readings
+    face_errors: dict[str, str]  # those that were taken off the readings
+    by_instrument: bool  # whether it gave some of the errors
     lifted_rises: bool  # whether heights of instrument and target changed some rise
     packed: bool  # whether the angles look like DDD.MMSS
     classes: pd.DataFrame | None  # of `rescale`
@@ -48,7 +50,7 @@ def network(result: Any, findings: Findings) -> Summary:
         of_kinds = (
             [] if explained and result.p_value < 0.05 else _judge_kinds(result.kinds, findings)
         )
-        report = fit_text.fit(result, findings.title, of_kinds)
+        report = fit_text.fit(result, findings.title, of_kinds, mm=False)
     else:
         report = _rescaled(result, findings.title, findings.classes)
     report.table = _points(
@@ -71,6 +73,8 @@ def network(result: Any, findings: Findings) -> Summary:
         report.facts["second face"] = (
             f"{plural(findings.second_face, 'reading')}, reduced to the first"
         )
+    for name, size in findings.face_errors.items():
+        report.facts[name] = f"{size} by the two faces, and allowed for"
     if findings.packed and result.sigma0 > 3:
         report.say(
             "Every angle could be packed as DDD.MMSS. If so, read them with "
@@ -168,6 +172,8 @@ def _judge_kinds(kinds: Any, findings: Findings) -> list[tuple[str, bool]]:
     for kind, sigma0 in kinds["sigma0"].items():
         unit = _ANGLE_UNITS[circle] if kind in findings.angular else "that of the coordinates"
         advice = f"Check the unit of sigma, which must be {unit}."
+        if findings.by_instrument:
+            advice = "Check instrument=, whose lengths must be in the unit of the coordinates."
         coarse = kind in findings.angular and least[kind] >= _COARSE * circle
         side = sides.get(kind)
         if side == "large" or (side and len(kinds) > 1 and sigma0 == worst):

@@ -46,7 +46,15 @@ def describe(report: Report, estimator: str, weights: pd.Series) -> None:
     )
 
 
-def judge(report: Report, estimator: str, sigma0: pd.Series, dof: pd.Series, scale: str) -> None:
+def judge(
+    report: Report,
+    estimator: str,
+    sigma0: pd.Series,
+    dof: pd.Series,
+    scale: str,
+    *,
+    mm: bool = True,
+) -> None:
     """Say whether the robust scale of each adjustment bears out the stated errors.
 
     The usual χ² would only find again the blunders that the fit has allowed for.
@@ -65,7 +73,7 @@ def judge(report: Report, estimator: str, sigma0: pd.Series, dof: pd.Series, sca
     where = f" in {small.sum():,} of the groups; in {label_text(chances.index[worst])}"
     where = where if len(sigma0) > 1 else ":"
     remedy = " Pass scale='larger', or good rows too lose their weight." * (scale == "apriori")
-    if estimator == "huber":
+    if estimator == "huber" and mm:
         remedy += " If a few precise or distant rows have led the fit, try robust='mm'."
     report.say(
         f"The stated errors are too small, or the model is wrong{where} "

@@ -18,6 +18,9 @@ from pandas_lsq.numerics.arrays import Floats, Ints, ratio
 # A blunder of so many of its own errors is found four times in five by a test at 0.1%.
 DETECTABLE = 3.2905267314919255 + 0.8416212335729143
 _ACQUITTED = 2.33  # the normal law's 99%, on one side
+# The rest still misfit above this sigma0, unless it is so small a share of the whole as a gross
+# blunder leaves by the bending of the equations.
+_FAR, _SMALL_SHARE = 3.0, 0.02
 _TWINS = 0.99  # a correlation
 
 
@@ -43,9 +46,12 @@ class Suspects:
     blunders: Floats
     standardized: float  # of the worst
     rest: float  # `sigma0` without it; NaN if that is not known, or not to the point
+    remains: bool
 
     def named(self, lines: pd.DataFrame) -> Suspected:
-        return Suspected(lines=lines, standardized=self.standardized, rest=self.rest)
+        return Suspected(
+            lines=lines, standardized=self.standardized, rest=self.rest, remains=self.remains
+        )
 
 
 def suspects(fit: Adjusted) -> Suspects | None:
@@ -78,4 +84,5 @@ def suspects(fit: Adjusted) -> Suspects | None:
         blunders=sizes(fit)[0][rows],
         standardized=float(table["standardized"].to_numpy()[observed.used][worst]),
         rest=rest,
+        remains=estimate.stated and rest > max(_FAR, _SMALL_SHARE * fit.sigma0),
     )

@@ -37,7 +37,7 @@ def crosscheck(net: Network) -> pd.DataFrame:
         zero=rows.zero,
         mark=rows.mark,
         turned=rows.second_face ^ rows.back,
-        values=table.columns[0],
+        values=table.columns[0] - rows.face_errors,
         sigmas=table.given(),
         correlations=None if rows.correlations is None else rows.correlations.matrix,
         given=survey.points.places,

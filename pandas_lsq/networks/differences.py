@@ -123,7 +123,7 @@ class _Differences(Fit):
 
     def summary(self) -> Summary:
         """The points, the verdict on any stated errors, and the row most likely to be wrong."""
-        report = fit_text.fit(self, self._model.title)
+        report = fit_text.fit(self, self._model.title, mm=False)
         if self._idle:
             report.facts["not observed"] = labels_text(self._idle)
         if (found := suspects(self)) is not None:

@@ -33,7 +33,7 @@ def plot(net: Network, ax: Axes | None) -> Axes:
         points["ellipse_azimuth"] += np.degrees(chart.convergence(np.nan_to_num(places)))
         centre = survey.points.names[np.nanargmin(np.hypot(points["east"], points["north"]))]
         labels = tuple(f"{label} of {canvas.literal(centre, 20)}" for label in labels)  # type: ignore[assignment]
-    placed = points[["east", "north"]].notna().all(axis=1).to_numpy()
+    placed = points[["east", "north"]].notna().all(axis=1).to_numpy() & survey.live.any(axis=1)
     lines = np.sort([np.tile(rows.station, 2), np.append(rows.target, rows.backsight)], axis=0).T
     # A row with no line, as of control, is drawn as a dot at its station.
     drawn = placed[lines].all(axis=1) & (

@@ -110,6 +110,6 @@ def evaluate(
         padded = np.append(bearings, 0.0)
         computed += padded[rows.mark] - padded[rows.zero]
     slopes[rows.second_face & (rows.kind == kinds.ZENITH)] *= -1
-    misfit = observed - rows.first_face(computed)
+    misfit = observed - rows.first_face(computed) - rows.face_errors
     misfit -= rows.circle * np.round(misfit / rows.circle) * kinds.IS_ANGULAR[rows.kind]
     return misfit, slopes

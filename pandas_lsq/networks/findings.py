@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from pandas_lsq.display.network_text import Findings
+from pandas_lsq.display.rounding import figure
 from pandas_lsq.networks import blunders, kinds
 from pandas_lsq.networks.rescaling import Rescaled
 from pandas_lsq.networks.sightings import Sightings
@@ -32,6 +33,7 @@ def of(net: Network) -> Findings:
     survey, rows = net._survey, net._survey.rows
     names, sigmas = survey.points.names, net._observed.table.given()
     observed = np.bincount(rows.named[rows.named >= 0], minlength=len(names)) > 0
+    unit, factor = (" cc", 4e6) if rows.circle == 400 else ("″", 1_296_000)
     lines, found = None, blunders.suspects(net)
     if found is not None:
         own = found.rows
@@ -41,7 +43,6 @@ def of(net: Network) -> Findings:
                 ("station", "target", "backsight"), rows.named[:, own], strict=True
             )
         }
-        unit, factor = (" cc", 4e6) if rows.circle == 400 else ("″", 1_296_000)
         angular = kinds.IS_ANGULAR[rows.kind[own]]
         lines = pd.DataFrame(words, rows.index[rows.used][own], dtype=object).assign(
             kind=np.array(kinds.KINDS)[rows.kind[own]],
@@ -61,6 +62,15 @@ def of(net: Network) -> Findings:
         marks=names[survey.marks],
         idle=names[~observed],
         second_face=int(rows.second_face.sum()),
+        face_errors={
+            name: f"{figure(error * factor / rows.circle)}{unit}"
+            for name, error in (
+                ("collimation", rows.collimation),
+                ("index error", rows.index_error),
+            )
+            if error
+        },
+        by_instrument=rows.by_instrument,
         lifted_rises=bool(lifted),
         packed=looks_packed(rows),
         classes=net._model.rescaling.estimates if isinstance(net._model, Rescaled) else None,

@@ -97,7 +97,7 @@ def _far_out(geometry: SurveyGeometry, start: Floats) -> str:
     if not (gross := geometry.survey.gross(misfit)).any():
         return ""
     worst = rows.index[rows.used][np.abs(gross * misfit / rows.table.given()).argmax()]
-    return f". At the start the row at index {show(worst)} fitted worst; robust='huber' may get past it"
+    return f". At the start the row at index {show(worst)} fitted worst; try robust='huber'"
 
 
 @dataclass(kw_only=True)

@@ -6,7 +6,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from pandas_lsq.networks.kinds import ANGLE, AZIMUTH, IS_BEARING, RISE
+from pandas_lsq.intake.messages import refuse_rows
+from pandas_lsq.networks.kinds import ANGLE, AZIMUTH, IS_BEARING, RISE, ZENITH
 from pandas_lsq.networks.points import Points
 from pandas_lsq.networks.sightings import Sightings
 from pandas_lsq.numerics.arrays import Bools
@@ -26,17 +27,26 @@ def with_marks(rows: Sightings, points: Points, *, curved: bool) -> Sightings:
         return np.bincount(np.concatenate([end[own] for end, own in ends]), minlength=count) > 0
 
     turned, angle = IS_BEARING[rows.kind] & ~azimuth, rows.kind == ANGLE
-    other = ~IS_BEARING[rows.kind] & (rows.kind != RISE)
+    zenith, rise = rows.kind == ZENITH, rows.kind == RISE
+    other = ~IS_BEARING[rows.kind] & ~rise & ~zenith
     marks = among((target, turned), (backsight, angle)) & among(
         (target, azimuth), (station, azimuth)
     )
-    marks &= ~among((station, turned | other | (azimuth & curved)), (target, other))
+    marks &= ~among((station, turned | other | zenith | (azimuth & curved)), (target, other))
     marks &= ~points.fixed[:, :2].any(axis=1)
     seen = np.concatenate([target[turned | azimuth], backsight[angle], station[azimuth]])
     from_ = np.concatenate([station[turned | azimuth], station[angle], target[azimuth]])
     home = np.zeros(count, np.intp)
     home[seen] = from_
     marks &= np.bincount(seen, from_ != home[seen], count) == 0
+    # A zenith angle tells the distance of a point whose height is known, and else nothing.
+    tied = points.fixed[:, 2] | among(
+        (station, rise), (target, rise | (zenith & (station != home[target])))
+    )
+    marks &= ~(tied & among((target, zenith)))
+    remedy = "with no distance to the mark it tells nothing, so leave it out"
+    idle = rows.on_frame(zenith & marks[target])
+    refuse_rows("a zenith angle is to a distant mark", rows.index, idle, None, remedy)
     if not marks.any():
         return rows
     bearing = np.where(marks, len(rows.bearings) + np.cumsum(marks) - 1, -1)

@@ -17,7 +17,7 @@ from pandas_lsq.intake.messages import in_rows, plural
 from pandas_lsq.intake.robust import read_robust
 from pandas_lsq.intake.rows import Missing
 from pandas_lsq.intake.scale import ErrorRule, Scale, is_apriori
-from pandas_lsq.networks import findings, model, rescaling, search
+from pandas_lsq.networks import faces, findings, model, rescaling, search
 from pandas_lsq.networks.cofactors import Reported
 from pandas_lsq.networks.geometry import AdjustedNet, adjust
 from pandas_lsq.networks.reading import FieldBook
@@ -156,9 +156,11 @@ def _adjusted(
 
 def _review(net: AdjustedNet) -> None:
     rows = net.survey.rows
+    faces.review_guesses(rows, ~np.isnan(net.survey.given[:, 0]))
     packed = net.scatter > 5 * len(rows.kind) ** 0.5 and findings.looks_packed(rows)
     if net.gross.any():
         half = np.abs(net.residuals[rows.zero >= 0]).max(initial=0) > rows.circle / 6
+        half |= rows.guessed_face.any()
         warn(
             f"the adjusted net misses the observed value by over 1% (or 0.6°) "
             f"{in_rows(rows.index, rows.on_frame(net.gross))}; look for a blunder, "

@@ -11,10 +11,11 @@ import pandas as pd
 from pandas_lsq.errors import LsqError, holding_warnings, warn
 from pandas_lsq.intake.messages import in_rows, listing, number, one_of, refuse_rows, show
 from pandas_lsq.intake.rows import out_of_range
-from pandas_lsq.networks import faces, kinds, spelling
+from pandas_lsq.networks import collimation, kinds, spelling
 from pandas_lsq.networks.datum import Bonds, Datum
 from pandas_lsq.networks.entangled import Entangled, read_entangled
 from pandas_lsq.networks.equations import Layout
+from pandas_lsq.networks.faces import Faces
 from pandas_lsq.networks.flat import Flat
 from pandas_lsq.networks.freedom import bonds_of, read_datum
 from pandas_lsq.networks.instrument import Instrument
@@ -101,11 +102,12 @@ class FieldBook:
         ground = self._ground(_read_refraction(refraction, rows), bonds.live)
         datum = read_datum(points, bonds, free)
         layout = Layout(rows, len(points.names), curved=self.spheroid is not None)
-        rows = self.weighted(rows, rows.table.given())
-        return [
-            Survey(ground=ground, points=points, rows=each, datum=datum, layout=layout)
-            for each in faces.readings(rows, frame)
-        ]
+        rows = replace(
+            self.weighted(rows, rows.table.given()), by_instrument=bool(self.filled.any())
+        )
+        survey = Survey(ground=ground, points=points, rows=rows, datum=datum, layout=layout)
+        readings = Faces(rows, frame, survey.given_azimuths).readings()
+        return [survey.observing(collimation.corrected(each)) for each in readings]
 
     def weighted(self, rows: Sightings, sigmas: Floats) -> Sightings:
         """With these errors, and the correlations that the covariances then imply."""
@@ -141,7 +143,10 @@ class FieldBook:
             # A slip leaves a listed point unobserved, or makes a point with too few rows to check.
             rarest = points.listed + np.argsort(counts[new], kind="stable")
             doubtful, lone = names[rarest].tolist(), int((counts[new] <= _FEW).sum())
-            pairs = spelling.look_alikes(doubtful, names.tolist(), doubtful[:lone])
+            pairs = spelling.look_alikes(doubtful, names.tolist(), [])
+            pairs += spelling.look_alikes(
+                doubtful[:lone], names[counts > _FEW].tolist(), doubtful[:lone]
+            )
             pairs += spelling.look_alikes(doubtful, names[idle].tolist(), doubtful)
             if pairs:
                 warn(
@@ -158,6 +163,8 @@ class FieldBook:
     def blame_new_points(self, error: LsqError) -> None:
         """Add to the error which of the points in it were never listed."""
         names, counts, message = self.points.names, self._counts(), str(error)
+        if not self.rows.used.all():  # a point may lack the rows that were dropped
+            return
         for point in self.points.listed + np.argsort(counts[self.points.listed :])[:50]:
             if counts[point] <= _FEW and f" {show(names[point])}" in message:
                 rows = self.rows.on_frame((self.rows.named == point).any(axis=0))

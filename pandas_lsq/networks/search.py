@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from contextlib import suppress
 from typing import TypeVar
 
 import numpy as np
 
 from pandas_lsq.errors import LsqError, holding_warnings, warn
-from pandas_lsq.networks import faces
 from pandas_lsq.networks.geometry import AdjustedNet, adjust
 from pandas_lsq.networks.robust import RobustNet, reweighted
 from pandas_lsq.networks.sightings import Sightings
@@ -33,24 +32,15 @@ def least_squares(surveys: list[Survey]) -> AdjustedNet:
     """Faces are read otherwise than at first only if that leaves no gross misfit."""
     first = _attempt(lambda: _best(surveys[0]))
     if isinstance(first, LsqError) or first.gross.any():
-        for rival in _other_faces(surveys):
+        for rival in surveys[1:]:
             second = _attempt(lambda: _best(rival))  # noqa: B023 (it is called at once)
             if not (isinstance(second, LsqError) or second.gross.any()):
                 return second
     if isinstance(first, LsqError):
+        if surveys[0].rows.guessed_face.any():
+            first.args = (f"{first}. Some faces were guessed; add a column 'face'",)
         raise first
     return first
-
-
-def _other_faces(surveys: list[Survey]) -> Iterator[Survey]:
-    yield from surveys[1:]
-    survey = surveys[0]
-    placed = ~np.isnan(survey.given[:, 0])
-    ahead = survey.lines_at(np.nan_to_num(survey.given))[0]
-    known = placed[survey.rows.station] & placed[survey.rows.target]
-    azimuths = np.where(known, np.arctan2(ahead[:, 0], ahead[:, 1]), np.nan)
-    if (rows := faces.by_places(survey.rows, azimuths)) is not None:
-        yield survey.observing(rows)
 
 
 def _best(survey: Survey) -> AdjustedNet:
@@ -75,8 +65,12 @@ def huber(surveys: list[Survey], rule: Rule) -> tuple[RobustNet, AdjustedNet]:
     survey = surveys[0]
     with holding_warnings() as held:
         first = _attempt(lambda: reweighted(survey, approximate(survey, survey.given), rule))
-    doubtful = isinstance(first, LsqError) or _misplaces_a_point(survey.rows, first[1].gross)
-    if doubtful or (survey.rows.second_face.any() and first[1].gross.any()):  # type: ignore[index]
+    two_faces = survey.rows.second_face.any() and len(surveys) > 1
+    if (
+        isinstance(first, LsqError)
+        or _misplaces_a_point(survey.rows, first[1].gross)
+        or (two_faces and first[1].gross.any())
+    ):
         with suppress(LsqError):
             with holding_warnings() as later:
                 plain = least_squares(surveys)

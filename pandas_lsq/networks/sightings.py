@@ -22,6 +22,7 @@ from pandas_lsq.numerics.arrays import Bools, Floats, Ints, Table
 from pandas_lsq.numerics.solvers.blocks import Correlations
 
 CIRCLES = {"deg": 360.0, "gon": 400.0, "rad": 2 * math.pi}
+_DITTOS = {'"', "''", "〃", "”", '-"-', "-//-", "do.", "Do.", "ditto", "Ditto"}
 _HEIGHTS = ("instrument_height", "target_height")
 
 
@@ -49,7 +50,11 @@ class Sightings:
     bearing_stations: Ints
     sets: int  # so many bearings come first, and are zeros of sets
     second_face: Bools
+    guessed_face: Bools  # from the order of the readings alone
     back: Bools  # azimuths from a mark, and not to it
+    collimation: float = 0.0  # what a direction has too much on the first face
+    index_error: float = 0.0  # what a zenith angle has too much on either
+    by_instrument: bool = False  # whether some errors come from its specification
     correlations: Correlations | None = None
 
     @property
@@ -72,6 +77,14 @@ class Sightings:
             return values
         other = np.where(self.kind == ZENITH, self.circle - values, values + self.circle / 2)
         return np.where(turned, other, values)
+
+    @property
+    def face_errors(self) -> Floats | float:
+        """What those two add to each reading."""
+        if not (self.collimation or self.index_error):
+            return 0.0
+        turning = self.collimation * (self.kind == DIRECTION) * (1 - 2 * self.second_face)
+        return turning + self.index_error * (self.kind == ZENITH)
 
     def with_sigmas(self, sigmas: Floats) -> Sightings:
         return replace(self, table=replace(self.table, kind="sigma", weights=sigmas, sigma=1.0))
@@ -142,7 +155,13 @@ def _refuse_control_with_target(frame: pd.DataFrame, control: Bools) -> None:
 
 def read_sightings(book: Book, register: Register, angle_unit: str) -> tuple[Sightings, Register]:
     """The register gains the points that it lacked."""
+    listed = len(register.names)
     register, ends = register.with_new(book.ends)
+    for ditto in _DITTOS.intersection(register.names[listed:].tolist()):
+        raise LsqError(
+            f"a point is named {ditto!r}, which is a ditto mark; make those cells blank, and fill "
+            "them with .ffill()"
+        )
     kind, values, circle = book.kind, book.table.columns[0], CIRCLES[angle_unit]
     index, (station, target, backsight) = book.frame.index[book.used], ends
     same = (station == target) | (station == backsight) | ((target == backsight) & (target >= 0))
@@ -170,19 +189,20 @@ def read_sightings(book: Book, register: Register, angle_unit: str) -> tuple[Sig
         station=station,
         target=np.where(target < 0, station, target),
         backsight=np.where(backsight < 0, station, backsight),
-        heights=_read_heights(book, station, index),
+        heights=_read_heights(book, index),
         zero=zero,
         mark=np.full(len(kind), -1),
         bearings=[f"orientation_{label}" for label in labels],
         bearing_stations=stations,
         sets=len(stations),
         second_face=none,
+        guessed_face=none,
         back=none,
     )
     return sightings, register
 
 
-def _read_heights(book: Book, station: Ints, index: pd.Index) -> Floats | None:
+def _read_heights(book: Book, index: pd.Index) -> Floats | None:
     raised, heights = kinds.IS_RAISED[book.kind], np.zeros((2, len(index)))
     for own, name in zip(heights, _HEIGHTS, strict=True):
         if raised.any() and has(book.frame, name):
@@ -191,20 +211,19 @@ def _read_heights(book: Book, station: Ints, index: pd.Index) -> Floats | None:
             vast = np.abs(values) > 1e30
             refuse_rows(f"{what} is infinite", index, vast, values, "correct it")
             own[:] = np.nan_to_num(values)
-            if name == _HEIGHTS[0]:
-                _review_blank_heights(book, values, station, index)
+            _review_blank_heights(book, name, index)
     return heights if heights.any() else None
 
 
-def _review_blank_heights(book: Book, values: Floats, station: Ints, index: pd.Index) -> None:
-    """An instrument's height is often booked once for the station, perhaps beside a direction."""
-    booked = np.nan_to_num(numbers_of(book.frame, _HEIGHTS[0], "the")[0][book.used]) != 0
+def _review_blank_heights(book: Book, name: str, index: pd.Index) -> None:
+    """A height is often booked only when it changes, and perhaps beside a direction."""
+    values = numbers_of(book.frame, name, "the")[0][book.used]
     sighted = (book.kind == kinds.SLOPE) | (book.kind == ZENITH)
-    blank = sighted & np.isnan(values) & (np.bincount(station, booked) > 0)[station]
-    if blank.any():
+    booked = np.nan_to_num(values) != 0
+    if (blank := sighted & np.isnan(values) & (np.cumsum(booked) > 0)).any():
         warn(
-            f"instrument_height is blank {in_rows(index, blank)} at a station that has one in "
-            "other rows, and is taken as 0; write 0, or if it means 'as above', use .ffill()"
+            f"{name} is blank {in_rows(index, blank)} below one that is given, and is taken as 0; "
+            "write 0, or if it means 'as above', use .ffill()"
         )
 
 
@@ -219,6 +238,15 @@ def _read_sets(book: Book, station: Ints, names: pd.Index) -> tuple[Ints, Ints, 
     keys, inverse = np.unique((station * span + codes + 1)[directions], return_inverse=True)
     sets = np.full(len(station), -1)
     sets[directions] = inverse
+    # A set of one direction tells nothing, so its name was meant for the blank rows below it too.
+    own, lone = codes[directions], (np.bincount(inverse) == 1)[inverse]
+    after = (own[1:] < 0) & (own[:-1] >= 0) & lone[:-1] & (np.diff(station[directions]) == 0)
+    if after.any():
+        warn(
+            f"'set' is blank {in_rows(book.frame.index[book.used][directions][1:], after)} below a "
+            "set of one direction; a station's blanks form one set, so if they mean 'as above', "
+            "use .ffill()"
+        )
     stations = keys // span
     several = np.bincount(stations, minlength=len(names)) > 1
     return (

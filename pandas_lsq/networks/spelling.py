@@ -13,12 +13,12 @@ from pandas_lsq.intake.messages import plain, show
 from pandas_lsq.networks.names import spelled
 
 _LOOK_ALIKE = str.maketrans("oil", "011")
-# Leading zeros; and punctuation, except between digits, as 1.1 and 11 are two names.
 _SILENT = [
-    re.compile(r"0(?<![0-9]0)0*(?=[0-9])"),
-    re.compile(r"(?:[^\w\n]|_)(?:(?<![0-9].)|(?![0-9]))"),
+    re.compile(r"\.0$", re.M),  # of a number that was read as a float
+    re.compile(r"0(?<![0-9]0)0*(?=[0-9])"),  # leading zeros
+    re.compile(r"[ _.,/:-](?:(?<![0-9].)|(?![0-9]))"),  # but not between digits: 1.1 is not 11
 ]
-_SHORT = 3  # characters; shorter names differ by one of them as a rule
+_WORD = re.compile(r"[^\W\d_]{4}")  # shorter runs of letters are codes, which differ on purpose
 _LONG = 40
 _RIVALS = 9  # names of one pattern that are looked at
 _NAMED = 3
@@ -31,7 +31,7 @@ def _sounds(names: Sequence[Any]) -> list[str]:
     text = unicodedata.normalize("NFKC", text).casefold()
     for pattern in _SILENT:
         text = pattern.sub("", text)
-    return [t.translate(_LOOK_ALIKE) if len(t) > 1 else t for t in text.split("\n")[: len(names)]]
+    return [t[:1] + t[1:].translate(_LOOK_ALIKE) for t in text.split("\n")[: len(names)]]
 
 
 def _slips(name: Any) -> set[str]:
@@ -42,14 +42,14 @@ def _slips(name: Any) -> set[str]:
     if not isinstance(name, str):
         return set()
     text = plain(name)
-    if not _SHORT <= len(text) <= _LONG:
+    if len(text) > _LONG or not _WORD.search(text):
         return set()
     return {text} | {text[:at] + text[at + 1 :] for at, c in enumerate(text) if not c.isdigit()}
 
 
-def _is_series(a: Any, b: Any) -> bool:
-    """Whether the names are like 101a and 101b, or 101 and 101a."""
-    stems = [re.sub(r"(?<=[0-9 _.-])[^\W\d]$|^[^\W\d](?=[0-9])", "", plain(x)) for x in (a, b)]
+def _is_series(a: str, b: str) -> bool:
+    """Whether the names are like Pillar_a and Pillar_b, or PillarNE and PillarSE."""
+    stems = [re.sub(r"(?<=[0-9 _.-])[^\W\d]{1,2}$|(?<=[a-z])[A-Z]{1,2}$", "", x) for x in (a, b)]
     return stems[0] == stems[1]
 
 

@@ -108,6 +108,18 @@ class Survey:
         ahead = scene.sight(rows.station, rows.target, rows.heights)
         return ahead, scene.sight(rows.station, rows.backsight)
 
+    @property
+    def given_azimuths(self) -> Floats:
+        """Of each row's line, in radians; NaN unless both its ends have a given place."""
+        rows, placed = self.rows, ~np.isnan(self.given[:, 0])
+        if kinds.DIRECTION not in rows.of_kind:
+            return np.full(len(rows.kind), np.nan)
+        east, north, _ = (
+            self.ground.at(np.nan_to_num(self.given)).sight(rows.station, rows.target).T
+        )
+        known = placed[rows.station] & placed[rows.target] & ((east != 0) | (north != 0))
+        return np.where(known, np.arctan2(east, north), np.nan)
+
     def bearings_at(self, places: Floats) -> Floats:
         """Those of marks from their azimuths; then each set's zero, long lines counting most."""
         rows, count = self.rows, len(self.rows.bearings)

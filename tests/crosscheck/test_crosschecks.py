@@ -15,7 +15,7 @@ from tests.results import RESULTS
 from tests.support import observations, reference
 from tests.surveys import points_of, triangulation
 
-FITS = ["curve", "plane", "formula", "adjust", "differences", "network"]
+FITS = ["curve", "plane", "formula", "adjust", "differences", "network", "spheroid"]
 NO_COUNTERPART = ["law", "expression", "function"]
 OTHERS = ["constant_error", "combine", "frequency", "grouped", "normal_equations", "determinants"]
 OTHERS += ["budget", "correlates"]

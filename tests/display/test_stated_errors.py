@@ -70,8 +70,11 @@ def test_a_false_distance_does_not_blame_the_angles():
     df.loc[row, "value"] += 100 * df.loc[row, "sigma"]
     net = df.lsq.network(points_of(places, [0, 2]))
     assert net.kinds["sigma0"].min() > 2  # the misfit has spread
+    assert "worst row is the distance" in said(net) and "errors of the angles" not in said(net)
+    df.loc[df.index[df["kind"] == "distance"][9], "value"] -= 0.3
+    net = df.lsq.network(points_of(places, [0, 2]))
     assert "distances are too small, or the net has a blunder" in said(net)
-    assert "errors of the angles" not in said(net)
+    assert "No single row explains" in said(net) and "errors of the angles" not in said(net)
 
 
 def test_a_kind_that_passes_does_not_hide_one_that_fails():

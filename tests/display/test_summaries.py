@@ -45,6 +45,7 @@ def test_labels_stay_text(kind):
 )
 def test_the_scale_and_the_dropped_rows_are_told(kind):
     result = RESULTS[kind]("x")
+    kind = "network" if kind == "spheroid" else kind
     dropped = 0 if kind in ("combine", "adjust", "differences", "network") else 1
     for text in (repr(result), result._repr_html_()):
         assert ("a priori" in text) == (kind in ("combine", "curve", "jitter", "adjust", "network"))

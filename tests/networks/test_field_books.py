@@ -66,7 +66,7 @@ def test_a_right_angle_too_much_does_not_confuse_the_start(monkeypatch):
     lines = [(k, a, b) for k in ("direction", "distance") for a in places for b in places if a != b]
     df, tried, original = observe(places, lines), [], growth.places
     monkeypatch.setattr(growth, "places", lambda loci: tried.append(1) or original(loci))
-    for row in range(0, 42, 5):
+    for row in df.index[(df["kind"] == "direction") & (df["value"] < 270)][::4]:
         with pytest.warns(LsqWarning, match="blunder"):
             fit = blundered(df, row, 90).lsq.network(
                 points_of(places, [0, 1], np.nan), robust="huber"
@@ -127,6 +127,7 @@ def test_points_that_are_not_listed_are_new():
         ("P10", "P1O"),
         ("BM 7", "BM7"),
         ("7", "007"),
+        ("105", "105.0"),
         ("Church", "Chruch"),
     ],
 )
@@ -197,6 +198,86 @@ def test_faces_of_directions_that_begin_on_either(told_by):
     close(book.lsq.network(points).rss, df.lsq.network(points).rss, 1e-8)
 
 
+SHOTS = np.array([[0, 0, 0], [0, 300, 5], [30, 40, 2], [-40, 30, 9], [60, -10, 1.0]])
+STATION = spaces.points_at(SHOTS[:2], [0, 1], 0)
+
+
+def round_of_shots(order, kinds="direction slope zenith"):
+    """From point 0. In `order`, 2 is the target 2 on the first face, and −2 on the second."""
+    once = spaces.survey(SHOTS, kinds, noise=0).query("station == 0")
+    sights = [once[once["target"] == abs(target)].assign(face=1 + (target < 0)) for target in order]
+    df = pd.concat(sights, ignore_index=True)
+    return second_face(df, (df["face"] == 2) & (df["kind"] != "distance"))
+
+
+def placed(df, **options):
+    close(
+        df.lsq.network(STATION, **options).points.sort_index()[["east", "north"]],
+        SHOTS[:, :2],
+        0,
+        1e-6,
+    )
+
+
+ALTERNATING = [1, -1, -2, 2, 3, -3, -4, 4]
+
+
+@pytest.mark.parametrize("labels", ["1 2", "CL CR", "F.L. F.R.", "D I", "КЛ КП", "Face_2 Face_1"])
+@pytest.mark.parametrize("order", [ALTERNATING, [1, -1, -2, 3, -4]])
+def test_any_two_labels_tell_the_faces(labels, order):
+    df = round_of_shots(order, "direction distance")
+    placed(df.assign(face=np.array(labels.split())[df["face"] - 1]))
+
+
+@pytest.mark.parametrize("blank", [None, 3, 5, 6, 8, 9, 11])
+def test_zenith_angles_tell_the_faces_though_a_reading_is_missing(blank):
+    df = round_of_shots(ALTERNATING).drop(columns="face")
+    placed(df.assign(value=df["value"].where(df.index != blank)))
+
+
+def test_a_face_that_is_only_guessed_is_pointed_out():
+    flat = round_of_shots(ALTERNATING, "direction distance").drop(columns="face")
+    for df in (flat, round_of_shots(ALTERNATING).drop(columns="face").sort_values("value")):
+        with pytest.warns(LsqWarning, match="guessed from the order"):
+            df.lsq.network(STATION)
+    fit = flat.lsq.network(spaces.points_at(SHOTS, [0, 1], 3))
+    close(fit.points[["east", "north"]], SHOTS[:, :2], 0, 1e-6)
+    placed(round_of_shots([1, 2, 3, 4, -4, -3, -2, -1], "direction distance").drop(columns="face"))
+
+
+def test_a_face_column_beside_readings_that_were_reduced():
+    raw = round_of_shots(ALTERNATING, "direction distance")
+    placed(second_face(raw, (raw["face"] == 2) & (raw["kind"] == "direction")))
+    with pytest.warns(LsqWarning, match="no pair of readings shows"):
+        round_of_shots([1, -2, 3, 4], "direction distance").lsq.network(STATION)
+
+
+@pytest.mark.parametrize("slip", [2, 10, 60])
+def test_a_slip_of_degrees_does_not_hide_a_face(slip):
+    df = round_of_shots(ALTERNATING * 2)
+    for row in df.index[(df["kind"] == "direction") & (df["target"] == 2) & (df["value"] < 300)]:
+        with pytest.warns(LsqWarning, match="blunder"):
+            fit = blundered(df, row, slip).lsq.network(STATION)
+        assert f"worst row is the direction from 0 to 2 (row {row})" in words(fit)
+        close(fit.observations["blunder"][row], slip, 1e-6)
+
+
+@pytest.mark.parametrize("options", [{}, {"robust": "huber"}, {"rescale": "kind"}])
+def test_collimation_and_index_errors_are_no_scatter(options):
+    once = spaces.survey(HILLS, "direction slope zenith", noise=0)
+    df = pd.concat([once, once], ignore_index=True)
+    second, points = df.index >= len(once), spaces.points_at(HILLS, [0, 1])
+    df["value"] += df["sigma"] * np.random.default_rng(1).normal(size=len(df))
+    errors = np.select([df["kind"] == "direction", df["kind"] == "zenith"], [20 - 40 * second, -30])
+    book = second_face(df, second).assign(value=lambda book: book["value"] + errors / 3600)
+    fit, right = (each.lsq.network(points, **options) for each in (book, df))
+    close(fit.points[spaces.FLAT], right.points[spaces.FLAT], 0, 2e-4)
+    close(fit.se, right.se, 0.05)
+    found = re.search(r"collimation (\S+)″.*index error (\S+)″", words(fit)).groups()
+    close(np.array(found, float), [20, -30], 0, 1)
+    assert fit.crosscheck()["agrees"].all() and "worst" not in str(fit)
+
+
 def test_a_lone_reading_on_the_second_face():
     df, points = spaces.survey(HILLS, "direction distance"), spaces.points_at(HILLS, [0, 1])
     fit = second_face(df, df.index == 2).lsq.network(points)
@@ -221,11 +302,26 @@ def test_ditto_marks(column):
         assert df.lsq.network(POINTS).dropped == 1
 
 
-def test_an_instrument_height_that_is_booked_once():
+@pytest.mark.parametrize("column", ["instrument_height", "target_height", "set"])
+def test_what_is_booked_once_for_a_station(column):
     df = spaces.survey(HILLS, "direction slope zenith")
-    df["instrument_height"] = np.where(df["station"].diff() != 0, 1.5, np.nan)
-    with pytest.warns(LsqWarning, match="instrument_height is blank.*ffill"):
+    df[column] = np.where(df["station"].diff() != 0, 0.01, np.nan)
+    with pytest.warns(LsqWarning, match=f"{column}'? is blank.*ffill"):
         df.lsq.network(spaces.points_at(HILLS, [0, 1]))
+
+
+def test_a_ditto_mark_is_no_point():
+    with pytest.raises(LsqError, match="ditto mark"):
+        traverse().replace({"station": {"P2": '"'}}).lsq.network(POINTS)
+
+
+@pytest.mark.parametrize(
+    "pair", ["MH1 FH1", "BLDG_NE BLDG_SE", "STA STB", "L1 11", "Q Q'", "CL100 L100", "Wall Well"]
+)
+def test_two_side_shots_are_no_misspelling(pair):
+    df = traverse()
+    shots = [df.iloc[[0, 5]].replace("P1", name) for name in pair.split()]
+    assert len(pd.concat([df, *shots]).lsq.network(POINTS).points) == 9
 
 
 @pytest.mark.parametrize("listed", [["A", "B"], list(PLACES)])
@@ -249,6 +345,13 @@ def test_a_traverse_oriented_on_distant_marks(listed, first, directions):
     close(fit.params["azimuth_M2"], azimuths["value"][1], 1e-9)
     assert fit.dof == right.dof and fit.crosscheck()["agrees"].all()
     assert re.search("distant marks (M1, M2|M2, M1)", words(fit)) and "!!" not in str(fit)
+
+
+def test_a_zenith_angle_to_a_distant_mark():
+    df = round_of_shots([1, 2, 3]).drop(index=7)
+    df.loc[7] = df.loc[6].to_dict() | {"kind": "azimuth"}
+    with pytest.raises(LsqError, match=r"to a distant mark in 1 row .index 8"):
+        df.lsq.network(STATION)
 
 
 def test_northings_print_to_the_millimetre():

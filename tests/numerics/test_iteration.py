@@ -79,7 +79,10 @@ class DecayGeometry:
     def is_small(self, x, correction):
         return False
 
-    def on_datum(self, x):
+    def moved(self, x, correction):
+        return x + correction
+
+    def on_datum(self, x, normal):
         return x
 
 
