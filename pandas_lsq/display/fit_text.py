@@ -48,10 +48,12 @@ def fit(
     of_parts: Sequence[tuple[str, bool]] = (),
     *,
     robust: bool = True,
-    mm: bool = True,
+    scatter: float | None = None,
 ) -> Report:
-    """`robust` says whether the method that gave the result takes that keyword, and
-    `mm` that value."""
+    """`robust` says whether the method that gave the result takes that keyword.
+
+    A robust network has a `scatter` of its own to be judged by, and takes no "mm".
+    """
     report = Report(title)
     report.table = unknowns(result)
     scale = result.scale
@@ -66,8 +68,8 @@ def fit(
     if (estimator := result._estimate.robust) and result.dof:
         robust_text.describe(report, estimator, result.robust_weights)
         if result._estimate.stated:
-            sigma0, dof = pd.Series([result.sigma0]), pd.Series([result.dof])
-            robust_text.judge(report, estimator, sigma0, dof, scale, mm=mm)
+            sigma0, dof = pd.Series([scatter or result.sigma0]), pd.Series([result.dof])
+            robust_text.judge(report, estimator, sigma0, dof, scale, mm=scatter is None)
         robust_text.repeat_warnings(
             report, result.sigma0 == 0 and not apriori, result._estimate.blind
         )

@@ -36,6 +36,7 @@ class Findings:
     idle: pd.Index  # listed points that nothing observes
     second_face: int  # readings
     face_errors: dict[str, str]  # those that were taken off the readings
+    robust_scatter: float
     by_instrument: bool  # whether it gave some of the errors
     lifted_rises: bool  # whether heights of instrument and target changed some rise
     packed: bool  # whether the angles look like DDD.MMSS
@@ -50,7 +51,7 @@ def network(result: Any, findings: Findings) -> Summary:
         of_kinds = (
             [] if explained and result.p_value < 0.05 else _judge_kinds(result.kinds, findings)
         )
-        report = fit_text.fit(result, findings.title, of_kinds, mm=False)
+        report = fit_text.fit(result, findings.title, of_kinds, scatter=findings.robust_scatter)
     else:
         report = _rescaled(result, findings.title, findings.classes)
     report.table = _points(

@@ -14,6 +14,7 @@ from pandas_lsq.equations.estimate import Adjusted
 from pandas_lsq.equations.model import Revised
 from pandas_lsq.networks.model import NetworkModel
 from pandas_lsq.numerics.arrays import Floats, Ints, ratio
+from pandas_lsq.numerics.laws.distributions import PROBABLE
 
 # A blunder of so many of its own errors is found four times in five by a test at 0.1%.
 DETECTABLE = 3.2905267314919255 + 0.8416212335729143
@@ -28,6 +29,17 @@ def plain_model(fit: Adjusted) -> NetworkModel:
     model = fit._model.plain if isinstance(fit._model, Revised) else fit._model
     assert isinstance(model, NetworkModel)
     return model
+
+
+def robust_scatter(fit: Adjusted) -> float:
+    """The error of unit weight by the median standardized residual; NaN unless the fit is robust.
+
+    A net has so many unknowns that its plain residuals, which give `sigma0`, fall well short.
+    """
+    if not (fit._estimate.robust and fit.dof):
+        return math.nan
+    tested = np.abs(fit._model.reliability(fit._observed)[1])
+    return float(pd.Series(tested).median()) / PROBABLE
 
 
 def sizes(fit: Adjusted) -> tuple[Floats, Floats]:

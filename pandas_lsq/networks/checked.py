@@ -31,7 +31,7 @@ def crosscheck(net: Network) -> pd.DataFrame:
             kinds=np.array(KINDS)[rows.kind],
             ends=np.array([rows.station, rows.target, rows.backsight]),
             heights=np.zeros((2, net.n)) if rows.heights is None else rows.heights,
-            geoid=np.zeros(len(survey.live)) if geoid is None else geoid,
+            geoid=np.zeros(len(survey.live)) if geoid is None else np.nan_to_num(geoid),
             circle=rows.circle,
         ),
         zero=rows.zero,

@@ -258,7 +258,11 @@ class Datum:
 
         z, wanted = (as_complex(p) for p in (places, np.where(members, gap[:, :2], 0.0)))
         arms = z - mean(z)
-        match = (arms + wanted - mean(wanted)) * arms.conj() * members.any(axis=1)
+        match = (
+            (arms + wanted - mean(wanted) * (total(pinned) == 0))
+            * arms.conj()
+            * members.any(axis=1)
+        )
         able = self.open[own, TURN] & (total(pinned) == total(pins)) & (total(pins) < 2)
         angles = np.arctan2(total(match.imag), total(match.real)) * able
         moves = arms * np.expm1(1j * angles) * ~pins

@@ -22,7 +22,7 @@ from pandas_lsq.intake.rows import Missing, out_of_range, read_rows
 from pandas_lsq.intake.scale import ErrorRule, Scale, is_apriori
 from pandas_lsq.intake.stated import Sigma
 from pandas_lsq.networks import model, spelling
-from pandas_lsq.networks.blunders import plain_model, suspects
+from pandas_lsq.networks.blunders import plain_model, robust_scatter, suspects
 from pandas_lsq.networks.datum import Bonds, Datum
 from pandas_lsq.networks.entangled import read_entangled
 from pandas_lsq.networks.names import Register, gather, read_free, refuse_absent, review_dittos
@@ -123,7 +123,7 @@ class _Differences(Fit):
 
     def summary(self) -> Summary:
         """The points, the verdict on any stated errors, and the row most likely to be wrong."""
-        report = fit_text.fit(self, self._model.title, mm=False)
+        report = fit_text.fit(self, self._model.title, scatter=robust_scatter(self))
         if self._idle:
             report.facts["not observed"] = labels_text(self._idle)
         if (found := suspects(self)) is not None:

@@ -77,13 +77,17 @@ class Faces:
         told = np.where(booked, booked, self._told(seen))
         second, shuffled = self.opposite ^ (told < 0), shuffled & (booked == 0)
         open_ = ((told == 0) | shuffled) & _any(self.sets, self.opposite | second)
-        guessed = open_ & (shuffled | ~self._in_half_rounds()) & np.isnan(self.azimuths)
-        second ^= open_ & self._away(second, trusted=~open_)
+        irregular = open_ & (shuffled | ~self._in_half_rounds())
         # A round may be booked I, II, II, I: each target begins on the face that the last ended on.
         begins = (self.first == np.arange(len(self.own))) & _any(self.lines, self.opposite)
         rank = pd.Series(begins).groupby(self.sets).cumsum().to_numpy()[self.first]
-        rivals = [second, second ^ (guessed & (rank % 2 == 0)), self.opposite]
-        rivals.append(second ^ self._away(second))
+        rivals = [second, second ^ (irregular & (rank % 2 == 0))]
+        rivals = [each ^ (open_ & self._away(each, trusted=~open_)) for each in rivals]
+        rivals += [self.opposite, rivals[0] ^ self._away(rivals[0])]
+        # A given place tells a face only beside another in the same set.
+        known = ~np.isnan(self.azimuths)
+        guessed = irregular & ~(known & (np.bincount(self.sets, known & begins) > 1)[self.sets])
+        guessed |= open_ & ~known & _any(self.sets, guessed & known)
         return [self._with(each, guessed) for each in _different(rivals)]
 
     def _unpaired(self, booked: Ints) -> list[Sightings]:
@@ -106,10 +110,13 @@ class Faces:
         np.minimum.at(changes, self.sets[self.opposite], place[self.opposite])
         return (self.first < changes[self.sets]) & ~self._ascending
 
-    @property
+    @cached_property
     def _ascending(self) -> np.bool_:
-        """In a frame that was sorted by value, the order tells nothing."""
-        return (np.diff(self.rows.values[IS_ANGULAR[self.rows.kind]]) >= 0).all()
+        """In a frame that was sorted by value, or by line and value, the order tells nothing."""
+        within = np.diff(self.lines) == 0
+        by_line = self.opposite.any() & (within.sum() == len(self.lines) - len(set(self.lines)))
+        by_line &= ((np.diff(self.own) == 1) & (np.diff(self.turns) >= 0))[within].all()
+        return by_line | (np.diff(self.rows.values[IS_ANGULAR[self.rows.kind]]) >= 0).all()
 
     def _away(self, second: Bools, trusted: Bools | bool = False) -> Bools:
         """The readings that point away from their targets, by the `trusted` or else by most."""

@@ -70,6 +70,7 @@ def of(net: Network) -> Findings:
             )
             if error
         },
+        robust_scatter=blunders.robust_scatter(net),
         by_instrument=rows.by_instrument,
         lifted_rises=bool(lifted),
         packed=looks_packed(rows),

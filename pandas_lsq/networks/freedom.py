@@ -19,13 +19,15 @@ def bonds_of(rows: Sightings, count: int, entangled: Ints | None, *, curved: boo
     """For so many points. `entangled` are the pairs of rows that are correlated."""
     reach = kinds.reach(curved)
     live, control = np.zeros((2, count, 3), dtype=bool)
-    links = []
+    links = [np.empty((2, 0), np.intp)]
     for kind, own in rows.of_kind.items():
         axes, station = np.flatnonzero(reach[kind]), rows.station[own]
         ends = [rows.target[own], *[rows.backsight[own]] * int(kind == kinds.ANGLE)]
         seen = np.flatnonzero(np.bincount(np.concatenate([station, *ends])))
         live[seen[:, None], axes] = True
-        control[seen[:, None], axes] |= kinds.IS_CONTROL[kind]
+        if kinds.IS_CONTROL[kind]:  # it holds its coordinates, but binds none to another
+            control[seen[:, None], axes] = True
+            continue
         links += [3 * np.array([station, end]) + axes[0] for end in ends]
         links += [3 * seen + np.array([[axes[0]], [axis]]) for axis in axes[1:]]
     first = 3 * rows.station + reach.argmax(axis=1)[rows.kind]  # one coordinate of each row
@@ -60,7 +62,7 @@ def read_datum(points: Points, bonds: Bonds, free: Any) -> Datum:
         raise LsqError(_missing(rest if rest.defects[part] else datum, part, points))
     datum.review(names, asked=bool(chosen.any()))
     if (adrift := datum.lacking(among=~np.isnan(points.places))[datum.parts]).any():
-        level = adrift[:, :2].any()
+        level = (adrift & np.isnan(points.places))[:, :2].any()
         warn(
             f"too few of the datum points among {listing(names[adrift.any(axis=1)])} have "
             f"{'coordinates' if level else 'heights'}, so the result is in a local frame"

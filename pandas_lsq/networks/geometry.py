@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from pandas_lsq.errors import ConvergenceError, LsqError
-from pandas_lsq.intake.messages import listing, show
+from pandas_lsq.intake.messages import in_rows, listing, show
 from pandas_lsq.networks import kinds, model
 from pandas_lsq.networks.equations import evaluate
 from pandas_lsq.networks.spheroid import Chart, Spheroid
@@ -92,8 +92,14 @@ def adjust(survey: Survey, places: Floats) -> AdjustedNet:
 
 
 def _far_out(geometry: SurveyGeometry, start: Floats) -> str:
-    """A gross blunder can leave least squares with no minimum to settle in."""
+    """A plumb sight or a gross blunder can leave least squares with no minimum to settle in."""
     rows, misfit = geometry.survey.rows, geometry.misfit(start)
+    zeniths = np.where(rows.kind == kinds.ZENITH, rows.values, np.nan) % (rows.circle / 2)
+    if (plumb := np.fmin(zeniths, rows.circle / 2 - zeniths) < 10 * rows.table.given()).any():
+        return (
+            f". The sight is plumb {in_rows(rows.index, rows.on_frame(plumb))}, which has no "
+            "direction to lean in; state it as a d_east and a d_north of 0"
+        )
     if not (gross := geometry.survey.gross(misfit)).any():
         return ""
     worst = rows.index[rows.used][np.abs(gross * misfit / rows.table.given()).argmax()]

@@ -29,9 +29,9 @@ IS_COMPONENT = _among(D_EAST, D_NORTH, DX, DY, DZ)
 IS_RAISED = IS_COMPONENT | _among(SLOPE, ZENITH, RISE)
 
 # What would change, were the whole net to turn about the vertical, or to change its scale.
-STOPS_TURN = IS_COMPONENT | IS_GEOCENTRIC | _among(AZIMUTH)
-STOPS_SCALE = IS_COMPONENT | IS_GEOCENTRIC | _among(DISTANCE, SLOPE, RISE)
-STOPS_TILT = IS_COMPONENT | IS_GEOCENTRIC | IS_BEARING
+STOPS_TURN = IS_COMPONENT | _among(AZIMUTH)
+STOPS_SCALE = IS_COMPONENT | _among(DISTANCE, SLOPE, RISE)
+STOPS_TILT = IS_COMPONENT | IS_BEARING
 LEVELS_ITS_LINE = _among(DISTANCE, ZENITH, RISE)  # these stop a tilt along their own line alone
 
 

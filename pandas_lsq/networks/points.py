@@ -59,12 +59,12 @@ class Points:
 
 
 def has(frame: pd.DataFrame, name: str) -> bool:
-    """Whether the frame has such a column, if only in another case, which `find` will point out."""
-    return name in map(plain, frame.columns)
+    """Whether the frame has such a column, if only spelt otherwise, which `find` points out."""
+    return any(plain(label).replace(" ", "_") == name for label in frame.columns)
 
 
-def read_points(points: pd.DataFrame, axes: Bools, ground: Spheroid | None, levels: bool) -> Points:
-    """Only the columns that are needed: for the `axes` observed, and the geoid for `levels`."""
+def read_points(points: pd.DataFrame, axes: Bools, ground: Spheroid | None) -> Points:
+    """Only the columns that are needed for the `axes` observed."""
     need_frame(points, "points, indexed by name and with their coordinates and fixed,")
     if isinstance(points.index, pd.RangeIndex) and points.index.name is None:
         for label in points.columns:
@@ -80,7 +80,7 @@ def read_points(points: pd.DataFrame, axes: Bools, ground: Spheroid | None, leve
     blank = wanted & ~given & axes & ~(whole & (given & axes).any(axis=1))[:, None]
     keep = ~(points.index.to_flat_index().isna() & ~given.any(axis=1))  # an empty line of the file
     geoid = None
-    if ground is not None and levels and has(points, "geoid"):
+    if ground is not None and axes[2] and has(points, "geoid"):
         geoid = _column(points, "geoid")[keep]
     return Points(
         register=Register(points.index[keep], "the index of points"),

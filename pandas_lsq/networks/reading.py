@@ -76,7 +76,7 @@ class FieldBook:
         _refuse_other_ground(book, curved)
         present = np.flatnonzero(np.bincount(book.kind))
         axes = np.asarray(kinds.reach(curved)[present].any(axis=0))
-        known = read_points(points, axes, spheroid, levels=kinds.RISE in present)
+        known = read_points(points, axes, spheroid)
         rows, register = read_sightings(book, known.register, angle_unit)
         known = known.with_register(register)
         for sizes in (rows.values, rows.table.given(), 1 / rows.table.given(), known.places):

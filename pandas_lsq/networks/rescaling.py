@@ -26,7 +26,7 @@ from pandas_lsq.numerics.reml.classes import NO_SAY, Classes, Trial
 
 _MOST_CLASSES = 50
 _ROUNDS = 10  # of estimating and adjusting again; two or three are usual
-MOST_CELLS = 50_000_000  # unknowns × rows, in the roots from which degrees of freedom are found
+_MOST_CELLS = 50_000_000  # unknowns × rows, in the roots from which degrees of freedom are found
 
 
 def refuse_scale(scale: Any) -> None:
@@ -143,10 +143,10 @@ class RowRoots(Reported):
 
     def root(self, positions: Ints) -> Floats:
         equations = self.inner.normal.equations
-        if len(positions) * len(equations.slopes) > MOST_CELLS:
+        if len(positions) * len(equations.slopes) > _MOST_CELLS:
             raise LsqError(
                 f"with rescale=, {len(positions):,} unknowns by {len(equations.slopes):,} rows are "
-                f"past the limit of {MOST_CELLS:,}; take fewer unknowns at a time"
+                f"past the limit of {_MOST_CELLS:,}; take fewer unknowns at a time"
             )
         roots = np.zeros((len(positions), len(equations.slopes)))
         for root, column in zip(

@@ -18,13 +18,15 @@ from pandas_lsq.equations.result import Fit
 from pandas_lsq.networks import blunders, checked, drawing, findings, tables
 from pandas_lsq.networks.cofactors import Reported
 from pandas_lsq.networks.kinds import KINDS
-from pandas_lsq.networks.rescaling import MOST_CELLS, Rescaled
+from pandas_lsq.networks.rescaling import Rescaled
 from pandas_lsq.networks.survey import Survey
 from pandas_lsq.numerics.arrays import Floats, ratio
 from pandas_lsq.numerics.laws.distributions import PROBABLE, coverage_factor
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+_QUICK = 2_000_000  # unknowns × rows; beyond it the weakest class gives the degrees of all
 
 
 class Network(Fit):
@@ -130,7 +132,7 @@ class Network(Fit):
 
     def _coverage_factors(self, alpha: float) -> float | Floats:
         count = len(self._estimate.names)
-        if not isinstance(self._model, Rescaled) or count * self.n > MOST_CELLS:
+        if not isinstance(self._model, Rescaled) or count * self.n > _QUICK:
             return super()._coverage_factors(alpha)
         roots = self._estimate.cofactors.root(np.arange(count))
         return coverage_factor(alpha, self._model.rescaling.laws(roots)[0])

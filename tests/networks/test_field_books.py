@@ -237,12 +237,22 @@ def test_zenith_angles_tell_the_faces_though_a_reading_is_missing(blank):
 
 def test_a_face_that_is_only_guessed_is_pointed_out():
     flat = round_of_shots(ALTERNATING, "direction distance").drop(columns="face")
-    for df in (flat, round_of_shots(ALTERNATING).drop(columns="face").sort_values("value")):
+    full = round_of_shots(ALTERNATING).drop(columns="face")
+    for df in (flat, full.sort_values("value"), full.sort_values(["kind", "target", "value"])):
         with pytest.warns(LsqWarning, match="guessed from the order"):
             df.lsq.network(STATION)
     fit = flat.lsq.network(spaces.points_at(SHOTS, [0, 1], 3))
     close(fit.points[["east", "north"]], SHOTS[:, :2], 0, 1e-6)
     placed(round_of_shots([1, 2, 3, 4, -4, -3, -2, -1], "direction distance").drop(columns="face"))
+
+
+def test_a_closed_traverse_booked_one_two_two_one():
+    names, sights = list(PLACES), []
+    for i in range(1, 6):
+        sights += [("direction", names[i], names[i + side]) for side in (-1, -1, 1, 1)]
+    df = pd.concat([observe(PLACES, sights), traverse()[5:]], ignore_index=True)
+    book = second_face(df, (df["kind"] == "direction") & np.isin(df.index % 4, [1, 2]))
+    close(book.lsq.network(POINTS).points, df.lsq.network(POINTS).points, 1e-6, gaps=True)
 
 
 def test_a_face_column_beside_readings_that_were_reduced():

@@ -7,6 +7,7 @@ from scipy import optimize, stats
 from pandas_lsq import LsqError, LsqWarning
 from tests.spaces import FLAT, Dense, entangle, points_at, scatter_of, survey
 from tests.support import close
+from tests.surveys import points_of, triangulation
 
 PLACES = scatter_of(6)
 KINDS = ["direction", "slope", "zenith"]
@@ -96,6 +97,14 @@ def test_a_class_that_nothing_checks_keeps_its_errors():
 def test_refusals(options, cause):
     with pytest.raises(LsqError, match=cause):
         misstated()[0].lsq.network(points_at(PLACES, [0, 1]), **{"rescale": "kind"} | options)
+
+
+def test_a_robust_net_is_judged_with_allowance_for_its_unknowns():
+    places, df = triangulation(12, "direction distance")
+    for factor, verdict in ((1, "no more than"), (1.5, "too small")):
+        own = df.assign(sigma=df["sigma"] / factor)
+        text = " ".join(str(own.lsq.network(points_of(places, [0, 143]), robust="huber")).split())
+        assert verdict in text and "'mm'" not in text
 
 
 @pytest.mark.parametrize("curved", [False, True])

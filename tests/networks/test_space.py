@@ -102,6 +102,23 @@ def test_one_rise_stops_one_tilt():
     agree(fit, Dense(df, points_at(PLACES)))
 
 
+def test_a_net_may_turn_about_one_observed_point():
+    df = survey(PLACES, "direction distance east north")
+    df = df[df["target"].notna() | (df["station"] == 0)]
+    fit = df.lsq.network(points_at(PLACES), free=True)
+    assert fit.defect == 1
+    agree(fit, Dense(df, points_at(PLACES), axes="en"), "en")
+
+
+def test_a_plumb_sight_is_named():
+    places = np.array([[0, 0, 50], [80, 60, 10], [0, 0, 0.0]])
+    df = survey(places, STATION)
+    df = df[(df["station"] == 1) | ((df["station"] == 0) & (df["kind"] != "direction"))].copy()
+    df.loc[df.eval("kind == 'zenith' and station == 0 and target == 2"), "value"] = 180
+    with pytest.raises(LsqError, match="plumb in 1 row"):
+        df.lsq.network(points_at(places, [0, 1]))
+
+
 def test_a_datum_by_coordinate():
     df, points = survey(PLACES, STATION), points_at(PLACES)
     chosen = {0: "enh", 2: "en", 3: "h", 4: "n"}
@@ -254,6 +271,7 @@ def test_a_vast_block_is_refused():
         ("dx", {}, {}, "pass ellipsoid="),
         ("height", {"target": 3}, {}, "observed coordinate has a target"),
         ("zenith", {"value": -1.0}, {}, "reckoned from straight up"),
+        ("slope", {"Target height": 1.5}, {}, "did you mean 'Target height'"),
         ("slope", {"value": 0.0}, {}, "not positive"),
         ("slope", {"target_height": np.inf}, {}, "target_height.* is infinite"),
         ("rise", {}, {"free": {1: "up"}}, "use letters of 'enh'"),

@@ -117,6 +117,26 @@ def test_free_nets(centre, kinds, axes, defect):
     agree(fit, Dense(df, points, axes=axes, curved=True, flat_below=1e-5))
 
 
+@pytest.mark.parametrize(("kinds", "defect"), [("direction slope zenith", 1), ("azimuth rise", 1)])
+def test_one_observed_point_leaves_a_turn_or_a_scale(kinds, defect):
+    places = scatter_of(5, 1000, CENTRES["south"])
+    df, points = survey(places, kinds + " x y z", curved=True), points_at(places, curved=True)
+    df = df[df["target"].notna() | (df["station"] == 0)]
+    fit = df.lsq.network(points, ellipsoid="GRS80", free=True)
+    assert fit.defect == defect
+    agree(fit, Dense(df, points, curved=True, flat_below=1e-4), 1e-4, 1e-3)
+    with pytest.raises(LsqError, match="datum is missing"):
+        df.lsq.network(points, ellipsoid="GRS80")
+
+
+def test_between_gives_a_rise_above_the_geoid():
+    places = scatter_of(3, 5000, CENTRES["Europe"])
+    points = points_at(places, [0], curved=True).assign(geoid=[40, 41, np.nan])
+    fit = survey(places, "dx dy dz", noise=0, curved=True).lsq.network(points, ellipsoid="GRS80")
+    close(fit.between(0, 1)["rise"], places[1, 2] - places[0, 2] - 1, 0, 1e-7)
+    assert np.isnan(fit.between(0, 2)["rise"]) and fit.crosscheck()["agrees"].all()
+
+
 def test_a_free_net_of_vectors_round_the_world_keeps_its_centre():
     places = np.array([[0, 50, 10], [100, -30, 900], [-170, 5, 0], [-80, -89, 3000], [9, 90, 0.0]])
     df, points = survey(places, "dx dy dz", curved=True), points_at(places, blur=5, curved=True)

@@ -177,8 +177,10 @@ class _Search:
         wanted = [level] * int(missing[:, :2].any()) + ["height"] * int(missing[:, 2].any())
         remedy = f"give approximate {', and '.join(wanted)} in points"
         if torn := sorted(point for point in self.torn if missing[point].any()):
+            # Zenith angles and slopes are not all weighed in the choice.
+            fit = "seem to fit" if kinds.ZENITH in self.survey.rows.of_kind else "fit"
             return LsqError(
-                f"the observations fit two places of {listing(names[torn])} equally well; "
+                f"the observations {fit} two places of {listing(names[torn])} equally well; "
                 f"{remedy} to choose"
             )
         return LsqError(

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
 
@@ -33,7 +33,7 @@ class Classes:
     def total(self, values: Floats) -> np.ndarray:
         return np.bincount(self.codes, values)
 
-    def peak(self, start: Trial, moving: Bools) -> Trial:
+    def peak(self, start: Trial, moving: Bools, within: float = 1e-9) -> Trial:
         """The least deviance over the `moving` classes, or a point where one has lost its say."""
         trial = start
         for _ in range(_STEPS):
@@ -44,7 +44,7 @@ class Classes:
                 np.zeros(len(own)),
                 (trial.squares / np.maximum(trial.redundancy, NO_SAY))[own],
             )
-            if np.abs(shares - 1).max() < 1e-9:
+            if np.abs(shares - 1).max() < within:
                 break
             if (shares > 0).all() and np.abs(np.log(shares)).max() > 1:
                 step[own] = np.log(shares)  # Förstner's step, which is the surer from afar
@@ -72,11 +72,21 @@ class Classes:
 
         others = moving & (np.arange(len(moving)) != which)
 
+        last = peak
+
+        @cache
         def rise(change: float) -> float:
-            logs = peak.logs + change * (np.arange(len(moving)) == which)
+            nonlocal last
+            if not change:
+                return -_REACH
+            logs = np.where(others, last.logs, peak.logs)
+            logs[which] += change
             if not (start := Trial(self, logs)).deviance < math.inf:
                 return -_REACH
-            return math.sqrt(max(self.peak(start, others).deviance - peak.deviance, 0.0)) - _REACH
+            # An error in the others enters the deviance by its square.
+            found = self.peak(start, others, 1e-3 / math.sqrt(len(self.codes)))
+            last = found if (found.redundancy[others] > 1).all() else peak
+            return math.sqrt(max(found.deviance - peak.deviance, 0.0)) - _REACH
 
         def limit(side: float) -> float:
             inside, outside = 0.0, side * min(_REACH * math.sqrt(2 / peak.redundancy[which]), 2.0)
@@ -84,7 +94,7 @@ class Classes:
                 if abs(outside) > _FAR:
                     return side * math.inf
                 inside, outside = outside, 2 * outside
-            return peak.logs[which] + brentq(rise, inside, outside, xtol=1e-6)
+            return peak.logs[which] + brentq(rise, inside, outside, xtol=1e-5)
 
         return limit(-1.0), limit(1.0)
 
