@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 _ANGLES = ("latitude", "longitude")
@@ -36,12 +37,15 @@ class Coordinates(pd.DataFrame):
 
 
 def _needs_digits(label: Any, column: pd.Series) -> bool:
-    if column.dtype.kind != "f":
-        return False
-    sizes = abs(column.to_numpy(dtype=float))
-    return label in _ANGLES or bool(((sizes >= _LARGE) & (sizes < 1e12)).any())
+    return column.dtype.kind == "f" and (label in _ANGLES or _is_large(column.to_numpy(float)))
 
 
-def with_full_digits(table: pd.DataFrame) -> pd.DataFrame:
-    """The table itself, unless pandas would hide its millimetres."""
-    return Coordinates(table) if any(_needs_digits(*item) for item in table.items()) else table
+def _is_large(values: np.ndarray) -> bool:
+    return bool(((abs(values) >= _LARGE) & (abs(values) < 1e12)).any())
+
+
+def with_full_digits(table: pd.DataFrame, numbers: np.ndarray | None = None) -> pd.DataFrame:
+    """The table itself, unless pandas would hide its millimetres. If it has text too, `numbers`
+    are those of its cells that may be large."""
+    large = _is_large(table.to_numpy() if numbers is None else numbers)
+    return Coordinates(table) if large or _ANGLES[0] in table else table

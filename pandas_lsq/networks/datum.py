@@ -232,6 +232,8 @@ class Datum:
 
     def nearest(self, motions: Floats, gap: Floats) -> Floats:
         """The mixture of `motions` that best closes the `gap` of the free coordinates."""
+        if not self.defect:
+            return np.zeros(len(motions))
         members, groups = self.free & ~np.isnan(gap), self.groups[self._part_of_unknown]
         wanted = self._of_unknowns(np.where(members, gap, 0.0))
         change = np.zeros(len(wanted))

@@ -67,6 +67,8 @@ def adjust(survey: Survey, places: Floats) -> AdjustedNet:
         root_weights=rows.table.root_weights(),
         correlations=rows.correlations,
     )
+    if isinstance(survey.ground, Spheroid):
+        problem.slack = 1e-7  # the horizon turns so much in 0.6 m, and even vectors feel it
     last = iterate(problem.step, start, limit=_ITERATIONS, damping=problem.advance)
     if last is None:  # singular from the first, which this call explains
         model.factorise(geometry.equations(start, problem.root_weights), survey.owners)

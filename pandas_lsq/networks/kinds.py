@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from functools import cache
+
 import numpy as np
 
 from pandas_lsq.numerics.arrays import Bools
@@ -35,6 +37,7 @@ STOPS_TILT = IS_COMPONENT | IS_BEARING
 LEVELS_ITS_LINE = _among(DISTANCE, ZENITH, RISE)  # these stop a tilt along their own line alone
 
 
+@cache
 def reach(curved: bool) -> Bools:
     """Kinds × axes: the coordinates that each kind bears on.
 

@@ -107,7 +107,7 @@ class Network(Fit):
         columns |= spread(value=observed.table.columns[0], sigma=observed.table.given())
         columns |= {name: verdicts[name].to_numpy() for name in verdicts}
         columns |= spread(blunder=sizes, detectable=least)
-        return with_full_digits(pd.DataFrame(columns, observed.index))
+        return with_full_digits(pd.DataFrame(columns, observed.index), columns["value"])
 
     def between(self, a: Hashable, b: Hashable) -> pd.Series:
         """The adjusted line from the mark `a` to the mark `b`, whether or not it was observed.

@@ -14,8 +14,6 @@ from pandas_lsq.numerics.iteration.loop import Step
 from pandas_lsq.numerics.solvers.blocks import Correlations
 from pandas_lsq.numerics.solvers.sparse import SINGULAR, Equations, Normal
 
-_SAME = 1e-12  # of its slopes
-
 
 class Geometry(Protocol):
     """How the observations of a network depend on its unknowns `x`."""
@@ -47,6 +45,7 @@ class SparseProblem:
     observed: Floats
     root_weights: Floats
     correlations: Correlations | None = None
+    slack: float = 1e-12  # the share by which a row's slopes may change, and the old factor serve
     # Of the last step, or None if that failed. A `Step` does not keep it, or two would be held.
     normal: Normal | None = field(default=None, init=False)
 
@@ -63,7 +62,7 @@ class SparseProblem:
         """None where the equations are singular."""
         equations = self.geometry.equations(x, self.root_weights)
         sizes = np.sqrt(np.einsum("ij,ij->i", equations.slopes, equations.slopes))
-        if self.normal is None or _differ(self.normal.equations, equations, sizes):
+        if self.normal is None or _differ(self.normal.equations, equations, self.slack * sizes):
             self.normal = None
             normal = Normal(equations)
             if not normal.strength >= SINGULAR:
@@ -90,7 +89,7 @@ class SparseProblem:
         return self.geometry.on_datum(x, self.normal)
 
 
-def _differ(old: Equations, new: Equations, sizes: Floats) -> bool:
+def _differ(old: Equations, new: Equations, limits: Floats) -> bool:
     """If not, the old factor serves: always for linear equations, and at the end for others."""
     change = new.slopes - old.slopes
-    return not (np.einsum("ij,ij->i", change, change) <= np.square(_SAME * sizes)).all()
+    return not (np.einsum("ij,ij->i", change, change) <= np.square(limits)).all()

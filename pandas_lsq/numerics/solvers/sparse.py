@@ -40,17 +40,16 @@ class Equations:
         """Not 0 where two moving unknowns meet in a row or a block of rows, or are `apart`."""
         from scipy.sparse import csr_matrix
 
-        rows, moving = self.columns.shape[0], np.flatnonzero(~self.held)
+        rows, moving = len(self.columns), ~self.held
         owners = np.arange(rows) if self.correlations is None else self.correlations.blocks
         owners, columns = owners.repeat(self.columns.shape[1]), self.columns.ravel()
         if self.apart:
-            owners, columns = (
-                np.append(owners, rows + self.units[moving]),
-                np.append(columns, moving),
-            )
-        shape = owners.max() + 1, len(self.held)
-        meetings = csr_matrix((np.ones(len(owners)), (owners, columns)), shape=shape)[:, moving]
-        return meetings.T @ meetings
+            owners = np.append(owners, rows + self.units)
+            columns = np.append(columns, np.arange(len(moving)))
+        kept, shape = moving[columns], (rows + len(moving), moving.sum())
+        cells = owners[kept], (np.cumsum(moving) - 1)[columns[kept]]
+        meetings = csr_matrix((np.ones(len(cells[0])), cells), shape=shape)
+        return (meetings.T @ meetings).tocsc()
 
     def matrix(self, entries: Floats) -> Any:
         """`entries` in the places of the slopes, for the unknowns that may move."""
@@ -188,13 +187,14 @@ class Normal:
     def _inverse(self) -> tuple[Any, Ints, Floats]:
         """The selected inverse; and each unknown's place and scale in it, 0 for a held one."""
         order = self._factor.perm_c
-        back = np.argsort(order)
+        links = self._links[:, np.argsort(order)]
+        links.indices = order[links.indices]  # left unsorted, which the search does not mind
         places, scales = (
             np.zeros(len(self.equations.held), np.intp),
             np.zeros(len(self.equations.held)),
         )
         places[self.moving], scales[self.moving] = order, self._factors
-        return selected_inverse(self._factor, self._links[:, back][back]), places, scales
+        return selected_inverse(self._factor, links), places, scales
 
     def cofactors(self, first: Ints, second: Ints) -> Floats:
         """Single entries. The two unknowns of each must have a link."""
