@@ -59,8 +59,8 @@ class Register:
         if len(self.places) < len(names):
             twice = names[pd.Index([spelled(name) for name in names]).duplicated()]
             raise LsqError(f"{where} names {listing(twice.unique())} more than once; keep one")
-        for text, place in list(self.places.items()):
-            self.places.setdefault(text.strip(), place)
+        for text in [text for text in self.places if text != text.strip()]:
+            self.places.setdefault(text.strip(), self.places[text])
 
     def find(self, labels: Sequence[Any]) -> Ints:
         """−1 for those that are not there."""

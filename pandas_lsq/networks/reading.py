@@ -139,7 +139,7 @@ class FieldBook:
         points, counts = self.points, self._counts()
         names, new = points.names, slice(points.listed, None)
         idle = counts == 0
-        if len(names) > points.listed:
+        if len(names) > points.listed and names.dtype.kind not in "iu":  # numbers have no spelling
             # A slip leaves a listed point unobserved, or makes a point with too few rows to check.
             rarest = points.listed + np.argsort(counts[new], kind="stable")
             doubtful, lone = names[rarest].tolist(), int((counts[new] <= _FEW).sum())
