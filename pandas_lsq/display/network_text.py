@@ -75,7 +75,7 @@ def network(result: Any, findings: Findings) -> Summary:
             f"{plural(findings.second_face, 'reading')}, reduced to the first"
         )
     for name, size in findings.face_errors.items():
-        report.facts[name] = f"{size} by the two faces, and allowed for"
+        report.facts[name] = f"{size} by the two faces; taken off single readings too"
     if findings.packed and result.sigma0 > 3:
         report.say(
             "Every angle could be packed as DDD.MMSS. If so, read them with "

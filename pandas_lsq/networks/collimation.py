@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from pandas_lsq.networks.faces import numbered
+from pandas_lsq.networks.face_signs import numbered
 from pandas_lsq.networks.kinds import DIRECTION, ZENITH
 from pandas_lsq.networks.sightings import Sightings
 from pandas_lsq.numerics.arrays import Ints

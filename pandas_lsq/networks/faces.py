@@ -2,34 +2,38 @@
 
 from __future__ import annotations
 
-import re
 from dataclasses import replace
-from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
 from pandas_lsq.errors import warn
-from pandas_lsq.intake.messages import in_rows, plain
-from pandas_lsq.networks.kinds import AZIMUTH, DIRECTION, IS_ANGULAR, ZENITH
-from pandas_lsq.networks.names import distinct, spelled
+from pandas_lsq.intake.messages import in_rows
+from pandas_lsq.networks import face_signs
+from pandas_lsq.networks.face_signs import numbered
+from pandas_lsq.networks.kinds import AZIMUTH, DIRECTION, IS_ANGULAR
 from pandas_lsq.networks.sightings import Sightings
+from pandas_lsq.networks.survey import Survey
 from pandas_lsq.numerics.arrays import Bools, Floats, Ints
 
 _OPPOSITE = -0.98  # the cosine of some 169°: no blunder of a few degrees hides a pair of faces
-_FIRST = re.compile(r"(face|f|c)?(1|i|l|left|d|direct)f?")
-_SECOND = re.compile(r"(face|f|c)?(2|ii|r|right|reverse)f?")
+ADVICE = "give each reading its face in a column 'face', as 1 or 2"
 
 
-def numbered(*keys: np.ndarray) -> tuple[Ints, Ints]:
-    """A number for each distinct row of the keys, and the place at which each first appears."""
-    combined = np.zeros(len(keys[0]), np.intp)
-    for key in keys:
-        codes, found = pd.factorize(key)
-        combined = pd.factorize(combined * len(found) + codes)[0]
-    firsts = np.empty(combined.max(initial=-1) + 1, np.intp)
-    firsts[combined[::-1]] = np.arange(len(combined))[::-1]
-    return combined, firsts
+def readings(survey: Survey, frame: pd.DataFrame) -> list[Sightings]:
+    """The rows with their faces, in the order in which the rival readings should be tried."""
+    rows, second = survey.rows, face_signs.second_zeniths(survey.rows)
+    if AZIMUTH in rows.of_kind:
+        second[rows.of_kind[AZIMUTH]] = _of_azimuths(survey, frame)
+    if DIRECTION not in rows.of_kind:
+        return [replace(rows, second_face=second)]
+    own, found = rows.of_kind[DIRECTION], []
+    rivals, guessed = _Directions(survey, frame).rivals()
+    for rival in {each.tobytes(): each for each in rivals}.values():
+        faces, doubtful = second.copy(), np.zeros(len(second), dtype=bool)
+        faces[own], doubtful[own] = rival, guessed
+        found.append(replace(rows, second_face=faces, guessed_face=doubtful))
+    return found
 
 
 def _any(groups: Ints, flags: Bools) -> Bools:
@@ -37,84 +41,116 @@ def _any(groups: Ints, flags: Bools) -> Bools:
     return (np.bincount(groups, flags) > 0)[groups]
 
 
-class Faces:
-    """What a book shows of its faces. Arrays are of the `own` rows: directions and azimuths.
+def _opposite(turns: Floats, first: Ints) -> Bools:
+    """The readings that are on another face than the `first` of their line."""
+    cosines = np.cos(turns - turns[first])
+    return (cosines < 0) & (cosines < _OPPOSITE).any()
 
-    `azimuths` are those of all the rows' lines by the given places, in radians; NaN if unknown.
-    """
 
-    def __init__(self, rows: Sightings, frame: pd.DataFrame, azimuths: Floats) -> None:
-        self.rows, self.frame = rows, frame
-        self.zeniths = (rows.kind == ZENITH) & (rows.values > rows.circle / 2)
-        self.own = own = np.flatnonzero((rows.kind == DIRECTION) | (rows.kind == AZIMUTH))
-        # Directions belong to their set, and azimuths to their station.
-        self.sets = np.where(rows.zero >= 0, rows.zero, len(rows.bearings) + rows.named[0])[own]
+def _where(rows: Sightings, own: Ints, flags: Bools) -> str:
+    return in_rows(rows.index[rows.used][own], flags)
+
+
+def _of_azimuths(survey: Survey, frame: pd.DataFrame) -> Bools:
+    """No zero takes up half a circle here, so it matters which face is which. A lone azimuth is
+    mostly a known one, and is left as it is."""
+    rows, own = survey.rows, survey.rows.of_kind[AZIMUTH]
+    turns, (lines, firsts) = rows.values[own] / rows.per_radian, numbered(*rows.named[:2, own])
+    opposite = _opposite(turns, firsts[lines])
+    paired, said = _any(lines, opposite), face_signs.booked(rows, frame, own, any_labels=False)
+    if not (paired.any() or said.any() or face_signs.second_zeniths(rows).any()):
+        return opposite
+    said = np.where(said, said, face_signs.by_zenith(rows, own).faces)
+    if (lone := (said == 2) & ~paired & ~_any(lines, said == 1)).any():
+        warn(
+            f"an azimuth seems to be on the second face alone {_where(rows, own, lone)}, and is "
+            "taken as reduced; if it is not, subtract half a circle"
+        )
+    votes = np.where(said, 3 - 2 * said, 0.1 * np.cos(turns - survey.given_azimuths[own]))
+    votes = np.bincount(lines, np.nan_to_num(votes) * (1 - 2 * opposite))[lines]
+    if (guessed := paired & (votes == 0)).any():
+        warn(
+            f"an azimuth is read on both faces {_where(rows, own, guessed)}, and its first reading "
+            f"is taken as the first face; a wrong guess turns the net half round, so {ADVICE}"
+        )
+    return opposite ^ (paired & (votes < 0))
+
+
+class _Directions:
+    """Arrays are of the directions alone. Only their faces within a set matter."""
+
+    def __init__(self, survey: Survey, frame: pd.DataFrame) -> None:
+        self.survey, self.rows = survey, survey.rows
+        rows = self.rows
+        self.own = own = rows.of_kind[DIRECTION]
+        self.sets, self.turns = rows.zero[own], rows.values[own] / rows.per_radian
         self.lines, firsts = numbered(self.sets, rows.named[1, own])
-        self.first, self.turns = firsts[self.lines], rows.values[own] / rows.per_radian
-        self.azimuths = np.where((rows.kind == DIRECTION) & (rows.mark < 0), azimuths, np.nan)[own]
-        cosines = np.cos(self.turns - self.turns[self.first])
-        self.opposite = (cosines < 0) & (cosines < _OPPOSITE).any()  # to the line's first reading
+        self.first = firsts[self.lines]
+        self.opposite = _opposite(self.turns, self.first)
+        self.azimuths = survey.given_azimuths[own]
+        self.labels = face_signs.booked(rows, frame, own, any_labels=True)
 
     def _told(self, said: Ints) -> Ints:
         """From faces that are `said` to be 1 or 2: 1 where the line begins on the first face, −1 on
-        the second, else 0. Where a line has both and its readings agree, the set was reduced."""
+        the second, else 0. Where lines have both and their readings agree, they were reduced."""
         votes = (3 - 2 * said) * (said > 0) * (1 - 2 * self.opposite)
         one, two = _any(self.lines, votes > 0), _any(self.lines, votes < 0)
-        against = np.bincount(self.sets, (one & two) * 1.0 - _any(self.lines, self.opposite))
-        return (1 * one - two) * ~(against > 0)[self.sets]
+        reduced = np.bincount(self.sets, (one & two) * 1.0 - _any(self.lines, self.opposite))
+        reduced = np.where(reduced, reduced, reduced.sum())  # a set with no pair follows the book
+        return (1 * one - two) * ~(reduced > 0)[self.sets]
 
-    def _with(self, second: Bools, guessed: Bools | bool = False) -> Sightings:
-        faces, doubtful = self.zeniths.copy(), np.zeros(len(self.zeniths), dtype=bool)
-        faces[self.own], doubtful[self.own] = second, guessed
-        return replace(self.rows, second_face=faces, guessed_face=doubtful)
-
-    def readings(self) -> list[Sightings]:
-        """The rows with their faces, in the order in which the rival readings should be tried."""
-        booked = self._told(self._booked)
-        if not (self.opposite.any() or self.zeniths.any()):
-            return self._unpaired(booked)
-        seen, shuffled = self._by_zenith()
-        told = np.where(booked, booked, self._told(seen))
-        second, shuffled = self.opposite ^ (told < 0), shuffled & (booked == 0)
-        open_ = ((told == 0) | shuffled) & _any(self.sets, self.opposite | second)
-        irregular = open_ & (shuffled | ~self._in_half_rounds())
+    def rivals(self) -> tuple[list[Bools], Bools]:
+        """Ways to tell the second face, the likeliest first; and the rows that rest on a guess."""
+        booked = self._told(self.labels)
+        if not (self.opposite.any() or face_signs.second_zeniths(self.rows).any()):
+            return self._unpaired(booked), self.opposite
+        seen, ascending = face_signs.by_zenith(self.rows, self.own), self._is_sorted()
+        told = np.where(booked, booked, self._told(seen.faces))
+        unsure = _any(self.lines, seen.unsure) | seen.several & (
+            _any(self.sets, seen.unsure) | ascending
+        )
+        second, unsure = self.opposite ^ (told < 0), unsure & (booked == 0)
+        untold = (told == 0) & (self.labels == 0) & (ascending | ~self._in_half_rounds())
+        irregular = (unsure | untold) & _any(self.sets, self.opposite | second)
         # A round may be booked I, II, II, I: each target begins on the face that the last ended on.
-        begins = (self.first == np.arange(len(self.own))) & _any(self.lines, self.opposite)
-        rank = pd.Series(begins).groupby(self.sets).cumsum().to_numpy()[self.first]
-        rivals = [second, second ^ (irregular & (rank % 2 == 0))]
-        rivals = [each ^ (open_ & self._away(each, trusted=~open_)) for each in rivals]
-        rivals += [self.opposite, rivals[0] ^ self._away(rivals[0])]
+        begins = self.first == np.arange(len(self.own))
+        rank = pd.Series(begins & _any(self.lines, self.opposite)).groupby(self.sets).cumsum()
+        rivals = [second, second ^ (irregular & (rank.to_numpy()[self.first] % 2 == 0))]
+        rivals = [each ^ (irregular & self._away(each, trusted=~irregular)) for each in rivals]
+        rivals += [np.where(booked, second, self.opposite), self._by_places(rivals[0])]
         # A given place tells a face only beside another in the same set.
         known = ~np.isnan(self.azimuths)
         guessed = irregular & ~(known & (np.bincount(self.sets, known & begins) > 1)[self.sets])
-        guessed |= open_ & ~known & _any(self.sets, guessed & known)
-        return [self._with(each, guessed) for each in _different(rivals)]
+        return rivals, guessed | (told == 0) & ~known & _any(self.sets, guessed & known)
 
-    def _unpaired(self, booked: Ints) -> list[Sightings]:
+    def _unpaired(self, booked: Ints) -> list[Bools]:
         """No reading shows a second face, so they are taken as they stand unless they misfit."""
-        none = np.zeros(len(self.own), dtype=bool)
         said = (booked < 0) & _any(self.sets, booked > 0)
-        reduced = (_any(self.lines, self._booked == 1) & _any(self.lines, self._booked == 2)).any()
-        if said.any() and not reduced:
-            flags = self.rows.on_frame(self._with(said).second_face)
+        if said.any():
             warn(
-                f"the column 'face' has the second face {in_rows(self.rows.index, flags)}, but no "
-                "pair of readings shows whether those were reduced; unless the net then misfits, "
+                f"the column 'face' has the second face {_where(self.rows, self.own, said)}, but "
+                "no pair of readings shows whether those were reduced; unless the net then misfits, "
                 "they are taken as reduced. If they were not, subtract half a circle"
             )
-        return [self._with(each) for each in _different([none, said, self._away(none)])]
+        return [self.opposite, said, self._by_places(self.opposite)]
+
+    def _by_places(self, second: Bools) -> Bools:
+        """Changed as the given places ask, where no label forbids it and the net checks it."""
+        if not self._away(second).any():
+            return second
+        checked = ~_hanging(self.rows, self.survey.datum.pinned[:, 0])[self.rows.target[self.own]]
+        return second ^ (self._away(second, trusted=checked) & checked & (self.labels == 0))
 
     def _in_half_rounds(self) -> Bools:
         """The lines that are begun before the face is first changed in their set."""
-        place, changes = np.arange(len(self.own)), np.full(self.sets.max(initial=0) + 1, np.inf)
+        place, changes = np.arange(len(self.own)), np.full(self.sets.max() + 1, np.inf)
         np.minimum.at(changes, self.sets[self.opposite], place[self.opposite])
-        return (self.first < changes[self.sets]) & ~self._ascending
+        return self.first < changes[self.sets]
 
-    @cached_property
-    def _ascending(self) -> np.bool_:
-        """In a frame that was sorted by value, or by line and value, the order tells nothing."""
+    def _is_sorted(self) -> np.bool_:
+        """By value, or by line and value. The order then tells nothing."""
         within = np.diff(self.lines) == 0
-        by_line = self.opposite.any() & (within.sum() == len(self.lines) - len(set(self.lines)))
+        by_line = self.opposite.any() & (within.sum() == len(self.lines) - self.lines.max() - 1)
         by_line &= ((np.diff(self.own) == 1) & (np.diff(self.turns) >= 0))[within].all()
         return by_line | (np.diff(self.rows.values[IS_ANGULAR[self.rows.kind]]) >= 0).all()
 
@@ -126,69 +162,30 @@ class Faces:
         doubled = zeros**2  # which are alike on both faces
         mean = np.bincount(self.sets, doubled.real) + 1j * np.bincount(self.sets, doubled.imag)
         sides = np.sign((zeros * np.sqrt(mean).conj()[self.sets]).real)
-        count = len(zeros)
-        weights = 1 + 1e-9 * np.linspace(1, 0, count)  # a tie goes to the earlier readings
-        votes = np.bincount(self.sets, sides * (weights + count * trusted))
+        weights = 1 + 1e-9 * np.linspace(1, 0, len(zeros))  # a tie goes to the earlier readings
+        votes = np.bincount(self.sets, sides * (weights + len(zeros) * trusted))
         return sides * votes[self.sets] < 0
 
-    @cached_property
-    def _booked(self) -> Ints:
-        """Each row's face by a column `face`: 1, 2, or 0 if it does not say."""
-        places = [at for at, label in enumerate(self.frame.columns) if plain(label) == "face"]
-        if not places:
-            return np.zeros(len(self.own), np.intp)
-        cells = self.frame.iloc[np.flatnonzero(self.rows.used)[self.own], places[0]]
-        codes, items = distinct(cells.map(spelled, na_action="ignore"), "the column 'face'")
-        texts = [re.sub(r"[\W_]", "", plain(item)) for item in items]
-        faces = [bool(_FIRST.fullmatch(t)) + 2 * bool(_SECOND.fullmatch(t)) for t in texts]
-        labels = list(dict.fromkeys(filter(None, texts)))
-        if len(labels) == 2 and not {1, 2} <= set(faces):  # any two will do; which is which is moot
-            faces = [1 + (text == labels[1]) for text in texts]
-        return np.array([*faces, 0])[codes]
 
-    def _by_zenith(self) -> tuple[Ints, Bools]:
-        """The same by the zenith angle of each direction's own sight; and the rows of lines whose
-        sights are not booked alike, as in a frame that was sorted."""
-        rows = self.rows
-        lines, faces = numbered(*rows.named[:2])[0], np.zeros(len(rows.kind), np.intp)
-        every = np.flatnonzero(rows.kind == DIRECTION), np.flatnonzero(rows.kind == ZENITH)
-        counts = [np.bincount(lines[some], minlength=len(lines)) for some in every]
-        even = (counts[0] == counts[1])[lines]
-        # Where a line has as many of each, they come in the same order.
-        turned, raised = (s[even[s]][np.argsort(lines[s][even[s]], kind="stable")] for s in every)
-        faces[turned] = 1 + self.zeniths[raised]
-        # Where one is missing, the others lie as far apart in the frame as is usual.
-        places, odd = np.flatnonzero(rows.used), every[0][~even[every[0]]]
-        apart = places[raised] - places[turned]
-        gaps, times = np.unique(apart, return_counts=True)
-        if len(gaps) and 2 * times.max() > times.sum():
-            wanted = places[odd] + gaps[times.argmax()]
-            found = np.minimum(np.searchsorted(places, wanted), len(places) - 1)
-            fits = (places[found] == wanted) & (rows.kind[found] == ZENITH)
-            faces[odd] = (1 + self.zeniths[found]) * (fits & (lines[found] == lines[odd]))
-        uneven = (np.diff(apart) != 0) & (np.diff(lines[turned]) == 0)
-        shuffled = (np.bincount(lines[turned[1:]], uneven, len(lines)) > 0)[lines[self.own]]
-        several = counts[0][lines[self.own]] > 1
-        return faces[self.own], (_any(self.sets, shuffled) | self._ascending) & several
-
-
-def _different(rivals: list[Bools]) -> list[Bools]:
-    return list({rival.tobytes(): rival for rival in rivals}.values())
-
-
-def review_guesses(rows: Sightings, placed: Bools) -> None:
-    """A wrong face mirrors a point in its station. That shows, unless no loop of lines, nor a
-    `placed` point, lies beyond."""
-    if not rows.guessed_face.any():
-        return
+def _hanging(rows: Sightings, held: Bools) -> Bools:
+    """The points beyond which lies no loop of lines, and none that is `held`."""
     ends = np.unique(np.sort([rows.station, rows.target], axis=0), axis=1)
-    ends, hanging = ends[:, ends[0] != ends[1]], np.zeros(len(placed), dtype=bool)
-    while (tips := (np.bincount(ends.ravel(), minlength=len(placed)) == 1) & ~placed).any():
+    ends, hanging = ends[:, ends[0] != ends[1]], np.zeros(len(held), dtype=bool)
+    while (tips := (np.bincount(ends.ravel(), minlength=len(held)) == 1) & ~held).any():
         hanging |= tips
         ends = ends[:, ~tips[ends].any(axis=0)]
-    if (doubtful := rows.guessed_face & hanging[rows.target]).any():
+    return hanging
+
+
+def review_guesses(survey: Survey) -> None:
+    """A wrong face mirrors a point in its station, which shows only if something checks it."""
+    rows = survey.rows
+    if not rows.guessed_face.any():
+        return
+    doubtful = rows.guessed_face & _hanging(rows, ~np.isnan(survey.given[:, 0]))[rows.target]
+    if doubtful.any():
         warn(
             "the face of a direction is guessed from the order of the readings "
             f"{in_rows(rows.index, rows.on_frame(doubtful))}, and nothing checks it; a wrong guess "
-            "puts the point on the other side of its station, so add a column 'face'"
+            f"puts the point on the other side of its station, so {ADVICE}"
         )

@@ -156,7 +156,7 @@ def _adjusted(
 
 def _review(net: AdjustedNet) -> None:
     rows = net.survey.rows
-    faces.review_guesses(rows, ~np.isnan(net.survey.given[:, 0]))
+    faces.review_guesses(net.survey)
     packed = net.scatter > 5 * len(rows.kind) ** 0.5 and findings.looks_packed(rows)
     if net.gross.any():
         half = np.abs(net.residuals[rows.zero >= 0]).max(initial=0) > rows.circle / 6

@@ -11,11 +11,10 @@ import pandas as pd
 from pandas_lsq.errors import LsqError, holding_warnings, warn
 from pandas_lsq.intake.messages import in_rows, listing, number, one_of, refuse_rows, show
 from pandas_lsq.intake.rows import out_of_range
-from pandas_lsq.networks import collimation, kinds, spelling
+from pandas_lsq.networks import collimation, faces, kinds, spelling
 from pandas_lsq.networks.datum import Bonds, Datum
 from pandas_lsq.networks.entangled import Entangled, read_entangled
 from pandas_lsq.networks.equations import Layout
-from pandas_lsq.networks.faces import Faces
 from pandas_lsq.networks.flat import Flat
 from pandas_lsq.networks.freedom import bonds_of, read_datum
 from pandas_lsq.networks.instrument import Instrument
@@ -106,7 +105,7 @@ class FieldBook:
             self.weighted(rows, rows.table.given()), by_instrument=bool(self.filled.any())
         )
         survey = Survey(ground=ground, points=points, rows=rows, datum=datum, layout=layout)
-        readings = Faces(rows, frame, survey.given_azimuths).readings()
+        readings = faces.readings(survey, frame)
         return [survey.observing(collimation.corrected(each)) for each in readings]
 
     def weighted(self, rows: Sightings, sigmas: Floats) -> Sightings:

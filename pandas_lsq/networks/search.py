@@ -9,6 +9,7 @@ from typing import TypeVar
 import numpy as np
 
 from pandas_lsq.errors import LsqError, holding_warnings, warn
+from pandas_lsq.networks import faces
 from pandas_lsq.networks.geometry import AdjustedNet, adjust
 from pandas_lsq.networks.robust import RobustNet, reweighted
 from pandas_lsq.networks.sightings import Sightings
@@ -29,18 +30,23 @@ def _attempt(call: Callable[[], Found]) -> Found | LsqError:
 
 
 def least_squares(surveys: list[Survey]) -> AdjustedNet:
-    """Faces are read otherwise than at first only if that leaves no gross misfit."""
+    """Faces are read otherwise than at first only if the net then bears them out."""
     first = _attempt(lambda: _best(surveys[0]))
     if isinstance(first, LsqError) or first.gross.any():
         for rival in surveys[1:]:
             second = _attempt(lambda: _best(rival))  # noqa: B023 (it is called at once)
-            if not (isinstance(second, LsqError) or second.gross.any()):
+            if not isinstance(second, LsqError) and _is_borne_out(second):
                 return second
     if isinstance(first, LsqError):
         if surveys[0].rows.guessed_face.any():
-            first.args = (f"{first}. Some faces were guessed; add a column 'face'",)
+            first.args = (f"{first}. Some faces were guessed; {faces.ADVICE}",)
         raise first
     return first
+
+
+def _is_borne_out(net: AdjustedNet) -> bool:
+    dof = len(net.residuals) - len(net.normal.moving)
+    return not net.gross.any() and net.scatter < _SUSPECT * dof**0.5
 
 
 def _best(survey: Survey) -> AdjustedNet:

@@ -112,8 +112,6 @@ class Survey:
     def given_azimuths(self) -> Floats:
         """Of each row's line, in radians; NaN unless both its ends have a given place."""
         rows, placed = self.rows, ~np.isnan(self.given[:, 0])
-        if kinds.DIRECTION not in rows.of_kind:
-            return np.full(len(rows.kind), np.nan)
         east, north, _ = (
             self.ground.at(np.nan_to_num(self.given)).sight(rows.station, rows.target).T
         )

@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 
 from pandas_lsq import LsqError, LsqWarning
+from pandas_lsq.errors import holding_warnings
 from pandas_lsq.networks.start import growth
 from tests import spaces
 from tests.support import close
@@ -244,6 +245,36 @@ def test_a_face_that_is_only_guessed_is_pointed_out():
     fit = flat.lsq.network(spaces.points_at(SHOTS, [0, 1], 3))
     close(fit.points[["east", "north"]], SHOTS[:, :2], 0, 1e-6)
     placed(round_of_shots([1, 2, 3, 4, -4, -3, -2, -1], "direction distance").drop(columns="face"))
+
+
+@pytest.mark.parametrize("told_by", ["labels", "zeniths", "places", None])
+def test_azimuths_that_begin_on_the_second_face(told_by):
+    df = round_of_shots(
+        [-2, 2], "azimuth slope zenith" if told_by == "zeniths" else "azimuth distance"
+    )
+    if told_by != "labels":
+        df["face"] = np.where(df["face"] == 1, "VL", "VR")
+    points = spaces.points_at(SHOTS, [0], 3).loc[[0, 2] if told_by == "places" else [0]]
+    if told_by is None:
+        with pytest.warns(LsqWarning, match="turns the net half round"):
+            df.lsq.network(points)
+    else:
+        close(df.lsq.network(points).points.loc[2, ["east", "north"]], SHOTS[2, :2], 0, 1e-6)
+
+
+@pytest.mark.parametrize("missing", range(2, 8))
+def test_directions_and_zenith_angles_in_two_tables(missing):
+    df = round_of_shots([1, -1, 2, -2, 3, -3, 4, -4]).drop(columns="face")
+    df = df.drop(df.index[df["kind"] == "zenith"][missing]).sort_values("kind", kind="stable")
+    with holding_warnings():  # that the order has decided
+        placed(df.reset_index(drop=True))
+
+
+def test_a_bad_place_does_not_overrule_two_half_rounds():
+    df = round_of_shots([1, 2, 3, 4, -4, -3, -2, -1], "direction distance").drop(columns="face")
+    points = spaces.points_at(SHOTS, [0, 1])
+    points.loc[3, ["east", "north"]] = 30.0, -40.0
+    close(df.lsq.network(points).points[["east", "north"]], SHOTS[:, :2], 0, 1e-6)
 
 
 def test_a_closed_traverse_booked_one_two_two_one():
