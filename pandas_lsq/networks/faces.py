@@ -129,8 +129,8 @@ class _Directions:
         if said.any():
             warn(
                 f"the column 'face' has the second face {_where(self.rows, self.own, said)}, but "
-                "no pair of readings shows whether those were reduced; unless the net then misfits, "
-                "they are taken as reduced. If they were not, subtract half a circle"
+                "no pair of readings shows whether those were reduced; unless the net then "
+                "misfits, they are taken as reduced. If not, subtract half a circle"
             )
         return [self.opposite, said, self._by_places(self.opposite)]
 
@@ -139,7 +139,7 @@ class _Directions:
         if not self._away(second).any():
             return second
         checked = ~_hanging(self.rows, self.survey.datum.pinned[:, 0])[self.rows.target[self.own]]
-        return second ^ (self._away(second, trusted=checked) & checked & (self.labels == 0))
+        return second ^ (self._away(second, among=checked) & (self.labels == 0))
 
     def _in_half_rounds(self) -> Bools:
         """The lines that are begun before the face is first changed in their set."""
@@ -154,9 +154,11 @@ class _Directions:
         by_line &= ((np.diff(self.own) == 1) & (np.diff(self.turns) >= 0))[within].all()
         return by_line | (np.diff(self.rows.values[IS_ANGULAR[self.rows.kind]]) >= 0).all()
 
-    def _away(self, second: Bools, trusted: Bools | bool = False) -> Bools:
+    def _away(
+        self, second: Bools, trusted: Bools | bool = False, among: Bools | bool = True
+    ) -> Bools:
         """The readings that point away from their targets, by the `trusted` or else by most."""
-        known = ~np.isnan(self.azimuths)
+        known = ~np.isnan(self.azimuths) & among
         zeros = np.where(known, np.exp(1j * (np.nan_to_num(self.azimuths) - self.turns)), 0)
         zeros *= 1 - 2 * second
         doubled = zeros**2  # which are alike on both faces
