@@ -34,6 +34,7 @@ class Findings:
     new: pd.Index  # points that were not listed
     marks: pd.Index
     idle: pd.Index  # listed points that nothing observes
+    fixed: Any  # the rows of `points` × axes
     second_face: int  # readings
     face_errors: dict[str, str]  # those that were taken off the readings
     robust_scatter: float
@@ -49,14 +50,14 @@ def network(result: Any, findings: Findings) -> Summary:
         # A blunder that explains the whole misfit says more than the scatter of its kind.
         explained = findings.suspects is not None and findings.suspects.rest < _EXPLAINED
         of_kinds = (
-            [] if explained and result.p_value < 0.05 else _judge_kinds(result.kinds, findings)
+            []
+            if explained and result.p_value < phrases.ALARM_BELOW
+            else _judge_kinds(result.kinds, findings)
         )
         report = fit_text.fit(result, findings.title, of_kinds, scatter=findings.robust_scatter)
     else:
         report = _rescaled(result, findings.title, findings.classes)
-    report.table = _points(
-        result.points, result._survey.points.fixed[~result._survey.unlisted_marks]
-    )
+    report.table = _points(result.points, findings.fixed)
     if result.defect:
         report.facts["datum"] = f"free, with a defect of {result.defect}"
     if len(result.kinds) > 1 and findings.classes is None:
@@ -110,11 +111,8 @@ def _rescaled(result: Any, title: str, classes: pd.DataFrame) -> Report:
 def _points(points: pd.DataFrame, fixed: Any) -> list[list[str]]:
     curved, ellipse = "latitude" in points, "ellipse_a" in points
     names = ("longitude", "latitude", "height") if curved else ("east", "north", "height")
-    axes = [
-        (j, names[j], f"se_{('east', 'north', 'height')[j]}")
-        for j in ((1, 0, 2) if curved else (0, 1, 2))
-        if f"se_{('east', 'north', 'height')[j]}" in points
-    ]
+    errors, order = ("se_east", "se_north", "se_height"), (1, 0, 2) if curved else (0, 1, 2)
+    axes = [(j, names[j], errors[j]) for j in order if errors[j] in points]
     labels = list(points.columns)
 
     def cells(*numbers: Any) -> list[str]:

@@ -12,7 +12,7 @@ from pandas_lsq.equations.sandwich.grouped import sandwiched_groups
 from pandas_lsq.equations.sandwich.single import sandwiched
 from pandas_lsq.errors import ConvergenceError, LsqError, holding_warnings, warn
 from pandas_lsq.intake.keys import Groups
-from pandas_lsq.intake.scale import ErrorRule, Scale
+from pandas_lsq.intake.scale import ErrorRule, Scale, refuse_with_rescale
 
 
 def under_rule(
@@ -38,10 +38,7 @@ def with_components(
     if rule.name is None:
         return fit_on(rule.plain)
     if sources.rescale is not None:
-        raise LsqError(
-            "rescale= finds each class's error of unit weight from the scatter, and "
-            "scale='larger' would hold it at 1 or more; leave one of them out"
-        )
+        refuse_with_rescale(rule.name)
     found = None
     try:
         with holding_warnings() as held:

@@ -37,6 +37,16 @@ def is_apriori(scale: Any, stated: bool) -> bool:
     return bool(scale != "aposteriori")
 
 
+def refuse_with_rescale(scale: Any) -> None:
+    """For the scales that would hold what `rescale=` is to find."""
+    if scale in ("apriori", "larger"):
+        does = "takes it as 1" if scale == "apriori" else "would hold it at 1 or more"
+        raise LsqError(
+            "rescale= finds each class's error of unit weight from the scatter, and "
+            f"scale={show(scale)} {does}; leave one of them out"
+        )
+
+
 @dataclass(frozen=True, kw_only=True)
 class ErrorRule:
     """`scale=` and `cluster=`, for the methods that have sandwich errors."""

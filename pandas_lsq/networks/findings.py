@@ -32,7 +32,6 @@ def looks_packed(rows: Sightings) -> bool:
 def of(net: Network) -> Findings:
     survey, rows = net._survey, net._survey.rows
     names, sigmas = survey.points.names, net._observed.table.given()
-    observed = np.bincount(rows.named[rows.named >= 0], minlength=len(names)) > 0
     unit, factor = (" cc", 4e6) if rows.circle == 400 else ("″", 1_296_000)
     lines, found = None, blunders.suspects(net)
     if found is not None:
@@ -60,7 +59,8 @@ def of(net: Network) -> Findings:
         angular=[name for name, own in zip(kinds.KINDS, kinds.IS_ANGULAR, strict=True) if own],
         new=names[survey.points.listed :][~survey.unlisted_marks[survey.points.listed :]],
         marks=names[survey.marks],
-        idle=names[~observed],
+        idle=names[rows.mentions(len(names)) == 0],
+        fixed=survey.points.fixed[~survey.unlisted_marks],
         second_face=int(rows.second_face.sum()),
         face_errors={
             name: f"{figure(error * factor / rows.circle)}{unit}"

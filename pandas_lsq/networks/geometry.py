@@ -41,6 +41,10 @@ class AdjustedNet:
         return self.geometry.survey
 
     @property
+    def dof(self) -> int:
+        return len(self.residuals) - len(self.normal.moving)
+
+    @property
     def places(self) -> Floats:
         return self.survey.split(self.x)[0]
 

@@ -16,7 +16,7 @@ from pandas_lsq.intake.columns import Column
 from pandas_lsq.intake.messages import in_rows, plural
 from pandas_lsq.intake.robust import read_robust
 from pandas_lsq.intake.rows import Missing
-from pandas_lsq.intake.scale import ErrorRule, Scale, is_apriori
+from pandas_lsq.intake.scale import ErrorRule, Scale, is_apriori, refuse_with_rescale
 from pandas_lsq.networks import faces, findings, model, rescaling, search
 from pandas_lsq.networks.cofactors import Reported
 from pandas_lsq.networks.geometry import AdjustedNet, adjust
@@ -103,7 +103,7 @@ def network(
     apriori = is_apriori(scale, stated=True)
     errors, components = ErrorRule.read(scale, None, stated=True), None
     if rescale is not None and rescale is not False:
-        rescaling.refuse_scale(scale)
+        refuse_with_rescale(scale)
         components = "rescale="
     rule = read_robust(robust, errors, ("huber",), cov=cov, components=components)
     book = FieldBook.read(
@@ -175,7 +175,7 @@ def _estimate(
     net: AdjustedNet, apriori: bool, reported: type[Reported]
 ) -> tuple[Estimate, model.NetworkModel]:
     survey, rows = net.survey, net.survey.rows
-    count, dof = len(rows.kind), len(rows.kind) - len(net.normal.moving)
+    count, dof = len(rows.kind), net.dof
     cofactors = survey.datum.cofactors(net.normal, net.geometry.motions(net.x, net.normal))
     estimate = Estimate(
         names=survey.unknowns,

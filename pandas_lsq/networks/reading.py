@@ -30,7 +30,7 @@ from pandas_lsq.networks.sightings import (
 )
 from pandas_lsq.networks.spheroid import Spheroid, read_ellipsoid
 from pandas_lsq.networks.survey import Survey
-from pandas_lsq.numerics.arrays import Bools, Floats, Ints
+from pandas_lsq.numerics.arrays import Bools, Floats
 
 _FEW = 3  # rows, as of one sight with a total station
 _MOST_BENT = 10  # coefficients of refraction; even over hot ground they stay within a few
@@ -129,13 +129,8 @@ class FieldBook:
             refuse_rows("the points' geoid is blank", points.names, blank, None, remedy)
         return replace(self.spheroid, refraction=refraction, geoid=points.geoid)
 
-    def _counts(self) -> Ints:
-        """How many rows name each point."""
-        named = self.rows.named
-        return np.bincount(named[named >= 0], minlength=len(self.points.names))
-
     def _review_names(self) -> None:
-        points, counts = self.points, self._counts()
+        points, counts = self.points, self.rows.mentions(len(self.points.names))
         names, new = points.names, slice(points.listed, None)
         idle = counts == 0
         if len(names) > points.listed and names.dtype.kind not in "iu":  # numbers have no spelling
@@ -161,7 +156,11 @@ class FieldBook:
 
     def blame_new_points(self, error: LsqError) -> None:
         """Add to the error which of the points in it were never listed."""
-        names, counts, message = self.points.names, self._counts(), str(error)
+        names, counts, message = (
+            self.points.names,
+            self.rows.mentions(len(self.points.names)),
+            str(error),
+        )
         if not self.rows.used.all():  # a point may lack the rows that were dropped
             return
         for point in self.points.listed + np.argsort(counts[self.points.listed :])[:50]:

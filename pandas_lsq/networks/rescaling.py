@@ -15,7 +15,7 @@ from pandas_lsq.equations.inference.squares import Squares
 from pandas_lsq.equations.model import Laws, Model, Revised
 from pandas_lsq.errors import LsqError, warn
 from pandas_lsq.intake.columns import find, label_of
-from pandas_lsq.intake.messages import listing, refuse_rows, show
+from pandas_lsq.intake.messages import listing, refuse_rows
 from pandas_lsq.networks.cofactors import Reported
 from pandas_lsq.networks.geometry import AdjustedNet, adjust
 from pandas_lsq.networks.kinds import KINDS
@@ -27,15 +27,6 @@ from pandas_lsq.numerics.reml.classes import NO_SAY, Classes, Trial
 _MOST_CLASSES = 50
 _ROUNDS = 10  # of estimating and adjusting again; two or three are usual
 _MOST_CELLS = 50_000_000  # unknowns × rows, in the roots from which degrees of freedom are found
-
-
-def refuse_scale(scale: Any) -> None:
-    if scale in ("apriori", "larger"):
-        does = "takes it as 1" if scale == "apriori" else "keeps it from falling below 1"
-        raise LsqError(
-            "rescale= finds each class's error of unit weight from the scatter, and "
-            f"scale={show(scale)} {does}; leave one of them out"
-        )
 
 
 def read_classes(frame: pd.DataFrame, key: Any, rows: Sightings) -> tuple[Ints, list[str]]:
@@ -108,9 +99,9 @@ class Rescaling:
 def rescaled(net: AdjustedNet, codes: Ints, names: list[str]) -> tuple[Rescaling, AdjustedNet]:
     rows, count = net.survey.rows, len(names)
     stated, logs, found = rows.table.given(), np.zeros(count), np.ones(count, dtype=bool)
-    if (dof := len(stated) - len(net.normal.moving)) < count:
+    if net.dof < count:
         raise LsqError(
-            f"rescale= has {count} classes to find, and the net only {dof} degrees of freedom; "
+            f"rescale= has {count} classes to find, and the net only {net.dof} degrees of freedom; "
             "leave it out, or pass scale='aposteriori'"
         )
     for left in reversed(range(_ROUNDS + count)):

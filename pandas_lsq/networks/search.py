@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from contextlib import suppress
+from functools import partial
 from typing import TypeVar
 
 import numpy as np
@@ -31,10 +32,10 @@ def _attempt(call: Callable[[], Found]) -> Found | LsqError:
 
 def least_squares(surveys: list[Survey]) -> AdjustedNet:
     """Faces are read otherwise than at first only if the net then bears them out."""
-    first = _attempt(lambda: _best(surveys[0]))
+    first = _attempt(partial(_best, surveys[0]))
     if isinstance(first, LsqError) or first.gross.any():
         for rival in surveys[1:]:
-            second = _attempt(lambda: _best(rival))  # noqa: B023 (it is called at once)
+            second = _attempt(partial(_best, rival))
             if not isinstance(second, LsqError) and _is_borne_out(second):
                 return second
     if isinstance(first, LsqError):
@@ -45,8 +46,7 @@ def least_squares(surveys: list[Survey]) -> AdjustedNet:
 
 
 def _is_borne_out(net: AdjustedNet) -> bool:
-    dof = len(net.residuals) - len(net.normal.moving)
-    return not net.gross.any() and net.scatter < _SUSPECT * dof**0.5
+    return not net.gross.any() and net.scatter < _SUSPECT * net.dof**0.5
 
 
 def _best(survey: Survey) -> AdjustedNet:

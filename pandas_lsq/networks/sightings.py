@@ -89,6 +89,10 @@ class Sightings:
     def with_sigmas(self, sigmas: Floats) -> Sightings:
         return replace(self, table=replace(self.table, kind="sigma", weights=sigmas, sigma=1.0))
 
+    def mentions(self, count: int) -> Ints:
+        """How many rows name each of so many points."""
+        return np.bincount(self.named[self.named >= 0], minlength=count)
+
     def on_frame(self, flags: Bools) -> Bools:
         full = np.zeros(len(self.used), dtype=bool)
         full[self.used] = flags

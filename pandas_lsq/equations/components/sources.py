@@ -16,7 +16,7 @@ from pandas_lsq.formulas.bars import split_levels
 from pandas_lsq.formulas.design import Specification
 from pandas_lsq.intake.columns import is_label, need_frame
 from pandas_lsq.intake.keys import are_several
-from pandas_lsq.intake.scale import is_apriori
+from pandas_lsq.intake.scale import is_apriori, refuse_with_rescale
 
 Places: TypeAlias = tuple[int, ...]  # of some keys in `Sources.keys`; together they form groups
 
@@ -120,10 +120,7 @@ class Sources:
             )
         apriori = is_apriori(scale, sigma is not None)
         if self.rescale is not None and scale == "apriori":
-            raise LsqError(
-                "rescale= finds each class's error of unit weight from the scatter, and "
-                "scale='apriori' takes it as 1; leave one of them out"
-            )
+            refuse_with_rescale(scale)
         return apriori and self.rescale is None
 
 

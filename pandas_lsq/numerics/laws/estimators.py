@@ -8,9 +8,8 @@ from pandas_lsq.numerics.arrays import Floats, Ints, exponent_of, norm, ratio
 from pandas_lsq.numerics.laws.distributions import PROBABLE, special
 
 NAMES = ("bessel", "peters", "fechner", "jordan", "airy", "median")
-_SQUARED = np.isin(
-    NAMES, ["bessel", "fechner"]
-)  # right on average as squares; the rest as they are
+# These are right on average as squares; the rest as they are.
+_SQUARED = np.isin(NAMES, ["bessel", "fechner"])
 
 
 def _sorted_by_group(values: Floats, slots: Ints, sizes: Ints) -> Floats:

@@ -13,11 +13,11 @@ from functools import cache, cached_property
 import numpy as np
 
 from pandas_lsq.numerics.arrays import Bools, Floats, Ints
+from pandas_lsq.numerics.laws.components import PROFILE_REACH
 from pandas_lsq.numerics.solvers.checking import checks
 from pandas_lsq.numerics.solvers.sparse import SINGULAR, Equations, Normal
 
 _STEPS = 200
-_REACH = 1.959963984540054  # the root of the rise of the deviance at a 95% limit
 _FAR = 2 * math.log(1e3)  # a limit more than a thousand times off is none
 NO_SAY = 1e-3  # a class with less redundancy has no error that can be found
 
@@ -78,18 +78,21 @@ class Classes:
         def rise(change: float) -> float:
             nonlocal last
             if not change:
-                return -_REACH
+                return -PROFILE_REACH
             logs = np.where(others, last.logs, peak.logs)
             logs[which] += change
             if not (start := Trial(self, logs)).deviance < math.inf:
-                return -_REACH
+                return -PROFILE_REACH
             # An error in the others enters the deviance by its square.
             found = self.peak(start, others, 1e-3 / math.sqrt(len(self.codes)))
             last = found if (found.redundancy[others] > 1).all() else peak
-            return math.sqrt(max(found.deviance - peak.deviance, 0.0)) - _REACH
+            return math.sqrt(max(found.deviance - peak.deviance, 0.0)) - PROFILE_REACH
 
         def limit(side: float) -> float:
-            inside, outside = 0.0, side * min(_REACH * math.sqrt(2 / peak.redundancy[which]), 2.0)
+            inside, outside = (
+                0.0,
+                side * min(PROFILE_REACH * math.sqrt(2 / peak.redundancy[which]), 2.0),
+            )
             while rise(outside) < 0:
                 if abs(outside) > _FAR:
                     return side * math.inf
