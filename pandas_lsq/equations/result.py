@@ -135,9 +135,9 @@ class Fit(Judged, Predicting):
         them as independent, so it is only a guide where the unknowns are many. In a robust fit
         `largest` is judged by the robust scale, as in `diagnostics`.
         """
-        request = Request.read(
-            bins=bins, absolute=absolute, stated=self._estimate.apriori, centred=True
-        )
+        # A rescaled network trusts the errors that it has found, but they were not stated.
+        stated = self._estimate.apriori and self.scale != "aposteriori"
+        request = Request.read(bins=bins, absolute=absolute, stated=stated, centred=True)
         remaining = self._remaining
         if self._model.finds_errors:
             in_sigmas = math.isclose(self._unit, 1)

@@ -152,7 +152,7 @@ class RowRoots(Reported):
 class Rescaled(Revised):
     def __init__(self, plain: Model, rescaling: Rescaling) -> None:
         super().__init__(plain)
-        self.rescaling = rescaling
+        self.rescaling, self.finds_errors = rescaling, True
 
     def squares(self) -> Squares:
         raise LsqError(

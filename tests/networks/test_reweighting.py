@@ -52,6 +52,11 @@ def test_rescale_is_reml(fixed, block):
     assert fit.scale == "aposteriori" and fit.crosscheck()["agrees"].all()
 
 
+def test_the_frequency_of_a_rescaled_net_does_not_call_its_errors_stated():
+    found = misstated()[0].lsq.network(points_at(PLACES, [0, 1]), rescale="kind").frequency()
+    assert "stated" not in str(found) and "estimated σ" in found.plot().get_xlabel()
+
+
 def test_one_class_is_students_law():
     df, points = misstated(3)[0].assign(all=1), points_at(PLACES)
     options = {"free": True, "cov": misstated(3)[1]}
